@@ -1,0 +1,144 @@
+use super::repeaters::Repeaters;
+use super::*;
+use crate::dsp::ZERO;
+use crate::dsp::testing::{assert_close, cis, gaussian};
+use crate::dsp::vector::{dot, energy};
+use crate::runtime::testing::{batch_of, joined, run_block};
+use num_complex::Complex32;
+
+fn repeater(inbound: Hop, outbound: Hop, delay: f64, gain: f64) -> Branch {
+    Branch { inbound, outbound, delay, gain }
+}
+
+fn multipath(branches: Vec<Branch>) -> Arc<Multipath> {
+    Arc::new(Multipath::new(branches).unwrap())
+}
+
+/// The taps for indices `0..count`.
+fn draws(multipath: &Arc<Multipath>, count: u64) -> Vec<Vec<Complex32>> {
+    let mut response = Response::new(multipath.clone(), 3);
+    let draw = |index| {
+        let mut taps = vec![ZERO; multipath.delays.len()];
+        response.taps(index, &mut taps);
+        taps
+    };
+    (0..count).map(draw).collect()
+}
+
+/// Sends `input` through the block in pieces, with a frame starting every `period` samples.
+fn filtered(
+    multipath: &Arc<Multipath>,
+    input: &[Complex32],
+    period: usize,
+    piece: usize,
+) -> Vec<Complex32> {
+    let batches = input.chunks(piece).enumerate().map(|(index, samples)| {
+        let mut batch = batch_of(samples);
+        for offset in (0..samples.len()).filter(|offset| (index * piece + offset) % period == 0) {
+            let number = ((index * piece + offset) / period) as u64;
+            batch.tags.add(offset, FrameStart { number, preamble: 0 });
+        }
+        batch
+    });
+    joined(&run_block(Repeaters::new(multipath.clone(), 3), batches.collect()))
+}
+
+#[test]
+fn the_delay_profile_is_that_of_equation_11() {
+    let six = || Hop::equal_power(6);
+    let multipath =
+        multipath(vec![Branch::direct(Hop::equal_power(4)), repeater(six(), six(), 8.0, 2.0)]);
+    assert_eq!(multipath.extent, (0.0, 18.0));
+    let draws = draws(&multipath, 20_000);
+    for (tap, &delay) in multipath.delays.iter().enumerate() {
+        let triangle = (6.0 - (delay as f32 - 13.0).abs()).max(0.0) / 36.0;
+        let expected = (if delay < 4 { 0.25 } else { 0.0 } + 4.0 * triangle) / 5.0;
+        let power = draws.iter().map(|taps| taps[tap].norm_sqr()).sum::<f32>() / 20_000.0;
+        // A product of two Rayleigh gains has a relative deviation of √3 in power: 1.2 % here.
+        assert!((power / expected - 1.0).abs() < 0.05, "delay {delay}: {power} for {expected}");
+    }
+}
+
+#[test]
+fn steady_branches_are_scaled_by_their_coherent_sum() {
+    let echo =
+        |hop: Hop, delay| vec![Branch::direct(Hop::flat()), repeater(hop, Hop::flat(), delay, 1.0)];
+    assert_close(&draws(&multipath(echo(Hop::flat(), 0.0)), 1)[0], &[Complex32::ONE], 1e-5);
+    assert_close(
+        &draws(&multipath(echo(Hop::flat(), 5.0)), 1)[0],
+        &[0.5f32.sqrt().into(); 2],
+        1e-5,
+    );
+    assert!(Multipath::new(echo(Hop::fixed(&[-Complex32::ONE]), 0.0)).is_none());
+    assert!(Multipath::new(Vec::new()).is_none());
+}
+
+#[test]
+fn a_rician_hop_has_its_k_factor() {
+    let hop = Hop::equal_power(2).with_line_of_sight(6.0);
+    let draws = draws(&multipath(vec![Branch::direct(hop)]), 20_000);
+    let steady = (draws.iter().map(|taps| taps[0]).sum::<Complex32>() / 20_000.0).norm_sqr();
+    let total = draws.iter().map(|taps| energy(taps)).sum::<f32>() / 20_000.0;
+    // Both figures have a standard deviation under 1 %.
+    assert!((total - 1.0).abs() < 0.02 && (steady / (total - steady) / 3.98 - 1.0).abs() < 0.03);
+}
+
+#[test]
+fn profiles_have_the_standards_delay_spreads() {
+    for (profile, spread_ns) in [(Profile::Epa, 43.0), (Profile::Eva, 357.0), (Profile::Etu, 991.0)]
+    {
+        let hop = Hop::profile(profile, 1e9);
+        let moment = |p| {
+            hop.paths
+                .iter()
+                .map(|path| f64::from(path.scatter).powi(2) * path.delay.powi(p))
+                .sum::<f64>()
+        };
+        assert!((moment(0) - 1.0).abs() < 1e-6);
+        assert!(((moment(2) - moment(1).powi(2)).sqrt() - spread_ns).abs() < 1.0, "{profile:?}");
+    }
+}
+
+#[test]
+fn a_fractional_delay_shifts_a_tone_by_exactly_that_much() {
+    let multipath = multipath(vec![repeater(Hop::flat(), Hop::flat(), 2.3, 1.0)]);
+    for frequency in [-0.35, 0.1, 0.3] {
+        let tone = |delay: f64| {
+            (0..200).map(|n| cis(frequency * (f64::from(n) - delay))).collect::<Vec<_>>()
+        };
+        let output = filtered(&multipath, &tone(0.0), 1000, 3);
+        assert_eq!(output.len(), 203);
+        assert_close(&output[20..180], &tone(2.3)[20..180], 2e-3);
+    }
+}
+
+#[test]
+fn each_frame_is_convolved_with_its_own_taps_and_rings_into_later_ones() {
+    let hop = || Hop::equal_power(3);
+    let multipath = multipath(vec![Branch::direct(hop()), repeater(hop(), hop(), 120.0, 1.0)]);
+    let (input, taps) = (gaussian(1, 400), draws(&multipath, 8));
+    let mut expected = vec![ZERO; 600];
+    for (n, sample) in input.iter().enumerate() {
+        for (delay, tap) in multipath.delays.iter().zip(&taps[n / 50]) {
+            expected[n + delay] += tap * sample;
+        }
+    }
+    let whole = filtered(&multipath, &input, 50, 400);
+    assert_close(&whole, &expected[..400], 1e-5);
+    assert_eq!(filtered(&multipath, &input, 50, 7), whole);
+}
+
+#[test]
+fn doppler_fading_has_clarkes_autocorrelation() {
+    let doppler = 1e-3;
+    let multipath = multipath(vec![Branch::direct(Hop::equal_power(1).with_doppler(doppler))]);
+    let steady = vec![Complex32::ONE; 1_000_000];
+    let gain = filtered(&multipath, &steady, 5000, 4096);
+    assert_eq!(filtered(&multipath, &steady[..3000], 5000, 5), gain[..3000]);
+    // J₀ at 0, 1, its first zero and its first minimum. 32 random bearings scatter it by about 0.02.
+    for (argument, bessel) in [(0.0, 1.0), (1.0, 0.7652), (2.405, 0.0), (3.832, -0.4028)] {
+        let lag = (argument / (std::f64::consts::TAU * doppler)).round() as usize;
+        let correlation = dot(&gain[lag..], &gain) / gain.len() as f32;
+        assert!((correlation - bessel).norm() < 0.07, "{correlation} at {argument}");
+    }
+}

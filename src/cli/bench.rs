@@ -1,0 +1,117 @@
+//! The `bench` command: how fast each part of a link runs on this computer.
+
+use super::arguments::CommonFlags;
+use crate::channel::Channel;
+use crate::dsp::ofdm::{Grid, Transform};
+use crate::dsp::{ZERO, simd};
+use crate::error::{Error, Result};
+use crate::flowgraph::{Flowgraph, Link, Options, Report};
+use crate::monitor::terminal::{json_line, print};
+use crate::monitor::text::{self, row};
+use crate::monitor::units::{grouped, si};
+use serde_json::json;
+use std::io::{self, Read};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// The receiver is fed a loop of about this many samples, more than a core's own cache holds.
+const CAPTURE_SAMPLES: u64 = 400_000;
+const LONGEST_FRAME: u64 = 4_000_000;
+
+pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> {
+    let flowgraph = flags.load(flowgraph)?;
+    let (options, time) = (flags.options(), Duration::from_secs_f64(seconds));
+    let one_core = options.clone().threads(1);
+    let capture = Loop::record(&flowgraph, &one_core)?;
+    let mut bare = Flowgraph { channel: Channel::wire(), ..flowgraph.clone() };
+    bare.receiver.perfect_csi = false;
+    let measure = |link: Result<Link>| -> Result<Report> {
+        let mut running = link?.start()?;
+        running.wait_timeout(time);
+        running.stop();
+        running.wait()
+    };
+    let transmitter = measure(Link::transmit(&bare, &one_core))?;
+    let receiver = measure(Link::receive(&bare, &one_core, capture))?;
+    let link = measure(Link::run(&flowgraph, &options))?;
+    let transforms = transforms_alone(flowgraph.schedule.grid, time / 4);
+    if flags.json {
+        return print(&json_line(&json!({
+            "simd": simd::name(),
+            "transmitter": transmitter,
+            "receiver": receiver,
+            "link": link,
+            "transforms": { "samples_per_second": transforms },
+        }))?);
+    }
+    let mut page = text::headline(&flowgraph.summary()) + &row("Vector code", simd::name());
+    for (label, report) in
+        [("Transmitter", &transmitter), ("Receiver", &receiver), ("Whole link", &link)]
+    {
+        let threads = report.blocks.last().map_or(1, |block| block.thread);
+        let (speed, times) = (
+            si(report.samples_per_second, "S/s"),
+            report.samples_per_second / flowgraph.sample_rate,
+        );
+        let plural = if threads == 1 { "" } else { "s" };
+        page += &row(
+            label,
+            format_args!("{speed} on {threads} thread{plural}, {times:.1} times real time"),
+        );
+        page += &text::shares("", &report.blocks);
+    }
+    print(
+        &(page
+            + &row(
+                "Transforms",
+                format_args!("{} for the receiver's two alone", si(transforms, "S/s")),
+            )),
+    )
+}
+
+/// Samples per second if a symbol cost nothing but its FFT and its despreading.
+fn transforms_alone(grid: Grid, time: Duration) -> f64 {
+    const SYMBOLS: usize = 14;
+    let (mut fft, mut despread) =
+        (Transform::forward(grid.fft_size), Transform::inverse(grid.subcarriers));
+    let mut data = vec![ZERO; SYMBOLS * grid.fft_size];
+    let (started, mut rounds) = (Instant::now(), 0);
+    while rounds == 0 || started.elapsed() < time {
+        fft.apply(std::hint::black_box(&mut data));
+        despread.apply(&mut data[..SYMBOLS * grid.subcarriers]);
+        rounds += 1;
+    }
+    (rounds * SYMBOLS * grid.symbol_len()) as f64 / started.elapsed().as_secs_f64()
+}
+
+/// Whole frames through the flowgraph's channel, played without end.
+struct Loop(io::Cursor<Vec<u8>>);
+
+impl Loop {
+    fn record(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
+        let period = flowgraph.schedule.period();
+        if period > LONGEST_FRAME {
+            return Err(Error::input(format!(
+                "a frame and its gap take {} samples, and bench holds up to {}; shorten them",
+                grouped(period),
+                grouped(LONGEST_FRAME)
+            )));
+        }
+        let mut link =
+            Link::transmit(flowgraph, &options.clone().frames(CAPTURE_SAMPLES.div_ceil(period)))?;
+        let (mut reader, writer) = io::pipe()?;
+        link.write_to(writer);
+        let (running, mut bytes) = (link.start()?, Vec::new());
+        reader.read_to_end(&mut bytes)?;
+        running.wait().map(|_| Self(io::Cursor::new(bytes)))
+    }
+}
+
+impl Read for Loop {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        if self.0.position() == self.0.get_ref().len() as u64 {
+            self.0.set_position(0);
+        }
+        self.0.read(bytes)
+    }
+}

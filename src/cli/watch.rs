@@ -1,0 +1,48 @@
+//! Runs a link to its end, showing its reports and heeding Ctrl-C.
+
+use crate::error::{Error, Result};
+use crate::flowgraph::Link;
+use crate::monitor::terminal::Display;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// How often the watcher looks for an interrupt.
+const GLANCE: Duration = Duration::from_millis(50);
+/// How long a link that should stop may stand still before it is given up.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+pub fn watch(link: Link, mut display: Display) -> Result<()> {
+    ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))
+        .map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))?;
+    let mut running = link.start()?;
+    let mut next_report = Instant::now() + display.interval();
+    let mut shown = Ok(());
+    let mut last_moved = (running.activity(), Instant::now());
+    while !running.wait_timeout(GLANCE.min(next_report.saturating_duration_since(Instant::now()))) {
+        let stopping = INTERRUPTED.load(Ordering::Relaxed) || shown.is_err();
+        if stopping {
+            running.stop();
+        }
+        if !stopping || running.activity() != last_moved.0 {
+            last_moved = (running.activity(), Instant::now());
+        } else if last_moved.1.elapsed() > PATIENCE {
+            let mut report = running.report();
+            report.is_final = true;
+            // The error below matters more than one in showing the summary.
+            let _ = display.summary(&report);
+            return Err(Error::failed(
+                "the link did not stop in time, because nothing reads one of its outputs",
+            ));
+        }
+        if Instant::now() >= next_report {
+            // After a pause, such as a full pipe, the missed reports are skipped.
+            next_report =
+                (next_report + display.interval()).max(Instant::now() + display.interval() / 2);
+            shown = shown.and_then(|()| display.live(&running.report()));
+        }
+    }
+    let shown = shown.and_then(|()| display.summary(&running.report()));
+    running.wait().and(shown)
+}

@@ -1,0 +1,95 @@
+use super::*;
+use crate::dsp::testing::{cases, gaussian, on_each_level};
+use proptest::prelude::*;
+
+/// The points that the symbol at `position` can take, indexed by label.
+fn points_at(constellation: &Constellation, position: usize) -> Vec<Complex32> {
+    let point = |label: usize| {
+        let mut pair = [Complex32::ZERO; 2];
+        constellation.map(&[label as u8; 2], &mut pair);
+        pair[position % 2]
+    };
+    (0..1 << constellation.bits).map(point).collect()
+}
+
+#[test]
+fn constellations_have_unit_energy_and_gray_neighbours() {
+    for (name, modulation) in Modulation::NAMES {
+        assert_eq!(modulation.name(), name);
+        let constellation = Constellation::new(modulation);
+        let points = points_at(&constellation, 0);
+        let energy = points.iter().map(Complex32::norm_sqr).sum::<f32>() / points.len() as f32;
+        assert!((energy - 1.0).abs() < 1e-5, "{name}");
+        let mut changed = Vec::new();
+        for a in 0..points.len() {
+            for b in 0..a {
+                let spacings = (points[a] - points[b]).norm() / (2.0 * constellation.half_spacing);
+                assert!(spacings > 0.999, "{name}: {a} and {b} are too close");
+                changed.extend((spacings < 1.001).then_some((a ^ b).count_ones()));
+            }
+        }
+        let mean = changed.iter().sum::<u32>() as f32 / changed.len() as f32;
+        let expected = if modulation == Modulation::Qam128 { 1.07 } else { 1.0 };
+        assert!((mean - expected).abs() < 0.003, "{name}: {mean} bits per step");
+    }
+}
+
+#[test]
+fn the_phase_error_is_the_angle_applied() {
+    for constellation in Constellation::all() {
+        let labels: Vec<u8> = (0..261).map(|n| (n % (1 << constellation.bits)) as u8).collect();
+        let mut symbols = vec![Complex32::ZERO; labels.len()];
+        constellation.map(&labels, &mut symbols);
+        on_each_level(|| {
+            let error = constellation.phase_error(&symbols, Complex32::cis(0.02));
+            assert!((error - 0.02).abs() < 5e-4, "{error}");
+        });
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(48))]
+    #[test]
+    fn decisions_match_a_search_of_all_points(seed: u64, len in 1usize..40) {
+        let symbols = gaussian(seed, len);
+        let variances: Vec<f32> = (0..len).map(|n| 0.5 + n as f32).collect();
+        for constellation in Constellation::all() {
+            let bits = constellation.bits;
+            on_each_level(|| {
+                let (mut labels, mut llrs) = (vec![0; len], vec![0.0; len * bits]);
+                let mut error = constellation.decide(&symbols, &mut labels);
+                constellation.soft_decide(&symbols, &variances, &mut llrs);
+                for (n, symbol) in symbols.iter().enumerate() {
+                    let points = points_at(&constellation, n);
+                    let least = |keep: &dyn Fn(usize) -> bool| {
+                        let kept = (0..points.len()).filter(|&label| keep(label));
+                        kept.map(|label| (symbol - points[label]).norm_sqr()).fold(f32::MAX, f32::min)
+                    };
+                    let chosen = least(&|label| label == usize::from(labels[n]));
+                    assert!(chosen - least(&|_| true) < 1e-5);
+                    error -= chosen;
+                    for bit in 0..bits {
+                        let margin = least(&|l| l >> bit & 1 == 1) - least(&|l| l >> bit & 1 == 0);
+                        assert!((llrs[n * bits + bit] - margin / variances[n]).abs() < 1e-4);
+                    }
+                }
+                assert!(error.abs() < 1e-3);
+            });
+        }
+    }
+
+    #[test]
+    fn labels_hold_the_bits_lowest_first(bytes: Vec<u8>, bits in 1usize..=8, spare in 0usize..20) {
+        let count = (8 * bytes.len()).div_ceil(bits) + spare;
+        let bit = |n: usize| bytes.get(n / 8).map_or(0, |byte| byte >> (n % 8) & 1);
+        let expected: Vec<u8> =
+            (0..count).map(|n| (0..bits).map(|b| bit(n * bits + b) << b).sum()).collect();
+        let (mut labels, mut back) = (vec![9; 3], vec![9; 500]);
+        unpack(&bytes, bits, count, &mut labels);
+        assert_eq!(labels, expected);
+        pack(&labels, bits, &mut back);
+        let mut padded = bytes.clone();
+        padded.resize((count * bits).div_ceil(8), 0);
+        assert_eq!(back, padded);
+    }
+}

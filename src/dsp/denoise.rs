@@ -1,0 +1,120 @@
+//! Removes from a frequency response the noise that lies outside a range of delays.
+
+use super::ZERO;
+use super::ofdm::Grid;
+use super::simd::{Cx, for_spans, vectorized};
+use fearless_simd::prelude::*;
+use nalgebra::DMatrix;
+use num_complex::Complex32;
+use std::f64::consts::PI;
+
+/// Wide bands are cut into overlapping tiles, so the cost grows only in step with the band.
+const TILE: usize = 96;
+/// Subcarriers at each inner edge of a tile that are left to its neighbour.
+const OVERLAP: usize = 16;
+/// Directions that hold less than this share of an in-range path's energy density are dropped.
+const WEAKEST: f64 = 3e-3;
+
+/// Projects onto the responses of paths within ±half a prefix of delay zero.
+///
+/// Those responses are spanned by the leading Slepian sequences. Unlike a window on an inverse
+/// DFT, they lose nothing at the band's edges or between whole-sample delays.
+pub struct Denoiser {
+    tile: usize,
+    /// Orthonormal real sequences, each value held twice, once for each part of a sample.
+    basis: Vec<Complex32>,
+    weights: Vec<Complex32>,
+    projected: Vec<Complex32>,
+}
+
+impl Denoiser {
+    pub fn new(grid: Grid) -> Self {
+        let tile = grid.subcarriers.min(TILE);
+        // One sample more on each side allows for rounding of the timing.
+        let width = ((grid.cyclic_prefix + 2) as f64 / grid.fft_size as f64).min(1.0);
+        let covariance = DMatrix::from_fn(tile, tile, |row, column| match row.abs_diff(column) {
+            0 => width,
+            lag => (PI * width * lag as f64).sin() / (PI * lag as f64),
+        });
+        let eigen = covariance.symmetric_eigen();
+        let weakest = WEAKEST * eigen.eigenvalues.max();
+        let kept = (0..tile).filter(|&index| eigen.eigenvalues[index] > weakest);
+        let mut basis = Vec::new();
+        for index in kept {
+            let sequence = eigen.eigenvectors.column(index);
+            basis.extend(sequence.iter().map(|&value| Complex32::new(value as f32, value as f32)));
+        }
+        Self { tile, weights: vec![ZERO; basis.len() / tile], basis, projected: vec![ZERO; tile] }
+    }
+
+    /// The share of white noise that passes.
+    pub fn noise_gain(&self) -> f32 {
+        self.weights.len() as f32 / self.tile as f32
+    }
+
+    pub fn apply(&mut self, response: &[Complex32], out: &mut [Complex32]) {
+        let mut done = 0;
+        while done < response.len() {
+            let start = done.saturating_sub(OVERLAP).min(response.len() - self.tile);
+            let end = start + self.tile;
+            self.project(&response[start..end]);
+            let keep = if end == response.len() { end } else { end - OVERLAP };
+            out[done..keep].copy_from_slice(&self.projected[done - start..keep - start]);
+            done = keep;
+        }
+    }
+
+    fn project(&mut self, tile: &[Complex32]) {
+        vectorized!(simd => {
+            for (weight, sequence) in self.weights.iter_mut().zip(self.basis.chunks_exact(tile.len())) {
+                let mut sum = Cx::zero(simd);
+                for_spans!(span in tile.len() => {
+                    sum.0 = span.load(simd, tile).0.mul_add(span.load(simd, sequence).0, sum.0);
+                });
+                *weight = sum.sum();
+            }
+            let out = &mut self.projected[..tile.len()];
+            out.fill(ZERO);
+            for (weight, sequence) in self.weights.iter().zip(self.basis.chunks_exact(tile.len())) {
+                let weight = Cx::splat(simd, *weight).0;
+                for_spans!(span in tile.len() => {
+                    let sum = span.load(simd, sequence).0.mul_add(weight, span.load(simd, out).0);
+                    span.store(Cx(sum), out);
+                });
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{cis, gaussian, on_each_level};
+    use crate::dsp::vector::{distance, energy};
+
+    #[test]
+    fn paths_inside_the_prefix_pass_and_most_noise_does_not() {
+        for (fft_size, m, cyclic_prefix) in [(128, 72, 32), (2048, 1200, 144), (256, 101, 17)] {
+            let mut denoiser = Denoiser::new(Grid { fft_size, subcarriers: m, cyclic_prefix });
+            let mut out = vec![ZERO; m];
+            on_each_level(|| {
+                for position in [-0.5, -0.21, 0.0, 0.37, 0.5] {
+                    let slope = position * cyclic_prefix as f64 / fft_size as f64;
+                    let path: Vec<_> = (0..m).map(|j| cis(slope * j as f64)).collect();
+                    denoiser.apply(&path, &mut out);
+                    let error = distance(&out, &path) / m as f32;
+                    assert!(error < 1e-3, "{m} subcarriers, delay {position}: {error}");
+                }
+                let passed: f32 = (0..200)
+                    .map(|seed| {
+                        denoiser.apply(&gaussian(seed, m), &mut out);
+                        energy(&out) / (200 * m) as f32
+                    })
+                    .sum();
+                // 200 draws of at least 10 dimensions have a 2.2 % standard deviation.
+                assert!(passed < 1.1 * denoiser.noise_gain());
+                assert!(passed < cyclic_prefix as f32 / fft_size as f32 + 0.08, "{passed}");
+            });
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! One-tap frequency-domain equalisers. Equation numbers are Iimori and Hama's.
+
+use super::simd::{Cx, for_spans, vectorized};
+use fearless_simd::prelude::*;
+use num_complex::Complex32;
+
+/// Keeps a division by a null in the channel finite. Channels here have about unit power.
+const TINY: f32 = 1e-15;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Equalizer {
+    Mmse,
+    Zf,
+}
+
+impl Equalizer {
+    pub const NAMES: [(&str, Self); 2] = [("mmse", Self::Mmse), ("zf", Self::Zf)];
+
+    /// Equalises one DFT-spread symbol: `y ← scale·w·y/g`.
+    ///
+    /// `w = h*/(|h|² + σ²)` (14), without `σ²` for zero forcing, and `g` is the mean of `d = w·h`
+    /// (16). Returns the variance of noise (21) plus interference on each despread symbol,
+    /// `(σ²·mean|w|² + mean d²)/g² − 1`.
+    pub fn spread(
+        self,
+        y: &mut [Complex32],
+        h: &[Complex32],
+        noise_variance: f32,
+        scale: f32,
+    ) -> f32 {
+        let h = &h[..y.len()];
+        let loading = if self == Self::Mmse { noise_variance.max(TINY) } else { TINY };
+        vectorized!(simd => {
+            let zero = Cx::zero(simd).0;
+            let (mut gain, mut shortfall_squared, mut weight) = (zero, zero, zero);
+            for_spans!(span in y.len() => {
+                let h = span.load(simd, h);
+                let power = h.norm_sqr();
+                let inverse = span.trim(Cx((power + loading).recip())).0;
+                span.store(Cx(span.load(simd, y).mul_conj(h).0 * inverse), y);
+                let d = power * inverse;
+                gain += d;
+                weight = d.mul_add(inverse, weight);
+                // 1 − d keeps its precision where d is close to one.
+                let shortfall = inverse * loading;
+                shortfall_squared = shortfall.mul_add(shortfall, shortfall_squared);
+            });
+            // Each sum holds every subcarrier twice.
+            let per_lane = 0.5 / y.len() as f32;
+            let g = (gain.reduce_sum() * per_lane).max(TINY);
+            let factor = scale / g;
+            for_spans!(span in y.len() => { span.store(Cx(span.load(simd, y).0 * factor), y); });
+            let interference = shortfall_squared.reduce_sum() * per_lane - (1.0 - g) * (1.0 - g);
+            let noise = noise_variance * weight.reduce_sum() * per_lane;
+            ((noise + interference.max(0.0)) / (g * g)).max(TINY)
+        })
+    }
+}
+
+/// Equalises plain OFDM, `y ← y/h`, and writes each subcarrier's noise variance `σ²/|h|²`.
+///
+/// Once the gain is normalised on each subcarrier, MMSE and zero forcing are the same.
+pub fn per_subcarrier(
+    y: &mut [Complex32],
+    h: &[Complex32],
+    noise_variance: f32,
+    variances: &mut [f32],
+) {
+    vectorized!(simd => for_spans!(span in y.len() => {
+        let h = span.load(simd, h);
+        let inverse = (h.norm_sqr() + TINY).recip();
+        span.store(Cx(span.load(simd, y).mul_conj(h).0 * inverse), y);
+        let variance = (inverse.unzip_low(inverse) * noise_variance).max(TINY).to_array();
+        variances[span.range()].copy_from_slice(&variance[..span.len]);
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{assert_close, cases, gaussian, on_each_level};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(cases(64))]
+        #[test]
+        fn equalisers_match_the_papers_equations(seed: u64, m in 1usize..80, noise in 0.01f32..2.0) {
+            let (y, h) = (gaussian(seed, m), gaussian(!seed, m));
+            let mean = |f: &dyn Fn(usize) -> f32| (0..m).map(f).sum::<f32>() / m as f32;
+            on_each_level(|| {
+                for (equalizer, loading) in [(Equalizer::Mmse, noise), (Equalizer::Zf, 0.0)] {
+                    let w: Vec<_> = h.iter().map(|h| h.conj() / (h.norm_sqr() + loading)).collect();
+                    let g = mean(&|k| (w[k] * h[k]).re);
+                    let interference = mean(&|k| ((w[k] * h[k]).re / g - 1.0).powi(2));
+                    let variance = noise * mean(&|k| w[k].norm_sqr()) / (g * g) + interference;
+                    let mut out = y.clone();
+                    let returned = equalizer.spread(&mut out, &h, noise, 0.5);
+                    assert_close(&out, &(0..m).map(|k| w[k] * y[k] * 0.5 / g).collect::<Vec<_>>(), 1e-4);
+                    assert!((returned / variance - 1.0).abs() < 1e-3, "{returned} for {variance}");
+                }
+                let (mut out, mut variances) = (y.clone(), vec![0.0; m]);
+                per_subcarrier(&mut out, &h, noise, &mut variances);
+                assert_close(&out, &(0..m).map(|k| y[k] / h[k]).collect::<Vec<_>>(), 1e-4);
+                assert!((0..m).all(|k| (variances[k] * h[k].norm_sqr() / noise - 1.0).abs() < 1e-5));
+            });
+        }
+    }
+
+    #[test]
+    fn a_dead_channel_gives_finite_output() {
+        for (_, equalizer) in Equalizer::NAMES {
+            let mut y = gaussian(1, 12);
+            let variance = equalizer.spread(&mut y, &[Complex32::ZERO; 12], 0.0, 1.0);
+            assert!(variance.is_finite() && y.iter().all(|y| y.is_finite()));
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Kernels on slices. Nothing here knows of frames, threads or files.
+
+pub mod constellation;
+pub mod denoise;
+pub mod equalizer;
+pub mod fir;
+pub mod noise;
+pub mod ofdm;
+pub mod random;
+pub mod resample;
+pub mod rotate;
+pub mod simd;
+#[cfg(test)]
+pub mod testing;
+pub mod vector;
+
+use num_complex::Complex32;
+
+pub const ZERO: Complex32 = Complex32::ZERO;
+
+pub fn power_from_db(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+pub fn db_from_power(power: f64) -> f64 {
+    10.0 * power.log10()
+}

@@ -1,0 +1,46 @@
+//! Random streams that depend on a seed and an index alone, never on the order of execution.
+
+use num_complex::Complex32;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use std::f32::consts::FRAC_1_SQRT_2;
+
+pub type Stream = Xoshiro256PlusPlus;
+
+/// What a stream is for. Streams of different purposes are independent.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Fading = 1,
+    Doppler = 2,
+    Noise = 3,
+}
+
+/// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.
+///
+/// The air format's sequences are built on it, so it must never change.
+#[inline]
+pub fn mix(state: u64) -> u64 {
+    let z = state.wrapping_add(0x9E37_79B9_7F4A_7C15);
+    let z = (z ^ (z >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+    z ^ (z >> 31)
+}
+
+pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Stream {
+    Stream::seed_from_u64(mix(mix(mix(seed) ^ purpose as u64) ^ index))
+}
+
+/// A circular Gaussian value of unit mean power.
+pub fn gaussian(rng: &mut Stream) -> Complex32 {
+    Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * FRAC_1_SQRT_2
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn mix_gives_the_first_output_of_splitmix64() {
+        assert_eq!(super::mix(0), 0xE220_A839_7B1D_CDAF);
+        assert_eq!(super::mix(1_234_567), 6_457_827_717_110_365_317);
+    }
+}

@@ -1,0 +1,167 @@
+//! Element-wise arithmetic and sums over complex slices.
+
+use super::simd::{Cx, for_spans, vectorized};
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+use num_complex::Complex32;
+
+/// `Σ a·conj(b)`.
+pub fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    let b = &b[..a.len()];
+    vectorized!(simd => {
+        let (mut straight, mut crossed) = (Cx::zero(simd), Cx::zero(simd));
+        for_spans!(span in a.len() => {
+            let (a, b) = (span.load(simd, a), span.load(simd, b));
+            straight.0 = a.0.mul_add(b.0, straight.0);
+            crossed.0 = a.0.mul_add(b.swap().0, crossed.0);
+        });
+        let (straight, crossed) = (straight.sum(), crossed.sum());
+        Complex32::new(straight.re + straight.im, crossed.im - crossed.re)
+    })
+}
+
+/// `Σ |x|²`.
+pub fn energy(x: &[Complex32]) -> f32 {
+    vectorized!(simd => {
+        let mut total = Cx::zero(simd).0;
+        for_spans!(span in x.len() => {
+            let x = span.load(simd, x).0;
+            total = x.mul_add(x, total);
+        });
+        total.reduce_sum()
+    })
+}
+
+/// `Σ |a − b|²`.
+pub fn distance(a: &[Complex32], b: &[Complex32]) -> f32 {
+    let b = &b[..a.len()];
+    vectorized!(simd => {
+        let mut total = Cx::zero(simd).0;
+        for_spans!(span in a.len() => {
+            let difference = (span.load(simd, a) - span.load(simd, b)).0;
+            total = difference.mul_add(difference, total);
+        });
+        total.reduce_sum()
+    })
+}
+
+pub fn mean(x: &[Complex32]) -> Complex32 {
+    vectorized!(simd => {
+        let mut total = Cx::zero(simd);
+        for_spans!(span in x.len() => { total = total + span.load(simd, x); });
+        total.sum() / x.len() as f32
+    })
+}
+
+/// `x ← factor·x`.
+pub fn scale(x: &mut [Complex32], factor: Complex32) {
+    vectorized!(simd => {
+        let factor = Cx::splat(simd, factor);
+        for_spans!(span in x.len() => { span.store(factor * span.load(simd, x), x); });
+    })
+}
+
+/// `x ← x·conj(y)`.
+pub fn multiply_conj(x: &mut [Complex32], y: &[Complex32]) {
+    let y = &y[..x.len()];
+    vectorized!(simd => for_spans!(span in x.len() => {
+        span.store(span.load(simd, x).mul_conj(span.load(simd, y)), x);
+    }))
+}
+
+/// `x ← x + factor·y`.
+pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
+    let y = &y[..x.len()];
+    vectorized!(simd => {
+        let factor = Cx::splat(simd, factor);
+        for_spans!(span in x.len() => {
+            span.store(span.load(simd, x) + factor * span.load(simd, y), x);
+        });
+    })
+}
+
+/// `out ← a + fraction·(b − a)`.
+pub fn blend(out: &mut [Complex32], a: &[Complex32], b: &[Complex32], fraction: f32) {
+    let (a, b) = (&a[..out.len()], &b[..out.len()]);
+    vectorized!(simd => for_spans!(span in out.len() => {
+        let a = span.load(simd, a).0;
+        span.store(Cx((span.load(simd, b).0 - a).mul_add(fraction, a)), out);
+    }))
+}
+
+/// `x ← x/√(|x|² + knee)`: keeps each phase and evens out the magnitudes above the knee.
+pub fn soft_limit(x: &mut [Complex32], knee: f32) {
+    vectorized!(simd => for_spans!(span in x.len() => {
+        let value = span.load(simd, x);
+        span.store(Cx(value.0 / (value.norm_sqr() + knee).sqrt()), x);
+    }))
+}
+
+/// Copies `input`, writing zero for each part that is NaN or beyond `±limit`.
+/// Returns how many samples had such a part.
+pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {
+    let input = &input[..out.len()];
+    vectorized!(simd => {
+        let mut invalid = 0;
+        for_spans!(span in out.len() => {
+            let value = span.load(simd, input).0;
+            let valid = value.abs().simd_le(limit);
+            span.store(Cx(valid.select(value, f32x16::splat(simd, 0.0))), out);
+            let bad = !valid.to_bitmask();
+            invalid += ((bad | bad >> 1) & 0x5555).count_ones() as usize;
+        });
+        invalid
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{assert_close, cases, gaussian, on_each_level};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(cases(64))]
+        #[test]
+        fn kernels_match_naive_loops(seed: u64, len in 1usize..70) {
+            let (a, b) = (gaussian(seed, len), gaussian(!seed, len));
+            let factor = Complex32::new(0.3, -1.2);
+            let naive = |f: &dyn Fn(Complex32, Complex32) -> Complex32| -> Vec<Complex32> {
+                a.iter().zip(&b).map(|(a, b)| f(*a, *b)).collect()
+            };
+            let applied = |f: &dyn Fn(&mut [Complex32])| {
+                let mut x = a.clone();
+                f(&mut x);
+                x
+            };
+            on_each_level(|| {
+                let sums = [dot(&a, &b), energy(&a).into(), distance(&a, &b).into(), mean(&a)];
+                let expected = [
+                    naive(&|a, b| a * b.conj()),
+                    naive(&|a, _| a * a.conj()),
+                    naive(&|a, b| (a - b).norm_sqr().into()),
+                    naive(&|a, _| a / len as f32),
+                ];
+                assert_close(&sums, &expected.map(|terms| terms.iter().sum()), 2e-4);
+                let check = |x: Vec<_>, y: Vec<_>| assert_close(&x, &y, 1e-5);
+                check(applied(&|x| scale(x, factor)), naive(&|a, _| a * factor));
+                check(applied(&|x| multiply_conj(x, &b)), naive(&|a, b| a * b.conj()));
+                check(applied(&|x| add_scaled(x, &b, factor)), naive(&|a, b| a + b * factor));
+                check(applied(&|x| blend(x, &a, &b, 0.25)), naive(&|a, b| a * 0.75 + b * 0.25));
+                check(applied(&|x| soft_limit(x, 0.5)), naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));
+            });
+        }
+    }
+
+    #[test]
+    fn invalid_samples_are_zeroed_and_counted() {
+        let parts = [(1.0, f32::NAN), (f32::INFINITY, -1e20), (2.0, -3.0)];
+        let input = parts.map(|(re, im)| Complex32::new(re, im)).repeat(3);
+        let clean = [(1.0, 0.0), (0.0, 0.0), (2.0, -3.0)].map(|(re, im)| Complex32::new(re, im));
+        on_each_level(|| {
+            let mut out = [Complex32::ONE; 9];
+            assert_eq!(copy_valid(&mut out, &input, 1e10), 6);
+            assert_eq!(out[..], clean.repeat(3));
+        });
+    }
+}

@@ -1,0 +1,189 @@
+//! Typed reading of a flowgraph's tree, with errors that give the file, line and key.
+
+use super::keys;
+use super::tree::{Node, Origin, Value, excerpt};
+use crate::error::{Error, Result};
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+/// A key of the flowgraph, which may be absent.
+#[derive(Clone)]
+pub struct Field<'a> {
+    file: &'a str,
+    path: String,
+    value: Option<&'a Value>,
+    /// Where the key is written or, if it is absent, the table that lacks it.
+    origin: &'a Origin,
+}
+
+impl<'a> Field<'a> {
+    pub fn root(file: &'a str, root: &'a Node) -> Self {
+        Self { file, path: String::new(), value: Some(&root.value), origin: &root.origin }
+    }
+
+    fn child(&self, path: String, node: Option<&'a Node>) -> Self {
+        Self {
+            file: self.file,
+            path,
+            value: node.map(|node| &node.value),
+            origin: node.map_or(self.origin, |node| &node.origin),
+        }
+    }
+
+    fn entries(&self) -> &'a [(String, Node)] {
+        match self.value {
+            Some(Value::Table(entries)) => entries,
+            _ => &[],
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Self {
+        let path = if self.path.is_empty() {
+            excerpt(key)
+        } else {
+            format!("{}.{}", self.path, excerpt(key))
+        };
+        self.child(path, self.entries().iter().find(|(name, _)| name == key).map(|(_, node)| node))
+    }
+
+    pub fn is_present(&self) -> bool {
+        self.value.is_some()
+    }
+
+    /// Whether the key is switched off with `"none"`, which is how an override removes it.
+    pub fn is_none(&self) -> bool {
+        matches!(self.value, Some(Value::Text(text)) if text.eq_ignore_ascii_case("none"))
+    }
+
+    /// Of two keys that do not go together, the one to point the user to: an override, or else
+    /// one that is written down.
+    pub fn or<'b>(&'b self, other: &'b Self) -> &'b Self {
+        let rank = |field: &Self| (field.is_present(), matches!(field.origin, Origin::Override(_)));
+        if rank(other) > rank(self) { other } else { self }
+    }
+
+    pub fn error(&self, problem: impl Display) -> Error {
+        Error::input(match self.origin {
+            Origin::Line(line) => format!("{}, line {line}: {}: {problem}", self.file, self.path),
+            Origin::Override(text) => {
+                format!("{}, --set {}: {}: {problem}", self.file, excerpt(text), self.path)
+            }
+        })
+    }
+
+    fn expected(&self, wanted: impl Display) -> Error {
+        let found = match self.value {
+            Some(Value::Flag(flag)) => flag.to_string(),
+            Some(Value::Number(number)) if number.abs() > 1e15 => format!("{number:e}"),
+            Some(Value::Number(number)) => excerpt(&number.to_string()),
+            Some(Value::Text(text)) => format!("\"{}\"", excerpt(text)),
+            Some(Value::List(_)) => "a list".into(),
+            Some(Value::Table(_)) => "a table".into(),
+            None => "nothing".into(),
+        };
+        self.error(format_args!("found {found}, but it must be {wanted}"))
+    }
+
+    /// Checks that this is a table, or absent, and has no keys but `known`.
+    pub fn table(self, known: &[&str]) -> Result<Self> {
+        if !matches!(self.value, None | Some(Value::Table(_))) {
+            return Err(self.expected(format_args!("a table with keys among {}", known.join(", "))));
+        }
+        match self.entries().iter().find(|(key, _)| !known.contains(&key.as_str())) {
+            Some((key, _)) => {
+                Err(self.get(key).error(format_args!("unknown key; {}", keys::advice(key, known))))
+            }
+            None => Ok(self),
+        }
+    }
+
+    /// The items of a list; none if it is absent. `form` shows what the list should look like.
+    pub fn items(&self, count: RangeInclusive<usize>, form: &str) -> Result<Vec<Self>> {
+        match self.value {
+            None => Ok(Vec::new()),
+            Some(Value::List(items)) if count.contains(&items.len()) => Ok(items
+                .iter()
+                .enumerate()
+                .map(|(index, item)| self.child(format!("{}[{index}]", self.path), Some(item)))
+                .collect()),
+            Some(Value::List(items)) => {
+                Err(self.error(format_args!("found {} items, but it must be {form}", items.len())))
+            }
+            Some(_) => Err(self.expected(form)),
+        }
+    }
+
+    pub fn number(&self, range: RangeInclusive<f64>) -> Result<Option<f64>> {
+        match self.value {
+            None => Ok(None),
+            Some(Value::Number(number)) if range.contains(number) => Ok(Some(*number)),
+            Some(_) => Err(self.expected(format_args!(
+                "a number from {} to {}",
+                range.start(),
+                range.end()
+            ))),
+        }
+    }
+
+    fn whole(
+        &self,
+        allowed: impl Fn(usize) -> bool,
+        wanted: impl Display,
+    ) -> Result<Option<usize>> {
+        match self.value {
+            None => Ok(None),
+            Some(&Value::Number(number))
+                if number as usize as f64 == number && allowed(number as usize) =>
+            {
+                Ok(Some(number as usize))
+            }
+            Some(_) => Err(self.expected(wanted)),
+        }
+    }
+
+    pub fn count(&self, range: RangeInclusive<usize>) -> Result<Option<usize>> {
+        self.whole(
+            |count| range.contains(&count),
+            format_args!("a whole number from {} to {}", range.start(), range.end()),
+        )
+    }
+
+    pub fn count_among(&self, allowed: &[usize]) -> Result<Option<usize>> {
+        self.whole(|count| allowed.contains(&count), one_of(allowed.iter()))
+    }
+
+    pub fn flag(&self) -> Result<Option<bool>> {
+        match self.value {
+            None => Ok(None),
+            Some(Value::Flag(flag)) => Ok(Some(*flag)),
+            Some(_) => Err(self.expected("true or false")),
+        }
+    }
+
+    /// One of the named options. Case, spaces and punctuation do not matter: `16-QAM` is `16qam`.
+    pub fn choice<T: Copy>(&self, options: &[(&str, T)]) -> Result<Option<T>> {
+        let plain = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let names = || options.iter().map(|(name, _)| *name);
+        match self.value {
+            None => Ok(None),
+            Some(Value::Text(text)) => {
+                match options.iter().find(|(name, _)| plain(name) == plain(text)) {
+                    Some((_, option)) => Ok(Some(*option)),
+                    None => {
+                        let hint = keys::nearest(text, names())
+                            .map(|name| format!("; did you mean `{name}`?"));
+                        Err(self.expected(one_of(names()) + &hint.unwrap_or_default()))
+                    }
+                }
+            }
+            Some(_) => Err(self.expected(one_of(names()))),
+        }
+    }
+}
+
+fn one_of(options: impl Iterator<Item = impl Display>) -> String {
+    match &options.map(|option| option.to_string()).collect::<Vec<_>>()[..] {
+        [only] => only.clone(),
+        several => format!("one of {}", several.join(", ")),
+    }
+}

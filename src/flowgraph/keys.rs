@@ -1,0 +1,45 @@
+//! The keys of each table, and advice for a key that is not among them.
+
+pub const TOP: &[&str] = &["version", "sample_rate", "waveform", "frame", "receiver", "channel"];
+pub const WAVEFORM: &[&str] =
+    &["kind", "fft_size", "subcarriers", "cyclic_prefix", "modulation", "spreading"];
+pub const FRAME: &[&str] =
+    &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
+pub const RECEIVER: &[&str] = &["equalizer", "csi", "decisions"];
+pub const CHANNEL: &[&str] =
+    &["snr_db", "direct", "repeaters", "doppler_hz", "cfo_hz", "clock_ppm"];
+pub const REPEATER: &[&str] = &["inbound", "outbound", "delay", "gain"];
+pub const HOP: &[&str] = &["taps", "profile", "fixed", "rician_k_db", "doppler_hz"];
+
+/// The one of `known` that `word` is most likely a slip for.
+pub fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let word: String = word.to_lowercase().chars().take(64).collect();
+    let likeness = |key: &'a str| {
+        (strsim::jaro_winkler(&word, key) + strsim::normalized_damerau_levenshtein(&word, key), key)
+    };
+    known
+        .map(likeness)
+        .filter(|(score, _)| *score > 1.15)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, key)| key)
+}
+
+/// What to do about `key`, which is not one of `known`.
+pub fn advice(key: &str, known: &[&str]) -> String {
+    let homes = [
+        ("at the top, before any table", TOP),
+        ("in [waveform]", WAVEFORM),
+        ("in [frame]", FRAME),
+        ("in [receiver]", RECEIVER),
+        ("in [channel]", CHANNEL),
+        ("in a repeater", REPEATER),
+        ("in a hop, such as channel.direct", HOP),
+    ];
+    if let Some((home, _)) = homes.iter().find(|(_, keys)| keys.contains(&key)) {
+        format!("it belongs {home}")
+    } else if let Some(nearest) = nearest(key, known.iter().copied()) {
+        format!("did you mean `{nearest}`?")
+    } else {
+        format!("the keys here are {}", known.join(", "))
+    }
+}

@@ -1,0 +1,94 @@
+//! The keys of a flowgraph outside `[channel]`, with their defaults and limits.
+
+use super::field::Field;
+use super::{Flowgraph, channel, keys};
+use crate::dsp::constellation::Modulation;
+use crate::dsp::equalizer::Equalizer;
+use crate::dsp::ofdm::Grid;
+use crate::error::Result;
+use crate::fec::Code;
+use crate::link::header::{Header, PILOT_INTERVALS, Scheme};
+use crate::link::layout::Schedule;
+use crate::waveform::dft_s_ofdm::Receiver;
+
+/// The version of the flowgraph format.
+const VERSION: usize = 1;
+
+pub fn read(name: &str, root: Field) -> Result<Flowgraph> {
+    // A later version may have keys that this one lacks, so its number is the better message.
+    let version = root.get("version");
+    if let Some(found) = version.count(1..=1_000_000)?.filter(|&found| found != VERSION) {
+        return Err(version.error(format_args!(
+            "this echomodem reads version {VERSION}, not {found}; upgrade it"
+        )));
+    }
+    let root = root.table(keys::TOP)?;
+    if !version.is_present() {
+        return Err(version
+            .error(format_args!("missing; put `version = {VERSION}` at the top of the file")));
+    }
+    let sample_rate = root.get("sample_rate").number(1.0..=1e10)?.unwrap_or(1.92e6);
+    let waveform = root.get("waveform").table(keys::WAVEFORM)?;
+    let frame = root.get("frame").table(keys::FRAME)?;
+    waveform.get("kind").choice(&[("dft-s-ofdm", ())])?;
+    let header = Header {
+        scheme: if waveform.get("spreading").flag()?.unwrap_or(true) {
+            Scheme::Spread
+        } else {
+            Scheme::Plain
+        },
+        modulation: waveform
+            .get("modulation")
+            .choice(&Modulation::NAMES)?
+            .unwrap_or(Modulation::Qpsk),
+        code: frame.get("code").choice(&Code::NAMES)?.unwrap_or(Code::None),
+        pilot_interval: frame.get("pilot_interval").count_among(&PILOT_INTERVALS)?.unwrap_or(14),
+        payload_bytes: frame.get("payload_bytes").count(1..=65_535)?.unwrap_or(500),
+        sequence: 0,
+    };
+    let schedule = Schedule {
+        grid: grid(&waveform)?,
+        header,
+        lead_in_samples: frame.get("lead_in_samples").count(0..=500_000)?.unwrap_or(0),
+        gap_samples: frame.get("gap_samples").count(0..=100_000_000)?.unwrap_or(0),
+    };
+    let receiver = receiver(&root.get("receiver").table(keys::RECEIVER)?)?;
+    let channel = channel::read(root.get("channel"), sample_rate)?;
+    Ok(Flowgraph { name: name.into(), sample_rate, schedule, receiver, channel })
+}
+
+fn grid(waveform: &Field) -> Result<Grid> {
+    const LARGEST: usize = 16_384;
+    let fft_field = waveform.get("fft_size");
+    let fft_size = fft_field.count(16..=LARGEST)?.unwrap_or(128);
+    let within_fft = |key: &str, least: usize, default: usize| {
+        let field = waveform.get(key);
+        let count = field.count(least..=LARGEST)?.unwrap_or(default);
+        if count <= fft_size {
+            return Ok(count);
+        }
+        let problem = format!(
+            "{key} = {count} is more than fft_size = {fft_size}; lower the one or raise the other"
+        );
+        Err(field.or(&fft_field).error(problem))
+    };
+    Ok(Grid {
+        fft_size,
+        subcarriers: within_fft("subcarriers", 8, 72)?,
+        cyclic_prefix: within_fft("cyclic_prefix", 0, 32)?,
+    })
+}
+
+fn receiver(table: &Field) -> Result<Receiver> {
+    Ok(Receiver {
+        equalizer: table.get("equalizer").choice(&Equalizer::NAMES)?.unwrap_or(Equalizer::Mmse),
+        perfect_csi: table
+            .get("csi")
+            .choice(&[("estimated", false), ("perfect", true)])?
+            .unwrap_or(false),
+        soft_decisions: table
+            .get("decisions")
+            .choice(&[("hard", false), ("soft", true)])?
+            .unwrap_or(false),
+    })
+}

@@ -1,0 +1,95 @@
+//! Figures that follow from a flowgraph, and warnings about settings that are valid but unwise.
+
+use super::Flowgraph;
+use crate::link::header::Scheme;
+use crate::link::layout;
+use crate::link::sync::{CLOCK_RANGE, search_range};
+use std::f64::consts::TAU;
+
+#[derive(serde::Serialize)]
+pub struct Summary {
+    pub flowgraph: String,
+    pub sample_rate: f64,
+    pub fft_size: usize,
+    pub subcarriers: usize,
+    pub cyclic_prefix: usize,
+    pub modulation: &'static str,
+    pub spreading: bool,
+    pub subcarrier_spacing_hz: f64,
+    pub bandwidth_hz: f64,
+    pub payload_bytes: usize,
+    pub frame_symbols: usize,
+    pub data_symbols: usize,
+    /// With lead-in and gap.
+    pub frame_samples: u64,
+    pub data_rate_bps: f64,
+    /// From the earliest path to the latest, in samples.
+    pub delay_spread: f64,
+    pub cfo_range_hz: f64,
+    pub warnings: Vec<String>,
+}
+
+impl Flowgraph {
+    pub(crate) fn summary(&self) -> Summary {
+        let (grid, header) = (self.schedule.grid, self.schedule.header);
+        let spacing = self.sample_rate / grid.fft_size as f64;
+        let (first, last) = self.channel.multipath.extent;
+        let mut summary = Summary {
+            flowgraph: self.name.clone(),
+            sample_rate: self.sample_rate,
+            fft_size: grid.fft_size,
+            subcarriers: grid.subcarriers,
+            cyclic_prefix: grid.cyclic_prefix,
+            modulation: header.modulation.name(),
+            spreading: header.scheme == Scheme::Spread,
+            subcarrier_spacing_hz: spacing,
+            bandwidth_hz: spacing * grid.subcarriers as f64,
+            payload_bytes: header.payload_bytes,
+            frame_symbols: layout::frame_symbols(grid, header),
+            data_symbols: layout::data_symbols(grid, header),
+            frame_samples: self.schedule.period(),
+            data_rate_bps: 8.0 * header.payload_bytes as f64 * self.sample_rate
+                / self.schedule.period() as f64,
+            delay_spread: last - first,
+            cfo_range_hz: search_range(grid) * self.sample_rate,
+            warnings: Vec::new(),
+        };
+        summary.warnings = self.warnings(&summary);
+        summary
+    }
+
+    fn warnings(&self, summary: &Summary) -> Vec<String> {
+        let (grid, channel) = (self.schedule.grid, &self.channel);
+        let mut warnings = Vec::new();
+        if summary.delay_spread > grid.cyclic_prefix as f64 + 1e-6 {
+            warnings.push(format!(
+                "the last echo has a delay of {:.1} samples, beyond the cyclic prefix of {}, so symbols will \
+                 interfere; shorten the delays or raise waveform.cyclic_prefix to {}",
+                summary.delay_spread,
+                grid.cyclic_prefix,
+                summary.delay_spread.ceil()
+            ));
+        }
+        if self.receiver.perfect_csi {
+            return warnings;
+        }
+        if channel.carrier_offset.abs() > search_range(grid) {
+            warnings.push(format!(
+                "channel.cfo_hz is beyond the ±{:.0} Hz that the receiver searches",
+                summary.cfo_range_hz
+            ));
+        }
+        if channel.clock_offset.abs() > CLOCK_RANGE * (1.0 + 1e-9) {
+            warnings.push(format!(
+                "channel.clock_ppm is beyond the ±{:.0} ppm that the receiver follows",
+                CLOCK_RANGE * 1e6
+            ));
+        }
+        // At one radian between pilots, a straight line misses the channel by about −22 dB.
+        let between_pilots = ((self.schedule.header.pilot_interval + 1) * grid.symbol_len()) as f64;
+        if TAU * channel.multipath.doppler * between_pilots > 1.0 {
+            warnings.push("at this Doppler the channel changes much between pilots; lower frame.pilot_interval".into());
+        }
+        warnings
+    }
+}

@@ -1,0 +1,135 @@
+//! A flowgraph as a tree of values that remember where they were written.
+
+use crate::error::{Error, Result};
+use std::rc::Rc;
+use toml::de::{DeTable, DeValue};
+
+/// No key lies deeper than this.
+const DEEPEST_KEY: usize = 8;
+
+#[derive(Clone, Debug)]
+pub enum Origin {
+    Line(usize),
+    /// The whole `KEY=VALUE` of an override.
+    Override(Rc<str>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Flag(bool),
+    Number(f64),
+    Text(String),
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub value: Value,
+    pub origin: Origin,
+}
+
+/// The user's text, made short and safe to print.
+pub fn excerpt(text: &str) -> String {
+    let safe = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    safe.take(100).chain(text.trim().chars().nth(100).map(|_| '…')).collect()
+}
+
+fn convert(value: &DeValue, origin_at: &dyn Fn(usize) -> Origin) -> Value {
+    let node = |value, offset| Node { value: convert(value, origin_at), origin: origin_at(offset) };
+    match value {
+        DeValue::Boolean(flag) => Value::Flag(*flag),
+        DeValue::Integer(digits) => Value::Number(
+            i128::from_str_radix(digits.as_str(), digits.radix())
+                .map_or(f64::INFINITY, |n| n as f64),
+        ),
+        DeValue::Float(digits) => Value::Number(digits.as_str().parse().unwrap_or(f64::NAN)),
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Datetime(date) => Value::Text(date.to_string()),
+        DeValue::Array(items) => {
+            Value::List(items.iter().map(|item| node(item.get_ref(), item.span().start)).collect())
+        }
+        DeValue::Table(table) => {
+            let mut entries: Vec<_> = table.iter().collect();
+            entries.sort_by_key(|(key, _)| key.span().start);
+            let entries = entries.into_iter().map(|(key, item)| {
+                (key.get_ref().to_string(), node(item.get_ref(), key.span().start))
+            });
+            Value::Table(entries.collect())
+        }
+    }
+}
+
+impl Node {
+    pub fn parse(name: &str, text: &str) -> Result<Self> {
+        let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
+        let table = DeTable::parse(text).map_err(|error| {
+            let line = line_at(error.span().map_or(0, |span| span.start));
+            let written = excerpt(text.lines().nth(line - 1).unwrap_or_default());
+            Error::input(format!(
+                "{name}, line {line}: not valid TOML: {}\n    {written}",
+                error.message()
+            ))
+        })?;
+        let value =
+            convert(&DeValue::Table(table.into_inner()), &|offset| Origin::Line(line_at(offset)));
+        Ok(Self { value, origin: Origin::Line(1) })
+    }
+
+    /// Applies `KEY=VALUE`. List items are named as in `repeaters.0.delay` or `repeaters[0].delay`.
+    pub fn assign(&mut self, assignment: &str) -> Result<()> {
+        let refuse =
+            |reason: &str| Error::input(format!("--set {}: {reason}", excerpt(assignment)));
+        let (key, text) = assignment.split_once('=').unwrap_or((assignment, ""));
+        let (key, text) = (key.replace('[', ".").replace(']', ""), text.trim());
+        let steps: Vec<&str> = key.split('.').map(str::trim).collect();
+        if text.is_empty() || steps.contains(&"") || steps.len() > DEEPEST_KEY {
+            return Err(refuse("write KEY=VALUE, as in channel.snr_db=15"));
+        }
+        let origin = Origin::Override(assignment.into());
+        let value = match DeValue::parse(text) {
+            Ok(value) => convert(value.get_ref(), &|_| origin.clone()),
+            Err(error) if text.starts_with(['[', '{', '"', '\'']) => {
+                return Err(refuse(&format!("not a valid TOML value: {}", error.message())));
+            }
+            Err(_) => text.parse().map_or_else(|_| Value::Text(text.into()), Value::Number),
+        };
+        let mut node = self;
+        for step in steps {
+            node = node.child(step, &origin).map_err(|reason| refuse(&reason))?;
+        }
+        *node = Self { value, origin };
+        Ok(())
+    }
+
+    /// The item or key called `step`. A missing key starts as an empty table.
+    fn child(&mut self, step: &str, origin: &Origin) -> Result<&mut Self, String> {
+        match &mut self.value {
+            Value::Table(entries) => {
+                let index = entries.iter().position(|(key, _)| key == step).unwrap_or_else(|| {
+                    entries.push((
+                        step.into(),
+                        Self { value: Value::Table(Vec::new()), origin: origin.clone() },
+                    ));
+                    entries.len() - 1
+                });
+                Ok(&mut entries[index].1)
+            }
+            Value::List(items) => {
+                let count = items.len();
+                let item = step.parse().ok().and_then(|index: usize| items.get_mut(index));
+                item.ok_or_else(|| {
+                    format!(
+                        "the list has {count} items, numbered from 0, and `{}` is not one",
+                        excerpt(step)
+                    )
+                })
+            }
+            _ => Err(format!(
+                "`{}` cannot be set inside a plain value; set the whole table",
+                excerpt(step)
+            )),
+        }
+    }
+}

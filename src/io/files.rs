@@ -1,0 +1,141 @@
+//! Opening the files and pipes that the user names, without losing or misreading anything.
+
+use crate::error::{Error, Result};
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+
+/// The names and extensions of cf32.
+const CF32_NAMES: [&str; 4] = ["cf32", "fc32", "cfile", "complex"];
+
+/// Whether `path` is `-`, which stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Whether `path` is a pipe or a device rather than a place that stores data.
+pub fn is_stream(path: &Path) -> bool {
+    is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+}
+
+/// Checks that the samples at `path` are cf32, going by `format` or else by the name.
+pub fn check_format(path: &Path, format: Option<&str>) -> Result<()> {
+    let is_cf32 = |name: &str| CF32_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name));
+    match format {
+        Some(format) if is_cf32(format) => Ok(()),
+        Some(format) => {
+            Err(Error::input(format!("--format {format}: the only sample format is cf32")))
+        }
+        None if is_stream(path)
+            || path.extension().and_then(|end| end.to_str()).is_some_and(is_cf32) =>
+        {
+            Ok(())
+        }
+        None => Err(Error::input(format!(
+            "{}: the name does not say that it holds cf32 samples, the only format; name it .cf32 or give --format cf32",
+            path.display()
+        ))),
+    }
+}
+
+fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error {
+    Error::input(format!("cannot {verb} {}: {reason}", path.display()))
+}
+
+/// Opens a file, a pipe or `-` for reading samples.
+pub fn open_input(path: &Path) -> Result<Box<dyn Read + Send>> {
+    if is_standard(path) && io::stdin().is_terminal() {
+        return Err(Error::input(
+            "standard input is a terminal; pipe samples in, or give --in FILE",
+        ));
+    }
+    if path.is_dir() {
+        return Err(refuse("read", path, "it is a folder"));
+    }
+    let file = if is_standard(path) { duplicate(io::stdin()) } else { File::open(path) };
+    let file = file.map_err(|error| refuse("read", path, error))?;
+    Ok(if is_stream(path) { Box::new(Impatient(file)) } else { Box::new(file) })
+}
+
+/// Checks, before any of them is touched, that writing `outputs` would destroy nothing.
+pub fn check_outputs(outputs: &[&Path], input: Option<&Path>, force: bool) -> Result<()> {
+    for (index, &path) in outputs.iter().enumerate() {
+        let same = |other: &&Path| resolved(other) == resolved(path);
+        let stores_data = !is_stream(path);
+        if (stores_data || is_standard(path)) && outputs[..index].iter().any(same) {
+            return Err(refuse("write", path, "it is named as an output twice"));
+        } else if stores_data && input.iter().any(same) {
+            return Err(refuse("write", path, "it is also the input"));
+        } else if path.is_dir() {
+            return Err(refuse("write", path, "it is a folder; name a file"));
+        } else if stores_data && !force && path.metadata().is_ok_and(|found| found.len() > 0) {
+            return Err(refuse(
+                "write",
+                path,
+                "it exists; choose another name, or give --force to replace it",
+            ));
+        } else if stores_data && !resolved(path).parent().is_some_and(Path::is_dir) {
+            return Err(refuse("write", path, "its folder does not exist"));
+        }
+    }
+    Ok(())
+}
+
+/// One spelling for each file, whether or not it exists yet.
+fn resolved(path: &Path) -> PathBuf {
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let in_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+    absolute.canonicalize().ok().or_else(in_folder).unwrap_or(absolute)
+}
+
+/// Opens a file, a pipe or `-` for writing. Call [`check_outputs`] first.
+pub fn open_output(path: &Path) -> Result<impl Write + Send + use<>> {
+    let file = if is_standard(path) { duplicate(io::stdout()) } else { File::create(path) };
+    Ok(Named { file: file.map_err(|error| refuse("write", path, error))?, path: path.into() })
+}
+
+/// A file whose errors say which file it is.
+struct Named {
+    file: File,
+    path: PathBuf,
+}
+
+impl Write for Named {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let named =
+            |error: io::Error| io::Error::new(error.kind(), refuse("write", &self.path, error));
+        self.file.write(bytes).map_err(named)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+/// A standard stream as a plain file, without the line buffering meant for text.
+#[cfg(unix)]
+fn duplicate(stream: impl std::os::fd::AsFd) -> io::Result<File> {
+    stream.as_fd().try_clone_to_owned().map(File::from)
+}
+
+#[cfg(windows)]
+fn duplicate(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
+    stream.as_handle().try_clone_to_owned().map(File::from)
+}
+
+/// A pipe whose reads time out, so that a silent one cannot keep the link from stopping.
+struct Impatient(File);
+
+impl Read for Impatient {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        #[cfg(unix)]
+        {
+            use rustix::event::{PollFd, PollFlags, Timespec, poll};
+            let patience = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+            if poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&patience))? == 0 {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+        }
+        self.0.read(bytes)
+    }
+}

@@ -1,0 +1,125 @@
+//! The channel estimate for each data symbol, from the frame's head and its pilots.
+
+use super::sync::{Knowledge, Reception};
+use crate::dsp::denoise::Denoiser;
+use crate::dsp::ofdm::Grid;
+use crate::dsp::{ZERO, vector};
+use crate::error::Result;
+use crate::runtime::{Batch, Block, Output};
+use num_complex::Complex32;
+
+/// A frequency response as it was measured, and its projection onto the delays inside the prefix.
+#[derive(Clone)]
+struct Response {
+    raw: Vec<Complex32>,
+    smooth: Vec<Complex32>,
+}
+
+impl Response {
+    fn measure(&mut self, denoiser: &mut Denoiser, raw: &[Complex32]) {
+        self.raw.copy_from_slice(raw);
+        denoiser.apply(raw, &mut self.smooth);
+    }
+
+    fn mix(&mut self, from: &Self, towards: &Self, share: f32) {
+        vector::blend(&mut self.raw, &from.raw, &towards.raw, share);
+        vector::blend(&mut self.smooth, &from.smooth, &towards.smooth, share);
+    }
+
+    /// The projection, plus as much of the rest as noise of this `variance` cannot explain.
+    /// So an echo beyond the prefix is still equalised, and a clean channel is exact.
+    fn best(&self, variance: f32, noise_gain: f32, out: &mut [Complex32]) {
+        let dimensions = (1.0 - noise_gain) * out.len() as f32;
+        let rest = vector::distance(&self.raw, &self.smooth);
+        let share = (1.0 - variance * (dimensions + 2.0 * dimensions.sqrt()) / rest).max(0.0);
+        vector::blend(out, &self.smooth, &self.raw, share);
+    }
+}
+
+/// Sends the channel on each subcarrier as its samples, and the received subcarriers beside them.
+///
+/// It is a Kalman filter from pilot to pilot. While a pilot differs from the estimate by no more
+/// than noise, it is averaged in; a larger difference is taken as movement and interpolated.
+pub struct Estimate {
+    width: usize,
+    denoiser: Denoiser,
+    /// The channel at the last anchor, and its error variance on each subcarrier before projection.
+    state: Response,
+    variance: f32,
+    pilot: Response,
+    mixed: Response,
+    /// The channel at the anchors before and after the segment.
+    ends: [Vec<Complex32>; 2],
+}
+
+impl Estimate {
+    pub fn new(grid: Grid) -> Self {
+        let row = vec![ZERO; grid.subcarriers];
+        let response = Response { raw: row.clone(), smooth: row.clone() };
+        Self {
+            width: grid.subcarriers,
+            denoiser: Denoiser::new(grid),
+            state: response.clone(),
+            variance: 0.0,
+            pilot: response.clone(),
+            mixed: response,
+            ends: [row.clone(), row],
+        }
+    }
+
+    /// Takes in a pilot and sets both `ends`.
+    fn update(&mut self, pilot: &[Complex32], noise: f32) {
+        self.pilot.measure(&mut self.denoiser, pilot);
+        let noise_gain = self.denoiser.noise_gain();
+        let dimensions = noise_gain * self.width as f32;
+        let change = vector::distance(&self.pilot.smooth, &self.state.smooth) / dimensions;
+        let expected = self.variance + noise;
+        let moved = change > expected * (1.0 + 2.5 / dimensions.sqrt());
+        // The floor keeps old pilots from outvoting a drift too slow to be seen in one step.
+        let movement = if moved { change - expected } else { 0.01 * noise };
+        let shares =
+            [self.variance, self.variance + movement].map(|part| part / (expected + movement));
+        let variances = [self.variance * (1.0 - shares[0]), noise * shares[1]];
+        for ((end, share), variance) in self.ends.iter_mut().zip(shares).zip(variances) {
+            self.mixed.mix(&self.state, &self.pilot, share);
+            self.mixed.best(variance, noise_gain, end);
+        }
+        std::mem::swap(&mut self.state, &mut self.mixed);
+        self.variance = variances[1];
+    }
+}
+
+impl Block for Estimate {
+    fn name(&self) -> &str {
+        "estimate"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let Some((segment, reception)) = Reception::of(batch, self.width)? else {
+            return out.send(batch);
+        };
+        if let Knowledge::Measured { head_variance, lead, span } = reception.knowledge {
+            let mut observations = batch.side.chunks_exact(self.width);
+            if segment.first == 0
+                && let Some(head) = observations.next()
+            {
+                self.state.measure(&mut self.denoiser, head);
+                self.variance = head_variance;
+            }
+            match observations.next() {
+                Some(pilot) => self.update(pilot, reception.noise_variance),
+                None => {
+                    for end in &mut self.ends {
+                        self.state.best(self.variance, self.denoiser.noise_gain(), end);
+                    }
+                }
+            }
+            batch.side.resize(batch.samples.len(), ZERO);
+            for (symbol, row) in batch.side.chunks_exact_mut(self.width).enumerate() {
+                vector::blend(row, &self.ends[0], &self.ends[1], (lead + symbol as f32) / span);
+            }
+        }
+        std::mem::swap(&mut batch.samples, &mut batch.side);
+        out.send(batch)
+    }
+}

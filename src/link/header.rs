@@ -1,0 +1,143 @@
+//! The frame header: its fields and their place in its 80 bits.
+
+use crate::dsp::constellation::Modulation;
+use crate::fec::{self, Code};
+
+/// The version of the air format that is sent.
+pub const VERSION: u64 = 1;
+/// Sequence numbers count modulo this.
+pub const SEQUENCE_PERIOD: u32 = 1 << 24;
+/// Data symbols between pilots, indexed by their number in the header.
+pub const PILOT_INTERVALS: [usize; 4] = [3, 7, 14, 28];
+
+/// How the data symbols are made. The discriminant is the number in the header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scheme {
+    Spread = 0,
+    Plain = 1,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Header {
+    pub scheme: Scheme,
+    pub modulation: Modulation,
+    pub code: Code,
+    pub pilot_interval: usize,
+    pub payload_bytes: usize,
+    pub sequence: u32,
+}
+
+/// Why 80 bits are no usable header.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rejected {
+    Corrupt,
+    /// The CRC passed, but a field has a value that this release does not know.
+    Unsupported,
+}
+
+/// Each field's lowest bit and width.
+mod field {
+    pub const VERSION: (u32, u32) = (0, 4);
+    pub const SCHEME: (u32, u32) = (4, 4);
+    pub const MODULATION: (u32, u32) = (8, 4);
+    pub const CODE: (u32, u32) = (12, 4);
+    pub const PILOTS: (u32, u32) = (16, 2);
+    /// Content (2 bits), further antenna ports (3) and one spare bit: zero in a one-port test frame.
+    pub const VARIANT: (u32, u32) = (18, 6);
+    pub const LENGTH: (u32, u32) = (24, 16);
+    pub const SEQUENCE: (u32, u32) = (40, 24);
+}
+
+fn with_crc(fields: u64) -> u128 {
+    u128::from(fields) | u128::from(fec::crc16(&fields.to_le_bytes())) << 64
+}
+
+impl Header {
+    pub fn to_bits(self) -> u128 {
+        let pilots = PILOT_INTERVALS.partition_point(|&interval| interval < self.pilot_interval);
+        let fields = [
+            (field::VERSION, VERSION),
+            (field::SCHEME, self.scheme as u64),
+            (field::MODULATION, self.modulation as u64),
+            (field::CODE, self.code as u64),
+            (field::PILOTS, pilots as u64),
+            (field::LENGTH, self.payload_bytes as u64),
+            (field::SEQUENCE, u64::from(self.sequence)),
+        ];
+        with_crc(fields.iter().map(|((lowest, _), value)| value << lowest).sum())
+    }
+
+    pub fn from_bits(bits: u128) -> Result<Self, Rejected> {
+        if with_crc(bits as u64) != bits {
+            return Err(Rejected::Corrupt);
+        }
+        let get = |(lowest, width): (u32, u32)| (bits >> lowest) as usize % (1 << width);
+        let known = || {
+            let header = Self {
+                scheme: *[Scheme::Spread, Scheme::Plain].get(get(field::SCHEME))?,
+                modulation: Modulation::NAMES.get(get(field::MODULATION))?.1,
+                code: Code::NAMES.get(get(field::CODE))?.1,
+                pilot_interval: PILOT_INTERVALS[get(field::PILOTS)],
+                payload_bytes: get(field::LENGTH),
+                sequence: get(field::SEQUENCE) as u32,
+            };
+            let ours = get(field::VERSION) as u64 == VERSION && get(field::VARIANT) == 0;
+            (ours && header.payload_bytes > 0).then_some(header)
+        };
+        known().ok_or(Rejected::Unsupported)
+    }
+
+    /// The payload and its CRC, in bytes.
+    pub fn coded_bytes(self) -> usize {
+        self.payload_bytes + fec::CRC32_BYTES
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use crate::dsp::testing::cases;
+    use proptest::prelude::*;
+
+    pub const EXAMPLE: Header = Header {
+        scheme: Scheme::Spread,
+        modulation: Modulation::Qpsk,
+        code: Code::None,
+        pilot_interval: 14,
+        payload_bytes: 500,
+        sequence: 0x12_3456,
+    };
+
+    #[test]
+    fn fields_lie_where_the_format_says() {
+        assert_eq!(
+            (EXAMPLE.to_bits() as u64).to_le_bytes(),
+            [0x01, 0x02, 0x02, 0xF4, 0x01, 0x56, 0x34, 0x12]
+        );
+    }
+
+    #[test]
+    fn a_later_version_or_variant_is_unsupported_not_corrupt() {
+        for bit in [1, 6, 11, 12, 18, 20, 23] {
+            let fields = EXAMPLE.to_bits() as u64 ^ 1 << bit;
+            assert_eq!(
+                Header::from_bits(with_crc(fields)),
+                Err(Rejected::Unsupported),
+                "bit {bit}"
+            );
+        }
+    }
+
+    proptest! {
+        #![proptest_config(cases(2000))]
+        #[test]
+        fn accepted_headers_round_trip_and_any_flipped_bit_is_seen(fields: u64, flip in 0u32..80) {
+            // The mask clears the fields that would make nearly every case unsupported.
+            let bits = with_crc(fields & !0xFC_F0EF | 1);
+            if let Ok(header) = Header::from_bits(bits) {
+                assert_eq!(header.to_bits(), bits);
+            }
+            assert_eq!(Header::from_bits(bits ^ 1u128 << flip), Err(Rejected::Corrupt));
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! A bit error rate and its 95 % interval, for errors that come in bursts.
+//!
+//! Frames, not bits, are the trials. The error count is treated as a gamma variable with the
+//! variance seen across frames (Fay and Feuer, "Confidence intervals for directly standardized
+//! rates"), and the upper limit allows for one more burst than has been seen.
+
+/// Slow fading ties neighbouring frames together, so the variance is also taken over runs of
+/// 4, 16, … frames, and the largest counts.
+const LEVELS: usize = 6;
+/// Fewer runs than this give too rough a variance to use.
+const FEWEST_RUNS: f64 = 8.0;
+
+/// Sums over runs of frames, with `e` the errors and `b` the bits of a run.
+#[derive(Clone, Copy, Debug, Default)]
+struct Runs {
+    open_errors: f64,
+    open_bits: f64,
+    count: f64,
+    e: f64,
+    b: f64,
+    ee: f64,
+    eb: f64,
+    bb: f64,
+}
+
+impl Runs {
+    fn close(&mut self) {
+        let (e, b) = (std::mem::take(&mut self.open_errors), std::mem::take(&mut self.open_bits));
+        self.count += 1.0;
+        self.e += e;
+        self.b += b;
+        self.ee += e * e;
+        self.eb += e * b;
+        self.bb += b * b;
+    }
+
+    /// The variance of the error count, per bit.
+    fn variance(&self) -> f64 {
+        let rate = self.e / self.b;
+        let squares = self.ee - 2.0 * rate * self.eb + rate * rate * self.bb;
+        squares / self.b * self.count / (self.count - 1.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BitErrors {
+    pub bits: u64,
+    pub errors: u64,
+    frames: u64,
+    frames_with_errors: u64,
+    largest_burst: u64,
+    levels: [Runs; LEVELS],
+}
+
+impl BitErrors {
+    pub fn add_frame(&mut self, bits: u64, errors: u64) {
+        self.bits += bits;
+        self.errors += errors;
+        self.frames += 1;
+        self.frames_with_errors += u64::from(errors > 0);
+        self.largest_burst = self.largest_burst.max(errors);
+        for (level, runs) in self.levels.iter_mut().enumerate() {
+            runs.open_errors += errors as f64;
+            runs.open_bits += bits as f64;
+            if self.frames.is_multiple_of(1 << (2 * level)) {
+                runs.close();
+            }
+        }
+    }
+
+    /// The rate, and the lower and upper limit of its interval.
+    pub fn rate(&self) -> Option<[f64; 3]> {
+        let (bits, errors, frames) = (self.bits as f64, self.errors as f64, self.frames as f64);
+        if self.bits == 0 {
+            return None;
+        }
+        let usable = |(level, runs): &(usize, &Runs)| {
+            runs.count >= if *level == 0 { 2.0 } else { FEWEST_RUNS }
+        };
+        let seen =
+            self.levels.iter().enumerate().filter(usable).map(|(_, runs)| runs.variance() * bits);
+        // Independent bit errors set the least variance there can be.
+        let variance =
+            seen.reduce(f64::max).unwrap_or(errors * errors).max(errors * (1.0 - errors / bits));
+        // Until bursts have been seen, the next could take half a frame.
+        let feared = bits / frames / 2.0 / (1.0 + self.frames_with_errors as f64).powi(2);
+        let burst = feared.max(self.largest_burst as f64);
+        // Close to Student's t.
+        let z = 1.96 + 2.5 / frames;
+        let low = gamma_quantile(errors, variance, -z);
+        let high = gamma_quantile(errors + burst, variance + burst * burst, z);
+        Some([errors / bits, low / bits, (high / bits).min(1.0)])
+    }
+}
+
+/// Wilson and Hilferty's form for the quantile that lies `z` normal deviations out.
+fn gamma_quantile(mean: f64, variance: f64, z: f64) -> f64 {
+    if mean == 0.0 {
+        return 0.0;
+    }
+    let ninth = variance / (9.0 * mean * mean);
+    mean * (1.0 - ninth + z * ninth.sqrt()).max(0.0).powi(3)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::random::{self, Purpose, Stream};
+    use rand::RngExt;
+    use rand_distr::{Binomial, Distribution};
+
+    const BITS: u64 = 4000;
+
+    /// Over 400 runs, how often the interval holds `truth`, and its mean relative width.
+    /// A new error probability is drawn every `hold` frames.
+    fn coverage(
+        frames: u64,
+        hold: u64,
+        truth: f64,
+        draw: impl Fn(&mut Stream) -> f64,
+    ) -> (f64, f64) {
+        let (mut covered, mut width) = (0.0, 0.0);
+        for seed in 0..400 {
+            let (mut rng, mut errors, mut p) =
+                (random::stream(seed, Purpose::Noise, 0), BitErrors::default(), 0.0);
+            for frame in 0..frames {
+                if frame % hold == 0 {
+                    p = draw(&mut rng);
+                }
+                errors.add_frame(BITS, Binomial::new(BITS, p).unwrap().sample(&mut rng));
+            }
+            let [rate, low, high] = errors.rate().unwrap();
+            assert!(low <= rate && rate <= high);
+            covered += f64::from(low <= truth && truth <= high) / 400.0;
+            width += (high - low) / truth / 400.0;
+        }
+        (covered, width)
+    }
+
+    #[test]
+    fn intervals_cover_rayleigh_fading_even_with_few_or_correlated_frames() {
+        // Differential BPSK: ½·exp(−γ) on each frame, and 1/(2 + 2γ) on average.
+        for (frames, hold, snr) in
+            [(3, 1, 3.0), (30, 1, 100.0), (300, 1, 1000.0), (3000, 1, 100.0), (3000, 30, 10.0)]
+        {
+            let fade = |rng: &mut Stream| 0.5 * rng.random::<f64>().powf(snr);
+            let (covered, _) = coverage(frames, hold, 0.5 / (1.0 + snr), fade);
+            // Three binomial deviations below 95 %.
+            assert!(covered > 0.917, "{frames} frames at {snr}: {covered}");
+        }
+    }
+
+    #[test]
+    fn independent_errors_get_nearly_the_binomial_interval() {
+        let (covered, width) = coverage(1000, 1, 1e-3, |_| 1e-3);
+        let binomial = 2.0 * 1.96 / 4000f64.sqrt();
+        assert!(covered > 0.917 && width < 1.3 * binomial, "{covered}, {width}");
+    }
+
+    #[test]
+    fn without_errors_the_limit_is_that_on_frames_half_wrong() {
+        let mut errors = BitErrors::default();
+        assert_eq!(errors.rate(), None);
+        (0..1000).for_each(|_| errors.add_frame(BITS, 0));
+        let [rate, low, high] = errors.rate().unwrap();
+        let exact = 0.5 * (1.0 - 0.025f64.powf(1e-3));
+        assert!(rate == 0.0 && low == 0.0 && (high / exact - 1.0).abs() < 0.01);
+    }
+}

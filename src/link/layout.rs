@@ -1,0 +1,98 @@
+//! Which symbol of a frame is what.
+//!
+//! ```text
+//! lead-in | preamble | header | data … | pilot | data … | pilot | gap
+//!         |       head        |    segment     |    segment     |
+//! ```
+
+use super::header::Header;
+use crate::dsp::ofdm::Grid;
+use crate::error::{Error, Result};
+use crate::runtime::Batch;
+
+pub const PREAMBLE_SYMBOLS: usize = 3;
+/// The header fills whole symbols, and at least this many subcarriers in all.
+const HEADER_SUBCARRIERS: usize = 216;
+
+pub fn header_symbols(grid: Grid) -> usize {
+    HEADER_SUBCARRIERS.div_ceil(grid.subcarriers)
+}
+
+/// The preamble and the header.
+pub fn head_symbols(grid: Grid) -> usize {
+    PREAMBLE_SYMBOLS + header_symbols(grid)
+}
+
+pub fn data_symbols(grid: Grid, header: Header) -> usize {
+    (8 * header.coded_bytes()).div_ceil(header.modulation.bits() * grid.subcarriers)
+}
+
+/// Symbols from the preamble's first to the last pilot.
+pub fn frame_symbols(grid: Grid, header: Header) -> usize {
+    let data = data_symbols(grid, header);
+    head_symbols(grid) + data + data.div_ceil(header.pilot_interval)
+}
+
+/// What a transmitter sends: its frames, and what surrounds each.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub grid: Grid,
+    /// The first frame's header; later ones differ only in their sequence numbers.
+    pub header: Header,
+    pub lead_in_samples: usize,
+    pub gap_samples: usize,
+}
+
+impl Schedule {
+    /// Samples from the start of one frame to the start of the next.
+    pub fn period(self) -> u64 {
+        let frame = frame_symbols(self.grid, self.header) as u64 * self.grid.symbol_len() as u64;
+        frame + (self.lead_in_samples + self.gap_samples) as u64
+    }
+}
+
+/// The data symbols before one pilot. Between the mapper and the framer, and between the
+/// synchroniser and the demapper, a batch is one segment and carries this as a tag.
+#[derive(Clone, Copy, Debug)]
+pub struct Segment {
+    pub header: Header,
+    /// The number of its first symbol among the frame's data symbols.
+    pub first: usize,
+    pub symbols: usize,
+    /// Data symbols in the whole frame.
+    pub total: usize,
+}
+
+impl Segment {
+    pub fn first_of(grid: Grid, header: Header) -> Self {
+        let total = data_symbols(grid, header);
+        Self { header, first: 0, symbols: total.min(header.pilot_interval), total }
+    }
+
+    pub fn is_last(self) -> bool {
+        self.first + self.symbols == self.total
+    }
+
+    pub fn next(self) -> Option<Self> {
+        let first = self.first + self.symbols;
+        (!self.is_last()).then(|| Self {
+            first,
+            symbols: self.symbols.min(self.total - first),
+            ..self
+        })
+    }
+
+    /// The segment that `batch` holds, if any, checked to have `width` samples a symbol.
+    pub fn of(batch: &Batch, width: usize) -> Result<Option<Self>> {
+        match batch.tags.first::<Self>() {
+            Some(segment) if batch.samples.len() != segment.symbols * width => {
+                Err(Error::failed(format!(
+                    "it got {} samples where {} belong; a block placed before it must keep each batch's size",
+                    batch.samples.len(),
+                    segment.symbols * width
+                )))
+            }
+            segment => Ok(segment),
+        }
+    }
+}

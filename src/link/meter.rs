@@ -1,0 +1,122 @@
+//! The block that counts frames and bit errors.
+
+use super::coding::Decoded;
+use super::interval::BitErrors;
+use super::loss::LossCounter;
+use super::pattern;
+use super::sync::{CutShort, Measurement, Progress};
+use crate::error::Result;
+use crate::runtime::{Batch, Block, Output};
+use crossbeam_channel::{Receiver, Sender};
+
+/// The tag that gives a frame's mean squared distance from the nearest constellation points.
+#[derive(Clone, Copy)]
+pub struct ErrorVector(pub f32);
+
+/// Sums of the receiver's estimates over frames.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Estimates {
+    pub frames: f64,
+    pub signal_power: f64,
+    pub noise_power: f64,
+    pub error_vector: f64,
+    pub carrier_offset: f64,
+    pub clock_offset: f64,
+}
+
+/// Everything counted so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub frames_received: u64,
+    pub frames_ok: u64,
+    pub frames_lost: u64,
+    /// Payload bits of the frames that passed their CRC.
+    pub good_bits: u64,
+    /// The stream ended inside a frame, which is among the lost.
+    pub cut_short: bool,
+    pub bit_errors: BitErrors,
+    pub estimates: Estimates,
+    pub progress: Progress,
+}
+
+/// Compares each payload with its test pattern, and sends on the difference.
+pub struct Meter {
+    tally: Tally,
+    loss: LossCounter,
+    limit: Option<u64>,
+    /// Holds the latest tally. The meter takes back one that was not read, so it never waits.
+    mailbox: (Sender<Tally>, Receiver<Tally>),
+}
+
+impl Meter {
+    /// A meter that stops the link after `limit` frames, and where to read its tally.
+    pub fn new(limit: Option<u64>) -> (Self, Receiver<Tally>) {
+        let mailbox = crossbeam_channel::bounded(1);
+        let reader = mailbox.1.clone();
+        (Self { tally: Tally::default(), loss: LossCounter::default(), limit, mailbox }, reader)
+    }
+
+    fn count(
+        &mut self,
+        batch: &mut Batch,
+        Decoded { header, intact }: Decoded,
+        measurement: Measurement,
+    ) {
+        let tally = &mut self.tally;
+        pattern::apply(header, &mut batch.bytes);
+        let errors: u32 = batch.bytes.iter().map(|byte| byte.count_ones()).sum();
+        let bits = 8 * batch.bytes.len() as u64;
+        tally.bit_errors.add_frame(bits, u64::from(errors));
+        tally.good_bits += if intact { bits } else { 0 };
+        tally.frames_received += 1;
+        tally.frames_ok += u64::from(intact);
+        tally.frames_lost += self.loss.lost_before(header.sequence, measurement.extent, intact);
+        let sums = &mut tally.estimates;
+        sums.frames += 1.0;
+        sums.signal_power += measurement.signal_power;
+        sums.noise_power += measurement.noise_power;
+        sums.error_vector +=
+            batch.tags.first::<ErrorVector>().map_or(0.0, |error| f64::from(error.0));
+        sums.carrier_offset += measurement.carrier_offset;
+        sums.clock_offset += measurement.clock_offset;
+    }
+
+    fn publish(&self) {
+        let _ = self.mailbox.1.try_recv();
+        // Only the meter sends, and it has just made room.
+        let _ = self.mailbox.0.try_send(self.tally);
+    }
+}
+
+impl Block for Meter {
+    fn name(&self) -> &str {
+        "ber"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some(progress) = batch.tags.first() {
+            self.tally.progress = progress;
+            self.publish();
+        }
+        if Some(self.tally.frames_received) == self.limit {
+            out.stop();
+            return Ok(());
+        }
+        if let Some(CutShort { header, extent }) = batch.tags.first() {
+            self.tally.frames_lost += 1 + self.loss.lost_before(header.sequence, extent, false);
+            self.tally.cut_short = true;
+        }
+        match batch.tags.first().zip(batch.tags.first()) {
+            Some((decoded, measurement)) => {
+                self.count(batch, decoded, measurement);
+                out.send(batch)
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, _: &mut Output) -> Result<()> {
+        self.publish();
+        Ok(())
+    }
+}

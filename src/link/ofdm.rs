@@ -1,0 +1,116 @@
+//! The blocks between subcarrier values and time samples.
+
+use super::layout::Segment;
+use super::sync::Reception;
+use super::transmit_gain;
+use crate::dsp::ZERO;
+use crate::dsp::ofdm::{Demodulator, Grid, Modulator, add_prefixes};
+use crate::error::Result;
+use crate::runtime::{Batch, Block, Output};
+use num_complex::Complex32;
+use std::mem::swap;
+
+/// Subcarrier mapping and the inverse transform.
+pub struct Ifft {
+    grid: Grid,
+    modulator: Modulator,
+    spare: Vec<Complex32>,
+}
+
+impl Ifft {
+    pub fn new(grid: Grid) -> Self {
+        Self { grid, modulator: Modulator::new(grid), spare: Vec::new() }
+    }
+}
+
+impl Block for Ifft {
+    fn name(&self) -> &str {
+        "ifft"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some(segment) = Segment::of(batch, self.grid.subcarriers)? {
+            self.spare.resize(segment.symbols * self.grid.fft_size, ZERO);
+            self.modulator.modulate(&batch.samples, transmit_gain(self.grid), &mut self.spare);
+            swap(&mut batch.samples, &mut self.spare);
+        }
+        out.send(batch)
+    }
+}
+
+pub struct InsertPrefix {
+    grid: Grid,
+    spare: Vec<Complex32>,
+}
+
+impl InsertPrefix {
+    pub fn new(grid: Grid) -> Self {
+        Self { grid, spare: Vec::new() }
+    }
+}
+
+impl Block for InsertPrefix {
+    fn name(&self) -> &str {
+        "cp-insert"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if Segment::of(batch, self.grid.fft_size)?.is_some() {
+            self.spare.clear();
+            add_prefixes(self.grid, &batch.samples, &mut self.spare);
+            swap(&mut batch.samples, &mut self.spare);
+        }
+        out.send(batch)
+    }
+}
+
+pub struct RemovePrefix(pub Grid);
+
+impl Block for RemovePrefix {
+    fn name(&self) -> &str {
+        "cp-remove"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let (len, Grid { fft_size, cyclic_prefix, .. }) = (self.0.symbol_len(), self.0);
+        if let Some(segment) = Segment::of(batch, len)? {
+            for symbol in 0..segment.symbols {
+                batch.samples.copy_within(
+                    symbol * len + cyclic_prefix..(symbol + 1) * len,
+                    symbol * fft_size,
+                );
+            }
+            batch.samples.truncate(segment.symbols * fft_size);
+        }
+        out.send(batch)
+    }
+}
+
+/// The transform, subcarrier demapping, and the part of the timing that is less than a sample.
+pub struct Fft {
+    grid: Grid,
+    demodulator: Demodulator,
+    spare: Vec<Complex32>,
+}
+
+impl Fft {
+    pub fn new(grid: Grid) -> Self {
+        Self { grid, demodulator: Demodulator::new(grid), spare: Vec::new() }
+    }
+}
+
+impl Block for Fft {
+    fn name(&self) -> &str {
+        "fft"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some((segment, reception)) = Reception::of(batch, self.grid.fft_size)? {
+            self.spare.resize(segment.symbols * self.grid.subcarriers, ZERO);
+            self.demodulator.demodulate(&mut batch.samples, &mut self.spare);
+            reception.timing.centre_delays(self.grid, &mut self.spare);
+            swap(&mut batch.samples, &mut self.spare);
+        }
+        out.send(batch)
+    }
+}

@@ -1,0 +1,42 @@
+//! The test pattern, and the source of frames that carry it.
+
+use super::header::{Header, SEQUENCE_PERIOD};
+use crate::error::Result;
+use crate::fec::sequence::Sequence;
+use crate::runtime::{Batch, Block, Output};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// XORs the test pattern of a frame onto `payload`. It follows from the header alone.
+pub fn apply(header: Header, payload: &mut [u8]) {
+    Sequence::TestPattern.apply(header.sequence, payload);
+}
+
+/// Sends one payload a batch, tagged with its [`Header`].
+pub struct TestFrames {
+    pub header: Header,
+    pub limit: Option<u64>,
+    pub sent: Arc<AtomicU64>,
+}
+
+impl Block for TestFrames {
+    fn name(&self) -> &str {
+        "payload"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let number = self.sent.load(Ordering::Relaxed);
+        if Some(number) == self.limit {
+            out.end_stream();
+            return Ok(());
+        }
+        let header =
+            Header { sequence: (number % u64::from(SEQUENCE_PERIOD)) as u32, ..self.header };
+        batch.clear();
+        batch.bytes.resize(header.payload_bytes, 0);
+        apply(header, &mut batch.bytes);
+        batch.tags.add(0, header);
+        self.sent.store(number + 1, Ordering::Relaxed);
+        out.send(batch)
+    }
+}

@@ -1,0 +1,114 @@
+//! From a detector's candidate to a decoded header.
+
+use super::buffer::Buffer;
+use super::carrier::{Repetition, WholeTurns};
+use super::head::{Head, HeadReader};
+use super::lock::{Lock, Timing};
+use super::placement::Placement;
+use crate::dsp::ofdm::Grid;
+use crate::link::header::Rejected;
+use crate::link::layout;
+use num_complex::Complex32;
+
+/// A score this many times the threshold does not come from noise.
+const CERTAIN: f32 = 2.5;
+/// Whole-turn hypotheses that are tried against the header's CRC.
+const ATTEMPTS: usize = 3;
+
+pub enum Outcome {
+    Frame(Head),
+    /// A preamble beyond doubt, but no usable header.
+    Rejected(Rejected),
+    FalseAlarm,
+}
+
+pub struct Acquirer {
+    grid: Grid,
+    whole_turns: WholeTurns,
+    placement: Placement,
+    head: HeadReader,
+}
+
+impl Acquirer {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            whole_turns: WholeTurns::new(grid),
+            placement: Placement::new(grid),
+            head: HeadReader::new(grid),
+        }
+    }
+
+    /// The position up to which a candidate at `position` is read.
+    pub fn needs(&self, position: i64) -> i64 {
+        position + ((layout::head_symbols(self.grid) + 1) * self.grid.symbol_len()) as i64
+    }
+
+    /// The channel as measured on the last frame's head.
+    pub fn response(&self) -> &[Complex32] {
+        self.head.response()
+    }
+
+    pub fn acquire(&mut self, buffer: &Buffer, position: i64) -> Outcome {
+        let window = position + self.grid.cyclic_prefix as i64 / 2;
+        let repetition = Repetition::measure(self.grid, buffer, window);
+        self.whole_turns.score(buffer, position, repetition);
+        let threshold = self.whole_turns.threshold();
+        let mut highest = 0.0f32;
+        for _ in 0..ATTEMPTS {
+            let (whole_turns, score) = self.whole_turns.take_best();
+            highest = highest.max(score);
+            if score < threshold.max(0.5 * highest) {
+                break;
+            }
+            let lock =
+                self.settle(buffer, window as f64, repetition, whole_turns + repetition.turns);
+            match self.head.read_header(buffer, lock) {
+                Ok(head) => return Outcome::Frame(head),
+                Err(Rejected::Corrupt) => {}
+                Err(rejected) => return Outcome::Rejected(rejected),
+            }
+        }
+        if highest > CERTAIN * threshold {
+            Outcome::Rejected(Rejected::Corrupt)
+        } else {
+            Outcome::FalseAlarm
+        }
+    }
+
+    /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble there.
+    fn settle(&mut self, buffer: &Buffer, start: f64, repetition: Repetition, turns: f64) -> Lock {
+        let grid = self.grid;
+        let mut lock = self.lock(start, repetition, turns);
+        self.head.read_preamble(buffer, lock);
+        for _ in 0..2 {
+            let paths = self.placement.locate(self.head.response());
+            let limit = grid.fft_size as f64 * 0.75;
+            let position =
+                (lock.timing.position + paths.centre).clamp(start - limit, start + limit);
+            let window = Timing { position, ..lock.timing }.window(0).0;
+            lock = self.lock(position, Repetition::measure(grid, buffer, window), turns);
+            self.head.read_preamble(buffer, lock);
+            // A profile taken with paths outside the prefix is blurred and can hide weak ones.
+            if paths.centre.abs() + paths.spread / 2.0 <= grid.cyclic_prefix as f64 / 2.0 {
+                break;
+            }
+        }
+        lock
+    }
+
+    /// A lock whose carrier advances as `repetition` says, with the whole turns nearest to `turns`.
+    fn lock(&self, position: f64, repetition: Repetition, turns: f64) -> Lock {
+        let spacing = self.grid.symbol_len() as f64;
+        let turns = repetition.turns + (turns - repetition.turns).round();
+        let gain =
+            (self.grid.subcarriers as f32 / repetition.power).sqrt() / self.grid.fft_size as f32;
+        Lock {
+            timing: Timing { position, spacing },
+            phase: 0.0,
+            frequency: turns / spacing,
+            dc: repetition.dc,
+            gain,
+        }
+    }
+}

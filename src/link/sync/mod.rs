@@ -1,0 +1,175 @@
+//! From a stream of samples to frames: detection, timing, carrier and clock.
+//!
+//! The block sends each segment's data symbols, mixed down and cut at the right samples, with what
+//! it has learnt of the channel beside them.
+
+mod acquire;
+mod align;
+mod blind;
+mod buffer;
+mod carrier;
+mod detector;
+mod head;
+mod lock;
+mod perfect;
+mod placement;
+mod tracker;
+
+pub use align::CLOCK_RANGE;
+pub use blind::Blind;
+pub use carrier::search_range;
+pub use perfect::Perfect;
+
+use super::header::{Header, PILOT_INTERVALS, Rejected};
+use super::layout::Segment;
+use crate::error::Result;
+use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use buffer::Buffer;
+use lock::Timing;
+
+/// Noise is never taken to be weaker than this share of the signal; single precision ends there.
+const NOISE_FLOOR: f32 = 1e-12;
+
+/// The tag beside each received [`Segment`].
+#[derive(Clone, Copy)]
+pub struct Reception {
+    pub timing: Timing,
+    /// On one subcarrier.
+    pub noise_variance: f32,
+    pub knowledge: Knowledge,
+}
+
+impl Reception {
+    /// Both tags of a received segment that has `width` samples a symbol.
+    pub fn of(batch: &Batch, width: usize) -> Result<Option<(Segment, Self)>> {
+        Ok(Segment::of(batch, width)?.zip(batch.tags.first()))
+    }
+}
+
+/// What lies beside a segment's samples.
+#[derive(Clone, Copy)]
+pub enum Knowledge {
+    /// The true channel for each symbol.
+    Exact,
+    /// The channel as measured on the head (first segment only), then on the pilot (unless the
+    /// stream ended first). `lead` and `span` count symbols from the previous of these anchors to
+    /// the first data symbol and to the pilot.
+    Measured { head_variance: f32, lead: f32, span: f32 },
+}
+
+/// Where a frame lay in the received stream, in samples.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    pub start: f64,
+    pub len: f64,
+}
+
+/// The tag on a frame's last segment.
+#[derive(Clone, Copy)]
+pub struct Measurement {
+    pub extent: Extent,
+    /// On one subcarrier, at the level of the input.
+    pub signal_power: f64,
+    pub noise_power: f64,
+    /// In cycles per sample.
+    pub carrier_offset: f64,
+    pub clock_offset: f64,
+}
+
+/// The tag for a frame that the stream ended in.
+#[derive(Clone, Copy)]
+pub struct CutShort {
+    pub header: Header,
+    pub extent: Extent,
+}
+
+/// The tag that follows the frames found in each batch of input. Its counts are totals.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    pub samples: u64,
+    pub samples_invalid: u64,
+    pub headers_failed: u64,
+    pub headers_unsupported: u64,
+}
+
+impl Progress {
+    fn count(&mut self, rejected: Rejected) {
+        match rejected {
+            Rejected::Corrupt => self.headers_failed += 1,
+            Rejected::Unsupported => self.headers_unsupported += 1,
+        }
+    }
+}
+
+/// What a way of finding frames works with.
+pub struct Stream {
+    buffer: Buffer,
+    progress: Progress,
+    outgoing: Batch,
+}
+
+/// A way of finding frames.
+pub trait Finder: Send {
+    /// Sees each batch before its samples are buffered.
+    fn observe(&mut self, _batch: &Batch) {}
+
+    /// Sends every segment that the buffered samples allow. Returns the earliest position that it
+    /// will still read.
+    fn advance(&mut self, stream: &mut Stream, out: &mut Output) -> Result<i64>;
+}
+
+pub struct Sync<F> {
+    finder: F,
+    stream: Stream,
+    /// How far a finder reads before the stream's start, or past its end.
+    margin: usize,
+    longest_segment: usize,
+}
+
+impl<F: Finder> Sync<F> {
+    pub fn new(grid: crate::dsp::ofdm::Grid, finder: F) -> Self {
+        let margin = (super::layout::head_symbols(grid) + 8) * grid.symbol_len();
+        let stream = Stream {
+            buffer: Buffer::new(margin),
+            progress: Progress::default(),
+            outgoing: Batch::default(),
+        };
+        let longest_segment = (PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + 1) * grid.symbol_len();
+        Self { finder, stream, margin, longest_segment }
+    }
+
+    fn advance(&mut self, out: &mut Output) -> Result<()> {
+        let earliest = self.finder.advance(&mut self.stream, out)?;
+        self.stream.buffer.release(earliest - self.margin as i64);
+        Ok(())
+    }
+
+    fn report(&mut self, out: &mut Output) -> Result<()> {
+        let batch = &mut self.stream.outgoing;
+        batch.clear();
+        batch.tags.add(0, self.stream.progress);
+        out.send(batch)
+    }
+}
+
+impl<F: Finder> Block for Sync<F> {
+    fn name(&self) -> &str {
+        "sync"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.finder.observe(batch);
+        for piece in batch.samples[..batch.samples_per_antenna()].chunks(BATCH_SAMPLES) {
+            self.stream.progress.samples_invalid += self.stream.buffer.extend(piece) as u64;
+            self.stream.progress.samples += piece.len() as u64;
+            self.advance(out)?;
+        }
+        self.report(out)
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<()> {
+        self.stream.buffer.close(self.margin + self.longest_segment);
+        self.advance(out)?;
+        self.report(out)
+    }
+}

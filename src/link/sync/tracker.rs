@@ -1,0 +1,158 @@
+//! Follows carrier and clock through a frame, from pilot to pilot.
+//!
+//! A segment is cut only after the pilot behind it has been read, so phase and timing are
+//! interpolated, never predicted, and no decision on the data is needed.
+
+use super::align::{Aligner, CLOCK_RANGE};
+use super::head::Head;
+use super::lock::{Drift, Lock, SymbolReader};
+use super::{Extent, Knowledge, Measurement, Reception, Stream};
+use crate::dsp::ofdm::Grid;
+use crate::dsp::{ZERO, vector};
+use crate::error::Result;
+use crate::link::layout::{self, Segment};
+use crate::link::training;
+use crate::runtime::Output;
+use num_complex::Complex32;
+
+/// A frame that is being received.
+#[derive(Clone, Copy)]
+struct Frame {
+    head: Head,
+    segment: Segment,
+    /// Counts from the last anchor: the middle of the head, or a pilot.
+    lock: Lock,
+    /// Symbols from that anchor to the segment's first.
+    lead: f64,
+    /// Symbols from the middle of the head to that anchor.
+    tracked: f64,
+    pilots: usize,
+}
+
+pub struct Tracker {
+    grid: Grid,
+    reader: SymbolReader,
+    aligner: Aligner,
+    pilot: Vec<Complex32>,
+    measured: Vec<Complex32>,
+    /// The channel averaged over recent anchors, which drift is measured against.
+    reference: Vec<Complex32>,
+    frame: Option<Frame>,
+}
+
+impl Tracker {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            reader: SymbolReader::new(grid, 1),
+            aligner: Aligner::new(grid),
+            pilot: training::pilot(grid),
+            measured: vec![ZERO; grid.subcarriers],
+            reference: vec![ZERO; grid.subcarriers],
+            frame: None,
+        }
+    }
+
+    /// Starts on a frame. One that is still open is dropped, and shows as a gap in the sequence.
+    pub fn begin(&mut self, head: Head, response: &[Complex32]) {
+        self.reference.copy_from_slice(response);
+        let segment = Segment::first_of(self.grid, head.header);
+        let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
+        self.frame = Some(Frame { head, segment, lock: head.lock, lead, tracked: 0.0, pilots: 0 });
+    }
+
+    /// The positions between which the next segment is read.
+    pub fn needs(&self) -> Option<(i64, i64)> {
+        let frame = self.frame.as_ref()?;
+        let pilot = frame.lock.after(frame.lead + frame.segment.symbols as f64);
+        Some((frame.lock.timing.position as i64, pilot.end(self.grid, 0)))
+    }
+
+    /// Where the open frame is expected to end.
+    pub fn frame_end(&self) -> Option<i64> {
+        let frame = self.frame.as_ref()?;
+        let data = frame.segment.total - frame.segment.first;
+        let symbols = frame.lead + (data + data.div_ceil(frame.head.header.pilot_interval)) as f64;
+        Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
+    }
+
+    /// Sends the next segment.
+    pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
+        let Some(mut frame) = self.frame.take() else { return Ok(()) };
+        let (grid, segment) = (self.grid, frame.segment);
+        if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
+            return stream.abandon(segment, self.extent(&frame), out);
+        }
+        let span = frame.lead + segment.symbols as f64;
+        let drift = self.read_pilot(stream, &frame, span);
+        let lock = frame.lock.bent(drift.unwrap_or_default(), span);
+        let data = lock.after(frame.lead);
+        stream.cut_segment(grid, data, segment);
+
+        let batch = &mut stream.outgoing;
+        let noise_variance = frame.head.noise_variance;
+        let head_variance = noise_variance / layout::head_symbols(grid) as f32;
+        let knowledge =
+            Knowledge::Measured { head_variance, lead: frame.lead as f32, span: span as f32 };
+        batch.tags.add(0, Reception { timing: data.timing, noise_variance, knowledge });
+        if segment.first == 0 {
+            batch.side.extend_from_slice(&self.reference);
+        }
+        if drift.is_some() {
+            batch.side.extend_from_slice(&self.measured);
+            vector::scale(&mut self.reference, 0.75.into());
+            vector::add_scaled(&mut self.reference, &self.measured, 0.25.into());
+        }
+
+        // The rates for the next segment average those of the last few.
+        frame.pilots += 1;
+        let trust = (1.0 / frame.pilots as f64).max(0.25);
+        frame.lock = lock.after(span).bent(drift.unwrap_or_default().times(trust - 1.0), span);
+        frame.tracked += span;
+        frame.lead = 1.0;
+        match segment.next() {
+            Some(segment) => self.frame = Some(Frame { segment, ..frame }),
+            None => batch.tags.add(0, self.measurement(&frame)),
+        }
+        out.send(batch)
+    }
+
+    /// Measures the channel on the pilot, and takes out the drift since the last anchor.
+    fn read_pilot(&mut self, stream: &Stream, frame: &Frame, span: f64) -> Option<Drift> {
+        let (grid, lock) = (self.grid, frame.lock.after(span));
+        if stream.buffer.overhang(lock.end(grid, 0)) > grid.fft_size / 128 {
+            return None;
+        }
+        self.reader.read(&stream.buffer, lock, &mut self.measured);
+        vector::multiply_conj(&mut self.measured, &self.pilot);
+        let nominal = span * grid.symbol_len() as f64;
+        let mut drift = self.aligner.drift(&self.measured, &self.reference, CLOCK_RANGE * nominal);
+        // Noise must not walk the clock out of its range.
+        let expected = span * lock.timing.spacing - nominal;
+        let limit = 2.0 * CLOCK_RANGE * nominal;
+        drift.samples = (expected + drift.samples).clamp(-limit, limit) - expected;
+        drift.undo(grid, &mut self.measured);
+        Some(drift)
+    }
+
+    fn extent(&self, frame: &Frame) -> Extent {
+        let len = self.grid.symbol_len() as f64;
+        let before = (layout::head_symbols(self.grid) - 1) as f64 / 2.0 * len
+            + self.grid.cyclic_prefix as f64 / 2.0;
+        let symbols = layout::frame_symbols(self.grid, frame.head.header);
+        Extent { start: frame.head.lock.timing.position - before, len: symbols as f64 * len }
+    }
+
+    fn measurement(&self, frame: &Frame) -> Measurement {
+        let (first, last) = (frame.head.lock, frame.lock);
+        let samples = last.timing.position - first.timing.position;
+        let level = f64::from(first.gain).powi(-2);
+        Measurement {
+            extent: self.extent(frame),
+            signal_power: f64::from(frame.head.signal_power) * level,
+            noise_power: f64::from(frame.head.noise_variance) * level,
+            carrier_offset: (last.phase - first.phase) / samples,
+            clock_offset: frame.tracked * self.grid.symbol_len() as f64 / samples - 1.0,
+        }
+    }
+}

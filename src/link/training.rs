@@ -1,0 +1,76 @@
+//! The subcarrier values of the symbols that carry no payload: preamble, header, pilot and lead-in.
+
+use super::header::{Header, Rejected};
+use super::layout::{self, PREAMBLE_SYMBOLS};
+use crate::dsp::ofdm::Grid;
+use crate::fec::convolutional::{self, CODED_BITS};
+use crate::fec::sequence::Sequence;
+use num_complex::Complex32;
+use std::f32::consts::FRAC_1_SQRT_2;
+
+/// The preamble is one symbol sent three times with these signs. The two products of neighbours
+/// have opposite signs, so DC and tones cancel in the detector.
+pub const PREAMBLE_SIGNS: [f32; PREAMBLE_SYMBOLS] = [1.0, 1.0, -1.0];
+
+/// Position `p` of the header's symbols carries coded bit `211·p mod 240`, which puts neighbouring
+/// coded bits far apart in frequency.
+const INTERLEAVER_STEP: usize = 211;
+
+/// `count` QPSK values from member `index` of a family.
+pub fn qpsk(family: Sequence, index: u32, count: usize) -> Vec<Complex32> {
+    let signs = family.signs(index, 2 * count);
+    signs.chunks_exact(2).map(|pair| Complex32::new(pair[0], pair[1]) * FRAC_1_SQRT_2).collect()
+}
+
+pub fn preamble(grid: Grid) -> Vec<Complex32> {
+    qpsk(Sequence::Preamble, 0, grid.subcarriers)
+}
+
+pub fn pilot(grid: Grid) -> Vec<Complex32> {
+    qpsk(Sequence::Pilot, 0, grid.subcarriers)
+}
+
+/// Between a header and the subcarriers of its symbols.
+pub struct HeaderCodec {
+    /// One sign for the real and one for the imaginary part of each subcarrier, with QPSK's scale.
+    mask: Vec<f32>,
+    order: [u8; CODED_BITS],
+}
+
+impl HeaderCodec {
+    pub fn new(grid: Grid) -> Self {
+        let mask = qpsk(Sequence::HeaderMask, 0, layout::header_symbols(grid) * grid.subcarriers);
+        let order =
+            std::array::from_fn(|position| (position * INTERLEAVER_STEP % CODED_BITS) as u8);
+        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order }
+    }
+
+    pub fn encode(&self, header: Header, carriers: &mut [Complex32]) {
+        let coded = convolutional::encode(header.to_bits());
+        let interleaved = self.order.map(|bit| coded[usize::from(bit)]);
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(carriers);
+        for (parts, mask) in parts.chunks_mut(CODED_BITS).zip(self.mask.chunks(CODED_BITS)) {
+            parts
+                .iter_mut()
+                .zip(mask)
+                .zip(&interleaved)
+                .for_each(|((part, mask), bit)| *part = mask * bit);
+        }
+    }
+
+    /// `matched` holds the received subcarriers times the conjugate of the channel.
+    pub fn decode(&self, matched: &[Complex32]) -> Result<Header, Rejected> {
+        let mut interleaved = [0.0; CODED_BITS];
+        let parts: &[f32] = bytemuck::cast_slice(matched);
+        for (parts, mask) in parts.chunks(CODED_BITS).zip(self.mask.chunks(CODED_BITS)) {
+            interleaved
+                .iter_mut()
+                .zip(parts)
+                .zip(mask)
+                .for_each(|((sum, part), mask)| *sum += part * mask);
+        }
+        let mut soft = [0.0; CODED_BITS];
+        self.order.iter().zip(interleaved).for_each(|(&bit, value)| soft[usize::from(bit)] = value);
+        Header::from_bits(convolutional::decode(&soft))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `echomodem` program.
+
+fn main() -> std::process::ExitCode {
+    echomodem::main()
+}

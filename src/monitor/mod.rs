@@ -1,0 +1,5 @@
+//! Showing a link to people and to scripts.
+
+pub mod terminal;
+pub mod text;
+pub mod units;

@@ -1,0 +1,99 @@
+//! Where reports go: results to standard output, progress to standard error.
+
+use super::text;
+use crate::error::{Error, Result};
+use crate::flowgraph::Report;
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+/// Writes to standard output. Unlike `print!`, a closed pipe is an error and not a panic.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    written.map_err(|error| Error::from(error).within("cannot write to standard output"))
+}
+
+/// Writes to standard error. If that fails there is nowhere left to say so.
+pub fn note(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// One JSON object on one line.
+pub fn json_line(value: &impl serde::Serialize) -> Result<String> {
+    Ok(serde_json::to_string(value).map_err(Error::failed)? + "\n")
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Json,
+    /// A table that is redrawn in place.
+    Panel,
+    Lines,
+}
+
+pub struct Display {
+    style: Style,
+    /// Standard output carries samples, so results go to standard error.
+    stdout_taken: bool,
+    /// Lines of the panel that are on the screen.
+    drawn: usize,
+}
+
+impl Display {
+    pub fn new(json: bool, stdout_taken: bool) -> Self {
+        // The far end of a pipe of samples draws its own panel on the same terminal.
+        let can_redraw = io::stderr().is_terminal()
+            && !stdout_taken
+            && std::env::var("TERM").is_ok_and(|term| term != "dumb");
+        let style = match (json, can_redraw) {
+            (true, _) => Style::Json,
+            (false, true) => Style::Panel,
+            (false, false) => Style::Lines,
+        };
+        Self { style, stdout_taken, drawn: 0 }
+    }
+
+    /// The time between live reports.
+    pub fn interval(&self) -> Duration {
+        Duration::from_millis(if self.style == Style::Panel { 250 } else { 1000 })
+    }
+
+    fn result(&self, text: &str) -> Result<()> {
+        if self.stdout_taken {
+            note(text);
+            return Ok(());
+        }
+        print(text)
+    }
+
+    /// Replaces the panel. Wrapping is off meanwhile, so a narrow window cannot upset the count.
+    fn redraw(&mut self, panel: &str) {
+        let back =
+            if self.drawn > 0 { format!("\x1b[{}F\x1b[J", self.drawn) } else { String::new() };
+        note(&format!("{back}\x1b[?7l{panel}\x1b[?7h"));
+        self.drawn = panel.lines().count();
+    }
+
+    pub fn live(&mut self, report: &Report) -> Result<()> {
+        match self.style {
+            Style::Json => return self.result(&json_line(report)?),
+            Style::Panel => self.redraw(&text::table(report)),
+            Style::Lines if self.stdout_taken && io::stderr().is_terminal() => {}
+            Style::Lines => note(&text::line(report)),
+        }
+        Ok(())
+    }
+
+    pub fn summary(&mut self, report: &Report) -> Result<()> {
+        if self.style == Style::Panel {
+            self.redraw("");
+        }
+        let shown = self.result(&if self.style == Style::Json {
+            json_line(report)?
+        } else {
+            text::summary(report)
+        });
+        report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        shown
+    }
+}

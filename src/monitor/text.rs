@@ -1,0 +1,202 @@
+//! Reports and flowgraphs as text.
+
+use super::units::{grouped, si};
+use crate::flowgraph::{Report, Summary};
+use crate::runtime::BlockLoad;
+
+/// A labelled line of a table.
+pub fn row(label: &str, value: impl std::fmt::Display) -> String {
+    format!("  {label:<12} {value}\n")
+}
+
+fn receives(report: &Report) -> bool {
+    report.blocks.iter().any(|block| block.name == "ber")
+}
+
+fn error_rate(report: &Report) -> String {
+    match (report.ber, report.ber_low, report.ber_high) {
+        (Some(0.0), _, Some(high)) => format!("0 (95 %: below {high:.1e})"),
+        (Some(rate), Some(low), Some(high)) => {
+            format!("{rate:.2e} (95 %: {low:.2e} to {high:.2e})")
+        }
+        _ => "no frame yet".into(),
+    }
+}
+
+fn frames(report: &Report) -> String {
+    let sent = report.frames_sent.map(|sent| format!("{} sent", grouped(sent)));
+    let counts = [
+        (report.frames_ok, "good"),
+        (report.frames_damaged, "damaged"),
+        (report.frames_lost, "lost"),
+    ];
+    let counts = counts.map(|(count, kind)| format!("{} {kind}", grouped(count)));
+    sent.into_iter()
+        .chain(counts.into_iter().filter(|_| receives(report)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+fn figure(value: Option<f64>, unit: &str) -> String {
+    // Adding zero turns a rounded −0 into 0.
+    value.map_or("-".into(), |value| format!("{:.1} {unit}", (value * 10.0).round() / 10.0 + 0.0))
+}
+
+/// A report in one line, for a log.
+pub fn line(report: &Report) -> String {
+    let (seconds, speed) = (report.elapsed_seconds, si(report.samples_per_second, "S/s"));
+    if !receives(report) {
+        return format!("{seconds:5.0} s  frames {}  {speed}\n", frames(report));
+    }
+    format!(
+        "{seconds:5.0} s  BER {}  frames {}  SNR {}  EVM {}  offset {}  {}  {speed}\n",
+        error_rate(report),
+        frames(report),
+        figure(report.snr_db, "dB"),
+        figure(report.evm_db, "dB"),
+        figure(report.cfo_hz, "Hz"),
+        si(report.throughput_bps, "b/s"),
+    )
+}
+
+/// A report as a table.
+pub fn table(report: &Report) -> String {
+    let mut text = row("Frames", frames(report));
+    if receives(report) {
+        text += &row("BER", error_rate(report));
+        text += &row(
+            "Bit errors",
+            format_args!("{} in {}", grouped(report.bit_errors), grouped(report.bits)),
+        );
+        text += &row("SNR", figure(report.snr_db, "dB"));
+        text += &row("EVM", figure(report.evm_db, "dB"));
+        text += &row(
+            "Offset",
+            format_args!(
+                "carrier {}, clock {}",
+                figure(report.cfo_hz, "Hz"),
+                figure(report.clock_ppm, "ppm")
+            ),
+        );
+        text += &row(
+            "Throughput",
+            format_args!("{} of good payload", si(report.throughput_bps, "b/s")),
+        );
+    }
+    let speed = si(report.samples_per_second, "S/s");
+    text + &row(
+        "Samples",
+        format_args!("{} in {}, {speed}", grouped(report.samples), si(report.elapsed_seconds, "s")),
+    )
+}
+
+/// Joins `items` into lines that fit beside a label on an 80-column terminal.
+fn wrapped(label: &str, items: impl Iterator<Item = String>, separator: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for item in items {
+        match lines.last_mut() {
+            Some(line) if line.len() + separator.len() + item.len() <= 62 => {
+                *line += &format!("{separator}{item}")
+            }
+            Some(line) => {
+                *line += separator.trim_end();
+                lines.push(item);
+            }
+            None => lines.push(item),
+        }
+    }
+    lines
+        .iter()
+        .enumerate()
+        .map(|(index, line)| row(if index == 0 { label } else { "" }, line))
+        .collect()
+}
+
+/// Each block's share of the time that all took together.
+pub fn shares(label: &str, blocks: &[BlockLoad]) -> String {
+    let total = blocks.iter().map(|block| block.seconds).sum::<f64>().max(1e-12);
+    wrapped(
+        label,
+        blocks.iter().map(|block| format!("{} {:.0}%", block.name, 100.0 * block.seconds / total)),
+        ", ",
+    )
+}
+
+/// The final report: its table, then where the time went.
+pub fn summary(report: &Report) -> String {
+    let threads = report.blocks.chunk_by(|a, b| a.thread == b.thread).map(|blocks| {
+        let busy = blocks.iter().map(|block| block.seconds).sum::<f64>()
+            / report.elapsed_seconds.max(1e-9);
+        format!("thread {} {:.1}%", blocks[0].thread, 100.0 * busy)
+    });
+    table(report) + &wrapped("Load", threads, ", ") + &shares("Block time", &report.blocks)
+}
+
+/// What a flowgraph sends, in one line.
+pub fn headline(summary: &Summary) -> String {
+    format!(
+        "{}: {} {}, {}-byte frames, {}\n",
+        summary.flowgraph,
+        if summary.spreading { "DFT-s-OFDM" } else { "plain OFDM" },
+        summary.modulation,
+        summary.payload_bytes,
+        si(summary.sample_rate, "S/s")
+    )
+}
+
+/// What `check` prints. `blocks` holds each block's name and thread.
+pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
+    let Summary { fft_size, subcarriers, cyclic_prefix, delay_spread, .. } = *summary;
+    let time = |samples: f64| si(samples / summary.sample_rate, "s");
+    let spare = cyclic_prefix as f64 - delay_spread;
+    let verdict = if spare > -1e-6 {
+        format!("{:.1} to spare", spare.abs())
+    } else {
+        format!("{:.1} too many", -spare)
+    };
+    let (symbols, data, samples) =
+        (summary.frame_symbols, summary.data_symbols, summary.frame_samples);
+    let rows = [
+        (
+            "Symbol",
+            format!(
+                "FFT {fft_size}, {subcarriers} subcarriers, prefix {cyclic_prefix} ({})",
+                time(cyclic_prefix as f64)
+            ),
+        ),
+        (
+            "Frame",
+            format!(
+                "{symbols} symbols, {data} of them data; {} samples ({})",
+                grouped(samples),
+                time(samples as f64)
+            ),
+        ),
+        ("Data rate", si(summary.data_rate_bps, "b/s")),
+        (
+            "Bandwidth",
+            format!(
+                "{}, at a spacing of {}",
+                si(summary.bandwidth_hz, "Hz"),
+                si(summary.subcarrier_spacing_hz, "Hz")
+            ),
+        ),
+        (
+            "Delay budget",
+            format!(
+                "echoes span {delay_spread:.1} of the prefix's {cyclic_prefix} samples: {verdict}"
+            ),
+        ),
+        ("Carrier", format!("offsets up to ±{} are acquired", si(summary.cfo_range_hz, "Hz"))),
+    ];
+    let threads = blocks.chunk_by(|a, b| a.1 == b.1).map(|blocks| {
+        wrapped(
+            &format!("Thread {}", blocks[0].1),
+            blocks.iter().map(|block| block.0.to_owned()),
+            " > ",
+        )
+    });
+    headline(summary)
+        + &rows.map(|(label, value)| row(label, value)).concat()
+        + &threads.collect::<String>()
+}

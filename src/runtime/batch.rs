@@ -1,0 +1,68 @@
+//! The unit of work that passes from block to block.
+
+use super::Tags;
+use num_complex::Complex32;
+
+/// A stretch of the stream. A block fills the fields that suit its output and empties the rest.
+#[derive(Default)]
+pub struct Batch {
+    /// Time samples, subcarrier values or symbols, all of one antenna before those of the next.
+    pub samples: Vec<Complex32>,
+    /// Payload or coded bits, lowest bit first.
+    pub bytes: Vec<u8>,
+    /// Values pinned to places in the batch.
+    pub tags: Tags,
+    /// Log-likelihood ratios, or beside `samples` the noise variance of each.
+    pub(crate) soft: Vec<f32>,
+    /// What the next steps need beside `samples`: pilots, or the subcarriers to equalise.
+    pub(crate) side: Vec<Complex32>,
+    pub(super) position: u64,
+    extra_antennas: usize,
+}
+
+impl Batch {
+    /// How many samples per antenna the sending block put out before this batch.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// How many antennas share `samples`.
+    pub fn antennas(&self) -> usize {
+        self.extra_antennas + 1
+    }
+
+    /// Declares that `samples` holds `count` equal stretches, one for each antenna.
+    pub fn set_antennas(&mut self, count: usize) {
+        self.extra_antennas = count.saturating_sub(1);
+    }
+
+    /// Samples on each antenna.
+    pub(crate) fn samples_per_antenna(&self) -> usize {
+        if self.extra_antennas == 0 {
+            self.samples.len()
+        } else {
+            self.samples.len() / self.antennas()
+        }
+    }
+
+    /// Empties the batch and keeps its storage.
+    pub fn clear(&mut self) {
+        self.samples.clear();
+        self.clear_but_samples();
+    }
+
+    /// Empties the batch, then returns `len` samples of any content for the caller to overwrite.
+    pub(crate) fn reuse(&mut self, len: usize) -> &mut [Complex32] {
+        self.clear_but_samples();
+        self.samples.resize(len, Complex32::ZERO);
+        &mut self.samples
+    }
+
+    fn clear_but_samples(&mut self) {
+        self.bytes.clear();
+        self.tags.clear();
+        self.soft.clear();
+        self.side.clear();
+        self.extra_antennas = 0;
+    }
+}

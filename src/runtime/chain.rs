@@ -1,0 +1,205 @@
+//! A chain of blocks, its placement on threads, and its start and stop.
+
+use super::block::{Counters, Node, Stage};
+use super::ring::{Receiver, ring};
+use super::{Batch, Block};
+use crate::error::{Error, ErrorKind, Result};
+use crossbeam_channel::RecvTimeoutError;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// Blocks in the order the stream passes through them.
+///
+/// The first is the source. It is handed spare batches until it ends the stream or the chain is
+/// stopped.
+#[derive(Default)]
+pub struct Chain {
+    blocks: Vec<Box<dyn Block>>,
+}
+
+/// One block's place and the time it has taken.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct BlockLoad {
+    /// The block's name.
+    pub name: String,
+    /// The thread it runs on, from 1.
+    pub thread: usize,
+    /// Time spent in the block itself, without waiting for its neighbours.
+    pub seconds: f64,
+}
+
+impl Chain {
+    pub fn push(&mut self, block: impl Block + 'static) {
+        self.blocks.push(Box::new(block));
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.blocks.iter().map(|block| block.name()).collect()
+    }
+
+    /// The place of the block called `name`.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let names = self.names();
+        names.iter().position(|known| *known == name).ok_or_else(|| {
+            Error::input(format!("there is no block `{name}`; the blocks are {}", names.join(", ")))
+        })
+    }
+
+    pub fn insert_after(&mut self, name: &str, block: Box<dyn Block>) -> Result<()> {
+        let place = self.find(name)? + 1;
+        if self.names().contains(&block.name()) {
+            return Err(Error::input(format!("there is already a block `{}`", block.name())));
+        }
+        self.blocks.insert(place, block);
+        Ok(())
+    }
+
+    /// Each block's thread, from 1. New threads start at the blocks in `preferred`, in that order,
+    /// and then at the others.
+    pub fn placement(&self, threads: usize, preferred: &[&str]) -> Vec<usize> {
+        let mut starts: Vec<usize> = Vec::new();
+        let places = preferred.iter().filter_map(|name| self.find(name).ok());
+        for place in places.chain(0..self.blocks.len()) {
+            if place > 0 && starts.len() + 1 < threads && !starts.contains(&place) {
+                starts.push(place);
+            }
+        }
+        let thread = |place| 1 + starts.iter().filter(|&&start| start <= place).count();
+        (0..self.blocks.len()).map(thread).collect()
+    }
+
+    pub fn start(self, threads: usize, preferred: &[&str]) -> Result<Threads> {
+        let placement = self.placement(threads, preferred);
+        let (report, outcomes) = crossbeam_channel::bounded(placement.len());
+        let mut running =
+            Threads { blocks: Vec::new(), stop: Arc::default(), outcomes, error: None };
+        let mut blocks = self.blocks.into_iter();
+        let mut entry = None;
+        for group in placement.chunk_by(|a, b| a == b) {
+            let thread = group[0];
+            let nodes = blocks.by_ref().take(group.len());
+            let nodes: Vec<_> =
+                nodes.map(|block| Node { block, counters: Arc::default() }).collect();
+            for node in &nodes {
+                running.blocks.push((node.block.name().to_owned(), thread, node.counters.clone()));
+            }
+            let (exit, next_entry) = (blocks.len() > 0).then(ring).unzip();
+            let entry = std::mem::replace(&mut entry, next_entry);
+            let (stop, report) = (running.stop.clone(), report.clone());
+            let work = move || {
+                let stage = Stage { exit, stop, ended: false, clock: Instant::now(), culprit: 0 };
+                run_thread(stage, nodes, entry, &report);
+            };
+            std::thread::Builder::new().name(format!("echomodem-{thread}")).spawn(work).map_err(
+                |error| Error::failed(format!("cannot start a thread: {error}; use fewer")),
+            )?;
+        }
+        Ok(running)
+    }
+}
+
+/// Feeds the thread's blocks to the end of their input, then finishes them in order.
+///
+/// After an error the blocks behind the faulty one are still finished, so that files are flushed
+/// and counts are complete.
+fn run_thread(
+    mut stage: Stage,
+    mut nodes: Vec<Node>,
+    mut entry: Option<Receiver>,
+    report: &crossbeam_channel::Sender<Error>,
+) {
+    let mut batch = Batch::default();
+    let mut unfinished = 0;
+    let mut feeding = true;
+    while unfinished < nodes.len() {
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            if !feeding {
+                return stage.call(&mut nodes[unfinished..], |block, out| block.finish(out));
+            }
+            while match &mut entry {
+                Some(ring) => ring.receive(&mut batch),
+                None => !stage.ended && !stage.stop.load(Relaxed),
+            } {
+                stage.clock = Instant::now();
+                stage.call(&mut nodes, |block, out| block.process(&mut batch, out))?;
+            }
+            Ok(())
+        }));
+        unfinished += usize::from(!std::mem::take(&mut feeding));
+        if let Err(error) = outcome.unwrap_or_else(|panic| Err(describe_panic(&*panic))) {
+            stage.stop.store(true, Relaxed);
+            unfinished = nodes.len() - stage.culprit + 1;
+            // Only the first error is shown, so one that finds no room is no loss.
+            let _ = report.try_send(stage.blame(&nodes, error));
+        }
+        // Closing the ring frees a sender that waits for room.
+        entry = None;
+    }
+}
+
+fn describe_panic(panic: &(dyn std::any::Any + Send)) -> Error {
+    let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    Error::failed(format!("it panicked: {}", text.unwrap_or("no message")))
+}
+
+/// A running chain. Dropping it asks the chain to stop.
+pub struct Threads {
+    blocks: Vec<(String, usize, Arc<Counters>)>,
+    stop: Arc<AtomicBool>,
+    /// Every thread holds a sender, so the channel closes when the last one ends.
+    outcomes: crossbeam_channel::Receiver<Error>,
+    error: Option<Error>,
+}
+
+impl Threads {
+    pub fn stop(&self) {
+        self.stop.store(true, Relaxed);
+    }
+
+    /// Waits up to `timeout` for every thread to end, and says whether they have.
+    pub fn wait(&mut self, timeout: Duration) -> bool {
+        loop {
+            match self.outcomes.recv_timeout(timeout) {
+                // A closed ring is what the other threads see of a failure, so it ranks below one.
+                Ok(error)
+                    if self
+                        .error
+                        .as_ref()
+                        .is_none_or(|first| first.kind() == ErrorKind::Closed) =>
+                {
+                    self.error = Some(error);
+                }
+                Ok(_) => {}
+                Err(reason) => return reason == RecvTimeoutError::Disconnected,
+            }
+        }
+    }
+
+    /// The error that stopped the chain, as far as [`Self::wait`] has seen.
+    pub fn error(&self) -> Option<&Error> {
+        self.error.as_ref()
+    }
+
+    pub fn loads(&self) -> Vec<BlockLoad> {
+        let load = |(name, thread, counters): &(String, usize, Arc<Counters>)| BlockLoad {
+            name: name.clone(),
+            thread: *thread,
+            seconds: counters.busy_ns.load(Relaxed) as f64 * 1e-9,
+        };
+        self.blocks.iter().map(load).collect()
+    }
+
+    /// How many samples each block has sent.
+    pub fn samples_sent(&self) -> impl Iterator<Item = u64> {
+        self.blocks.iter().map(|block| block.2.samples.load(Relaxed))
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,45 @@
+//! The frequency-domain equaliser block.
+
+use super::spread::unitary;
+use crate::dsp::equalizer::{self, Equalizer};
+use crate::dsp::ofdm::Grid;
+use crate::error::Result;
+use crate::link::header::Scheme;
+use crate::link::sync::Reception;
+use crate::runtime::{Batch, Block, Output};
+
+/// Sends equalised subcarriers, and beside them the variance that each symbol will have.
+pub struct Equalize {
+    width: usize,
+    equalizer: Equalizer,
+}
+
+impl Equalize {
+    pub fn new(grid: Grid, equalizer: Equalizer) -> Self {
+        Self { width: grid.subcarriers, equalizer }
+    }
+}
+
+impl Block for Equalize {
+    fn name(&self) -> &str {
+        "equalize"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let width = self.width;
+        if let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? {
+            std::mem::swap(&mut batch.samples, &mut batch.side);
+            batch.soft.resize(batch.samples.len(), 0.0);
+            let rows = batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width));
+            for ((y, h), variances) in rows.zip(batch.soft.chunks_exact_mut(width)) {
+                match segment.header.scheme {
+                    Scheme::Spread => {
+                        variances.fill(self.equalizer.spread(y, h, noise_variance, unitary(width)))
+                    }
+                    Scheme::Plain => equalizer::per_subcarrier(y, h, noise_variance, variances),
+                }
+            }
+        }
+        out.send(batch)
+    }
+}

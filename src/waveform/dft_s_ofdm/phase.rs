@@ -1,0 +1,49 @@
+//! Removes the phase noise between pilots, symbol by symbol, using hard decisions.
+
+use crate::dsp::constellation::Constellation;
+use crate::dsp::ofdm::Grid;
+use crate::dsp::vector;
+use crate::error::Result;
+use crate::link::layout::Segment;
+use crate::runtime::{Batch, Block, Output};
+use num_complex::Complex32;
+
+/// The share of a symbol's correction that the next one starts from. Below one, so that wrong
+/// decisions cannot carry the phase away from what the pilots gave.
+const MEMORY: f32 = 0.8;
+
+pub struct TrackPhase {
+    width: usize,
+    constellations: Vec<Constellation>,
+}
+
+impl TrackPhase {
+    pub fn new(grid: Grid) -> Self {
+        Self { width: grid.subcarriers, constellations: Constellation::all() }
+    }
+}
+
+/// A turn back by a small `angle`. Its magnitude is one, and its error a twelfth of the cube.
+fn turn_back(angle: f32) -> Complex32 {
+    let half = angle / 2.0;
+    Complex32::new(1.0 - half * half, -angle) / (1.0 + half * half)
+}
+
+impl Block for TrackPhase {
+    fn name(&self) -> &str {
+        "phase"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some(segment) = Segment::of(batch, self.width)? {
+            let constellation = &self.constellations[segment.header.modulation as usize];
+            let mut angle = 0.0;
+            for row in batch.samples.chunks_exact_mut(self.width) {
+                angle *= MEMORY;
+                angle += constellation.phase_error(row, turn_back(angle));
+                vector::scale(row, turn_back(angle));
+            }
+        }
+        out.send(batch)
+    }
+}

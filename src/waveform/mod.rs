@@ -1,0 +1,3 @@
+//! The waveforms: one folder each, with its settings and its transmit and receive blocks.
+
+pub mod dft_s_ofdm;
