@@ -86,7 +86,7 @@ impl BitErrors {
         let feared = bits / frames / 2.0 / (1.0 + self.frames_with_errors as f64).powi(2);
         let burst = feared.max(self.largest_burst as f64);
         // Close to Student's t.
-        let z = 1.96 + 2.5 / frames;
+        let z = 1.96 + 2.5 / frames + (5.0 / frames).powi(2).min(3.0);
         let low = gamma_quantile(errors, variance, -z);
         let high = gamma_quantile(errors + burst, variance + burst * burst, z);
         Some([errors / bits, low / bits, (high / bits).min(1.0)])

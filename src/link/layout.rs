@@ -12,7 +12,7 @@ use crate::runtime::Batch;
 
 pub const PREAMBLE_SYMBOLS: usize = 3;
 /// The header fills whole symbols, and at least this many subcarriers in all.
-const HEADER_SUBCARRIERS: usize = 216;
+const HEADER_SUBCARRIERS: usize = 288;
 
 pub fn header_symbols(grid: Grid) -> usize {
     HEADER_SUBCARRIERS.div_ceil(grid.subcarriers)

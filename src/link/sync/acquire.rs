@@ -10,8 +10,8 @@ use crate::link::header::Rejected;
 use crate::link::layout;
 use num_complex::Complex32;
 
-/// A score this many times the threshold does not come from noise.
-const CERTAIN: f32 = 2.5;
+/// Noise scores this high once in 10⁸ candidates.
+const CERTAIN: f32 = 25.0;
 /// Whole-turn hypotheses that are tried against the header's CRC.
 const ATTEMPTS: usize = 3;
 
@@ -69,11 +69,7 @@ impl Acquirer {
                 Err(rejected) => return Outcome::Rejected(rejected),
             }
         }
-        if highest > CERTAIN * threshold {
-            Outcome::Rejected(Rejected::Corrupt)
-        } else {
-            Outcome::FalseAlarm
-        }
+        if highest > CERTAIN { Outcome::Rejected(Rejected::Corrupt) } else { Outcome::FalseAlarm }
     }
 
     /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble there.

@@ -105,7 +105,8 @@ impl WholeTurns {
         let templates = LAGS.map(|lag| {
             let mut template = Vec::new();
             lag_products(&own, lag, &mut template);
-            let norm = vector::energy(&template).sqrt();
+            // A prefix as long as the FFT leaves every other bin empty, and lag one with nothing.
+            let norm = (vector::energy(&template) + 1e-3).sqrt();
             vector::scale(&mut template, norm.recip().into());
             template
         });

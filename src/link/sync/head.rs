@@ -11,6 +11,10 @@ use crate::link::header::{Header, Rejected};
 use crate::link::layout::{self, PREAMBLE_SYMBOLS};
 use crate::link::training::{self, HeaderCodec, PREAMBLE_SIGNS};
 use num_complex::Complex32;
+use std::f64::consts::TAU;
+
+/// Bounds the carrier offsets that are tried on each side of the estimate.
+const MOST_STEPS: i32 = 8;
 
 /// What a frame's head tells.
 #[derive(Clone, Copy)]
@@ -37,11 +41,17 @@ pub struct HeadReader {
     other: Vec<Complex32>,
 }
 
-/// The mean of the rows of `rows`.
-fn average(rows: &[Complex32], out: &mut [Complex32]) {
-    let weight = out.len() as f32 / rows.len() as f32;
+/// The mean of the rows of `rows`, as at their middle, when each is `turns` ahead of the last.
+fn average(rows: &[Complex32], turns: f64, out: &mut [Complex32]) {
+    let count = (rows.len() / out.len()) as f32;
+    let step = (TAU * turns) as f32;
+    let (mut weight, turn) =
+        (Complex32::cis(step * (count - 1.0) / 2.0) / count, Complex32::cis(-step));
     out.fill(ZERO);
-    rows.chunks_exact(out.len()).for_each(|row| vector::add_scaled(out, row, weight.into()));
+    for row in rows.chunks_exact(out.len()) {
+        vector::add_scaled(out, row, weight);
+        weight *= turn;
+    }
 }
 
 impl HeadReader {
@@ -75,54 +85,69 @@ impl HeadReader {
         let preamble = &mut self.received[..PREAMBLE_SYMBOLS * self.grid.subcarriers];
         self.reader.read(buffer, lock, preamble);
         vector::multiply_conj(preamble, &self.sent);
-        average(preamble, &mut self.response);
+        average(preamble, 0.0, &mut self.response);
     }
 
     /// Reads on after [`Self::read_preamble`] with the same lock.
     pub fn read_header(&mut self, buffer: &Buffer, lock: Lock) -> Result<Head, Rejected> {
-        let split = PREAMBLE_SYMBOLS * self.grid.subcarriers;
-        self.reader.read(buffer, lock.after(PREAMBLE_SYMBOLS as f64), &mut self.received[split..]);
+        let (width, split) = (self.grid.subcarriers, PREAMBLE_SYMBOLS * self.grid.subcarriers);
+        let (preamble, header) = self.received.split_at_mut(split);
+        self.reader.read(buffer, lock.after(PREAMBLE_SYMBOLS as f64), header);
         self.denoiser.apply(&self.response, &mut self.other);
-        // In heavy noise the carrier offset is rough; these are about ±1.5 σ of it at the threshold.
-        let mut header = Err(Rejected::Corrupt);
-        for radians_per_symbol in [0.0, 0.2, -0.2] {
-            self.matched.copy_from_slice(&self.received[split..]);
-            for (symbol, row) in self.matched.chunks_exact_mut(self.grid.subcarriers).enumerate() {
+
+        // What is left of the carrier offset, in radians a symbol, and its standard deviation.
+        let (first, last) = (&preamble[..width], &preamble[split - width..]);
+        let rate =
+            (vector::dot(last, &self.other) * vector::dot(first, &self.other).conj()).arg() / 2.0;
+        let noise_to_signal =
+            vector::distance(first, last) / 2.0 / (vector::energy(&self.other) + 1e-30);
+        let deviation = (noise_to_signal / (4 * width) as f32).sqrt();
+        // Where that could turn the header's end too far, its neighbours are tried as well.
+        let step = 0.7 / (header.len() / width + 1) as f32;
+        let steps = ((3.0 * deviation / step).round() as i32).min(MOST_STEPS);
+        for tried in (0..=steps).flat_map(|index| [index, -index]).skip(1) {
+            let rate = rate + tried as f32 * step;
+            self.matched.copy_from_slice(header);
+            let turn = Complex32::cis(-rate);
+            // The response belongs to the preamble's middle symbol, two before the header's first.
+            let mut back = turn * turn;
+            for row in self.matched.chunks_exact_mut(width) {
                 vector::multiply_conj(row, &self.other);
-                if radians_per_symbol != 0.0 {
-                    vector::scale(row, Complex32::cis(radians_per_symbol * (symbol + 2) as f32));
+                vector::scale(row, back);
+                back *= turn;
+            }
+            match self.codec.decode(&self.matched) {
+                Err(Rejected::Corrupt) => {}
+                decoded => {
+                    return Ok(self.train(decoded?, lock, f64::from(rate) / TAU, noise_to_signal));
                 }
             }
-            header = self.codec.decode(&self.matched);
-            if header != Err(Rejected::Corrupt) {
-                break;
-            }
         }
-        Ok(self.train(header?, lock))
+        Err(Rejected::Corrupt)
     }
 
-    fn train(&mut self, header: Header, lock: Lock) -> Head {
+    /// `turns` is roughly how far the carrier still advances in a symbol.
+    fn train(&mut self, header: Header, lock: Lock, turns: f64, noise_to_signal: f32) -> Head {
         let (grid, width) = (self.grid, self.grid.subcarriers);
         let (split, symbols) = (PREAMBLE_SYMBOLS * width, layout::head_symbols(grid));
         self.codec.encode(header, &mut self.sent[split..]);
         vector::multiply_conj(&mut self.received[split..], &self.sent[split..]);
-        average(&self.received[split..], &mut self.other);
+        average(&self.received[split..], turns, &mut self.other);
 
+        // From the preamble's middle to the header's.
         let apart = symbols as f64 / 2.0;
         let reach = CLOCK_RANGE * apart * lock.timing.spacing;
         let mut drift = self.aligner.drift(&self.other, &self.response, reach);
+        drift.turns += (turns * apart - drift.turns).round();
         // So short a baseline shows a clock offset only on a wide band; the rest is noise.
-        let mismatch = vector::distance(&self.received[..width], &self.received[width..])
-            / vector::energy(&self.response);
         let prior = (reach / 4.0).powi(2);
-        drift.samples *=
-            prior / (prior + self.aligner.delay_variance(mismatch / 3.0)).max(f64::MIN_POSITIVE);
+        drift.samples *= prior / (prior + self.aligner.delay_variance(noise_to_signal * 2.0 / 3.0));
 
         let middle = (symbols - 1) as f64 / 2.0;
         for (symbol, row) in self.received.chunks_exact_mut(width).enumerate() {
             drift.times((symbol as f64 - middle) / apart).undo(grid, row);
         }
-        average(&self.received, &mut self.response);
+        average(&self.received, 0.0, &mut self.response);
         let scatter: f32 = self
             .received
             .chunks_exact(width)

@@ -6,6 +6,7 @@
 use super::align::{Aligner, CLOCK_RANGE};
 use super::head::Head;
 use super::lock::{Drift, Lock, SymbolReader};
+use super::placement::Placement;
 use super::{Extent, Knowledge, Measurement, Reception, Stream};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
@@ -33,6 +34,7 @@ pub struct Tracker {
     grid: Grid,
     reader: SymbolReader,
     aligner: Aligner,
+    placement: Placement,
     pilot: Vec<Complex32>,
     measured: Vec<Complex32>,
     /// The channel averaged over recent anchors, which drift is measured against.
@@ -46,6 +48,7 @@ impl Tracker {
             grid,
             reader: SymbolReader::new(grid, 1),
             aligner: Aligner::new(grid),
+            placement: Placement::new(grid),
             pilot: training::pilot(grid),
             measured: vec![ZERO; grid.subcarriers],
             reference: vec![ZERO; grid.subcarriers],
@@ -85,7 +88,8 @@ impl Tracker {
         }
         let span = frame.lead + segment.symbols as f64;
         let drift = self.read_pilot(stream, &frame, span);
-        let lock = frame.lock.bent(drift.unwrap_or_default(), span);
+        let nudge = if drift.is_some() { self.recentre(&frame) } else { Drift::default() };
+        let lock = frame.lock.bent(drift.unwrap_or_default(), span).bent(nudge, span);
         let data = lock.after(frame.lead);
         stream.cut_segment(grid, data, segment);
 
@@ -107,7 +111,8 @@ impl Tracker {
         // The rates for the next segment average those of the last few.
         frame.pilots += 1;
         let trust = (1.0 / frame.pilots as f64).max(0.25);
-        frame.lock = lock.after(span).bent(drift.unwrap_or_default().times(trust - 1.0), span);
+        let steady = lock.after(span).bent(nudge.times(-1.0), span);
+        frame.lock = steady.bent(drift.unwrap_or_default().times(trust - 1.0), span);
         frame.tracked += span;
         frame.lead = 1.0;
         match segment.next() {
@@ -133,6 +138,21 @@ impl Tracker {
         drift.samples = (expected + drift.samples).clamp(-limit, limit) - expected;
         drift.undo(grid, &mut self.measured);
         Some(drift)
+    }
+
+    /// A channel that fades looks partly like a clock that drifts, and over a long frame the
+    /// window would wander off. So while the channel moves, the window is drawn towards its paths.
+    fn recentre(&mut self, frame: &Frame) -> Drift {
+        let noise = frame.head.noise_variance * self.grid.subcarriers as f32;
+        if frame.pilots < 4 || vector::distance(&self.measured, &self.reference) < 2.0 * noise {
+            return Drift::default();
+        }
+        let limit = self.grid.cyclic_prefix as f64 / 2.0;
+        let samples = 0.05 * self.placement.locate(&self.reference).centre.clamp(-limit, limit);
+        let nudge = Drift { samples, turns: 0.0 };
+        nudge.undo(self.grid, &mut self.measured);
+        nudge.undo(self.grid, &mut self.reference);
+        nudge
     }
 
     fn extent(&self, frame: &Frame) -> Extent {
