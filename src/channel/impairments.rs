@@ -2,7 +2,7 @@
 
 use crate::dsp::noise::Noise;
 use crate::dsp::resample::Resampler;
-use crate::dsp::rotate::{Ramp, rotate};
+use crate::dsp::rotate::{Ramp, rotate_stream};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 
@@ -52,7 +52,7 @@ impl Block for CarrierOffset {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let ramp = self.0.skip(batch.position());
-        rotate(&mut batch.samples, ramp);
+        rotate_stream(&mut batch.samples, ramp);
         out.send(batch)
     }
 }

@@ -49,8 +49,48 @@ impl Ramp {
     }
 }
 
+/// `exp(j·ramp)`, one vector after another.
+///
+/// Each is an earlier one times a step, which is cheaper than a sine. Two such chains take turns
+/// to hide the multiplier's latency, and start afresh often enough to keep errors near 1e-5.
+struct Phasors<S: Simd> {
+    simd: S,
+    ramp: Ramp,
+    step: Cx<S>,
+    coming: [Cx<S>; 2],
+    given: usize,
+}
+
+impl<S: Simd> Phasors<S> {
+    #[inline(always)]
+    fn new(simd: S, ramp: Ramp) -> Self {
+        let step = Cx::cis(u32x16::splat(simd, ramp.step.wrapping_mul(2 * LANES as u32)));
+        Self { simd, ramp, step, coming: [step; 2], given: 0 }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> Cx<S> {
+        if self.given.is_multiple_of(64) {
+            let (phase, advance) = self.ramp.skip((self.given * LANES) as u64).phases(self.simd);
+            self.coming = [Cx::cis(phase), Cx::cis(phase + advance)];
+        }
+        let [now, next] = self.coming;
+        self.coming = [next, self.step * now];
+        self.given += 1;
+        now
+    }
+}
+
 /// `x[n] ← x[n]·exp(j·ramp[n])`.
 pub fn rotate(x: &mut [Complex32], ramp: Ramp) {
+    vectorized!(simd => {
+        let mut phasors = Phasors::new(simd, ramp);
+        for_spans!(span in x.len() => { span.store(span.load(simd, x) * phasors.next(), x); });
+    })
+}
+
+/// As [`rotate`], but each result depends on its own phase alone, so a stream can be cut anywhere.
+pub fn rotate_stream(x: &mut [Complex32], ramp: Ramp) {
     vectorized!(simd => {
         let (mut phase, advance) = ramp.phases(simd);
         for_spans!(span in x.len() => {
@@ -64,12 +104,10 @@ pub fn rotate(x: &mut [Complex32], ramp: Ramp) {
 pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain: f32, ramp: Ramp) {
     let input = &input[..out.len()];
     vectorized!(simd => {
-        let (mut phase, advance) = ramp.phases(simd);
         let offset = Cx::splat(simd, -dc * gain).0;
+        let mut phasors = Phasors::new(simd, ramp);
         for_spans!(span in out.len() => {
-            let level = Cx(span.load(simd, input).0.mul_add(gain, offset));
-            span.store(Cx::cis(phase) * level, out);
-            phase += advance;
+            span.store(Cx(span.load(simd, input).0.mul_add(gain, offset)) * phasors.next(), out);
         });
     })
 }
@@ -77,15 +115,14 @@ pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain:
 /// `Σ kᵖ·x[n]·exp(j·ramp[n])` for p = 0, 1, 2, where `k = n − origin`.
 pub fn moments(x: &[Complex32], ramp: Ramp, origin: usize) -> [Complex32; 3] {
     vectorized!(simd => {
-        let (mut phase, advance) = ramp.phases(simd);
         let mut k = Cx::indices(simd).0 - origin as f32;
         let mut sums = [Cx::zero(simd); 3];
+        let mut phasors = Phasors::new(simd, ramp);
         for_spans!(span in x.len() => {
-            let term = (Cx::cis(phase) * span.load(simd, x)).0;
+            let term = (span.load(simd, x) * phasors.next()).0;
             sums[0].0 += term;
             sums[1].0 = term.mul_add(k, sums[1].0);
             sums[2].0 = term.mul_add(k * k, sums[2].0);
-            phase += advance;
             k += LANES as f32;
         });
         [sums[0].sum(), sums[1].sum(), sums[2].sum()]
@@ -102,7 +139,7 @@ mod tests {
         #![proptest_config(cases(64))]
         #[test]
         fn rotations_match_double_precision(
-            seed: u64, len in 1usize..100, start in -9.0..9.0, step in -0.5..0.5,
+            seed: u64, len in 1usize..600, start in -9.0..9.0, step in -0.5..0.5,
         ) {
             let x = gaussian(seed, len);
             let ramp = Ramp::new(start, step);
@@ -113,12 +150,15 @@ mod tests {
             let moment = |p| (0..len).map(|n| expected[n] * (n as f32 - 3.0).powi(p)).sum();
             on_each_level(|| {
                 let mut out = x.clone();
-                rotate(&mut out, ramp);
+                rotate_stream(&mut out, ramp);
                 assert_close(&out, &expected, 3e-6);
+                out.copy_from_slice(&x);
+                rotate(&mut out, ramp);
+                assert_close(&out, &expected, 4e-5);
                 mix_down(&mut out, &x, dc, 2.0, ramp);
-                assert_close(&out, &mixed, 6e-6);
+                assert_close(&out, &mixed, 8e-5);
                 for (p, sum) in (0..).zip(moments(&x, ramp, 3)) {
-                    assert_close(&[sum], &[moment(p)], 1e-4 * (len as f32 + 3.0).powi(p));
+                    assert_close(&[sum], &[moment(p)], 3e-4 * (len as f32 + 3.0).powi(p));
                 }
             });
         }
@@ -127,7 +167,7 @@ mod tests {
     #[test]
     fn phase_is_exact_after_a_trillion_samples() {
         let mut x = [Complex32::ONE];
-        rotate(&mut x, Ramp::new(0.0, 3.0 / 64.0).skip(1_000_000_000_005));
+        rotate_stream(&mut x, Ramp::new(0.0, 3.0 / 64.0).skip(1_000_000_000_005));
         assert_close(&x, &[cis(15.0 / 64.0)], 1e-6);
     }
 }

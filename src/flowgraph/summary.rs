@@ -73,6 +73,11 @@ impl Flowgraph {
         if self.receiver.perfect_csi {
             return warnings;
         }
+        if (grid.fft_size as f64 / 2.0..=grid.cyclic_prefix as f64)
+            .contains(&(summary.delay_spread - 0.5))
+        {
+            warnings.push("the echoes span over half the FFT, so the receiver can mistake their order; raise waveform.fft_size".into());
+        }
         if channel.carrier_offset.abs() > search_range(grid) {
             warnings.push(format!(
                 "channel.cfo_hz is beyond the ±{:.0} Hz that the receiver searches",

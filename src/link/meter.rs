@@ -39,6 +39,12 @@ pub struct Tally {
     pub progress: Progress,
 }
 
+fn count_ones(bytes: &[u8]) -> u32 {
+    let (words, rest) = bytes.as_chunks();
+    let in_words: u32 = words.iter().map(|word| u64::from_le_bytes(*word).count_ones()).sum();
+    in_words + rest.iter().map(|byte| byte.count_ones()).sum::<u32>()
+}
+
 /// Compares each payload with its test pattern, and sends on the difference.
 pub struct Meter {
     tally: Tally,
@@ -64,7 +70,7 @@ impl Meter {
     ) {
         let tally = &mut self.tally;
         pattern::apply(header, &mut batch.bytes);
-        let errors: u32 = batch.bytes.iter().map(|byte| byte.count_ones()).sum();
+        let errors = count_ones(&batch.bytes);
         let bits = 8 * batch.bytes.len() as u64;
         tally.bit_errors.add_frame(bits, u64::from(errors));
         tally.good_bits += if intact { bits } else { 0 };
@@ -94,29 +100,25 @@ impl Block for Meter {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if let Some(progress) = batch.tags.first() {
-            self.tally.progress = progress;
-            self.publish();
-        }
         if Some(self.tally.frames_received) == self.limit {
-            out.stop();
             return Ok(());
         }
+        self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);
         if let Some(CutShort { header, extent }) = batch.tags.first() {
             self.tally.frames_lost += 1 + self.loss.lost_before(header.sequence, extent, false);
             self.tally.cut_short = true;
         }
-        match batch.tags.first().zip(batch.tags.first()) {
-            Some((decoded, measurement)) => {
-                self.count(batch, decoded, measurement);
-                out.send(batch)
+        let frame = batch.tags.first().zip(batch.tags.first());
+        if let Some((decoded, measurement)) = frame {
+            self.count(batch, decoded, measurement);
+            if Some(self.tally.frames_received) == self.limit {
+                // Whatever was read beyond this frame plays no part in the result.
+                self.tally.progress.samples =
+                    (measurement.extent.start + measurement.extent.len).round() as u64;
+                out.stop();
             }
-            None => Ok(()),
         }
-    }
-
-    fn finish(&mut self, _: &mut Output) -> Result<()> {
         self.publish();
-        Ok(())
+        if frame.is_some() { out.send(batch) } else { Ok(()) }
     }
 }

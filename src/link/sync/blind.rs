@@ -12,12 +12,17 @@ use crate::runtime::Output;
 ///
 /// The one that needs the fewest further samples always runs next. So their order, and with it the
 /// output, does not depend on how the input was cut.
+///
+/// Inside a frame the search waits. Each pilot that is found lets it skip ahead; one that is not,
+/// as when samples have gone missing, makes it catch up from the last that was.
 pub struct Blind {
     detector: Detector,
     acquirer: Acquirer,
     tracker: Tracker,
     /// The detector's metric on the open frame's preamble.
     frame_metric: f32,
+    /// A frame is open, and none of its pilots has been missed since the last was found.
+    in_step: bool,
 }
 
 impl Blind {
@@ -27,6 +32,7 @@ impl Blind {
             acquirer: Acquirer::new(grid),
             tracker: Tracker::new(grid),
             frame_metric: 0.0,
+            in_step: false,
         }
     }
 
@@ -36,6 +42,7 @@ impl Blind {
             Outcome::Frame(head) => {
                 self.tracker.begin(head, self.acquirer.response());
                 self.frame_metric = candidate.metric;
+                self.in_step = true;
                 self.guard_frame();
             }
             Outcome::Rejected(rejected) => {
@@ -44,6 +51,16 @@ impl Blind {
             }
             Outcome::FalseAlarm => self.detector.false_alarm(),
         }
+    }
+
+    fn track(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
+        let pilot = self.tracker.step(stream, out)?;
+        self.in_step = pilot.is_some() && self.tracker.needs().is_some();
+        if let Some(position) = pilot {
+            self.detector.skip_to(position);
+        }
+        self.guard_frame();
+        Ok(())
     }
 
     fn guard_frame(&mut self) {
@@ -56,7 +73,7 @@ impl Blind {
 impl Finder for Blind {
     fn advance(&mut self, stream: &mut Stream, out: &mut Output) -> Result<i64> {
         loop {
-            let search = self.detector.needs();
+            let search = if self.in_step { i64::MAX } else { self.detector.needs() };
             let acquire =
                 self.detector.peek().map_or(i64::MAX, |position| self.acquirer.needs(position));
             let (oldest, track) = self.tracker.needs().unwrap_or((i64::MAX, i64::MAX));
@@ -64,8 +81,7 @@ impl Finder for Blind {
             if next > stream.buffer.end() {
                 return Ok(oldest.min(self.detector.earliest()));
             } else if next == track {
-                self.tracker.step(stream, out)?;
-                self.guard_frame();
+                self.track(stream, out)?;
             } else if next == acquire {
                 self.acquire(stream);
             } else {

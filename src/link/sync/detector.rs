@@ -1,4 +1,4 @@
-//! The search for preambles, which runs over every sample.
+//! The search for preambles.
 //!
 //! With `C₁` and `C₂` the correlations of each of two neighbouring symbols with its successor, the
 //! metric is `|C₁ − C₂|²/E²`, where `E` is their energy. It is `(S/(S + N))²` on a preamble at any
@@ -37,6 +37,8 @@ pub struct Detector {
     cells_per_symbol: usize,
     /// The first sample of the next step.
     next: i64,
+    /// Windows that start before this were skipped, wholly or in part.
+    resumed: i64,
     /// For each cell: the correlation's real part, its imaginary part, and the energy.
     sums: [[f32; KEPT + CELLS]; 3],
     lowest_threshold: f32,
@@ -61,6 +63,7 @@ impl Detector {
             cell,
             cells_per_symbol,
             next: -(lag as i64),
+            resumed: -(lag as i64),
             sums: [[0.0; KEPT + CELLS]; 3],
             lowest_threshold: threshold,
             threshold,
@@ -91,6 +94,14 @@ impl Detector {
         self.found.pop_front().filter(|candidate| self.passes(*candidate))
     }
 
+    /// Skips what lies before `position`, which is known to hold no preamble.
+    pub fn skip_to(&mut self, position: i64) {
+        if position > self.next {
+            (self.next, self.resumed, self.best) = (position, position, None);
+            self.found.clear();
+        }
+    }
+
     pub fn false_alarm(&mut self) {
         self.threshold = (self.threshold * CAUTION).min(HIGHEST_THRESHOLD);
     }
@@ -101,9 +112,10 @@ impl Detector {
         self.guard = (frame_end - self.lag as i64 / 2, 0.4 * frame_metric);
     }
 
-    fn passes(&self, candidate: Candidate) -> bool {
-        candidate.metric > self.threshold
-            && (candidate.position >= self.guard.0 || candidate.metric > self.guard.1)
+    fn passes(&self, Candidate { position, metric }: Candidate) -> bool {
+        position >= self.resumed
+            && metric > self.threshold
+            && (position >= self.guard.0 || metric > self.guard.1)
     }
 
     pub fn step(&mut self, buffer: &Buffer) {

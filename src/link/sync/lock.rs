@@ -21,8 +21,10 @@ impl Timing {
     /// The sample at which a symbol's window is cut, and how far its ideal place lies beyond that.
     pub fn window(self, symbol: usize) -> (i64, f64) {
         let ideal = self.position + symbol as f64 * self.spacing;
-        let whole = (ideal + 0.5).floor();
-        (whole as i64, ideal - whole)
+        // Rounds by hand, since without SSE4 `f64::floor` is a library call.
+        let truncated = (ideal + 0.5) as i64;
+        let whole = truncated - i64::from(truncated as f64 > ideal + 0.5);
+        (whole, ideal - whole as f64)
     }
 
     /// Makes up for the rounding of each window, and moves the middle of the prefix to delay zero.
@@ -145,6 +147,6 @@ impl Stream {
         }
         self.outgoing.clear();
         self.outgoing.tags.add(0, CutShort { header: segment.header, extent });
-        out.send(&mut self.outgoing)
+        self.send(out)
     }
 }

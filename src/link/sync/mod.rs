@@ -30,6 +30,9 @@ use lock::Timing;
 /// Noise is never taken to be weaker than this share of the signal; single precision ends there.
 const NOISE_FLOOR: f32 = 1e-12;
 
+/// The longest that the meter goes without news.
+const REPORT_SAMPLES: u64 = 4 * BATCH_SAMPLES as u64;
+
 /// The tag beside each received [`Segment`].
 #[derive(Clone, Copy)]
 pub struct Reception {
@@ -83,7 +86,7 @@ pub struct CutShort {
     pub extent: Extent,
 }
 
-/// The tag that follows the frames found in each batch of input. Its counts are totals.
+/// The tag on every batch that the synchroniser sends. Its counts are totals.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     pub samples: u64,
@@ -106,6 +109,18 @@ pub struct Stream {
     buffer: Buffer,
     progress: Progress,
     outgoing: Batch,
+    /// The samples taken in when a frame's end, or no frame at all, was last sent.
+    reported: u64,
+}
+
+impl Stream {
+    fn send(&mut self, out: &mut Output) -> Result<()> {
+        if self.outgoing.tags.first::<Segment>().is_none_or(Segment::is_last) {
+            self.reported = self.progress.samples;
+        }
+        self.outgoing.tags.add(0, self.progress);
+        out.send(&mut self.outgoing)
+    }
 }
 
 /// A way of finding frames.
@@ -133,6 +148,7 @@ impl<F: Finder> Sync<F> {
             buffer: Buffer::new(margin),
             progress: Progress::default(),
             outgoing: Batch::default(),
+            reported: 0,
         };
         let longest_segment = (PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + 1) * grid.symbol_len();
         Self { finder, stream, margin, longest_segment }
@@ -145,10 +161,8 @@ impl<F: Finder> Sync<F> {
     }
 
     fn report(&mut self, out: &mut Output) -> Result<()> {
-        let batch = &mut self.stream.outgoing;
-        batch.clear();
-        batch.tags.add(0, self.stream.progress);
-        out.send(batch)
+        self.stream.outgoing.clear();
+        self.stream.send(out)
     }
 }
 
@@ -164,7 +178,11 @@ impl<F: Finder> Block for Sync<F> {
             self.stream.progress.samples += piece.len() as u64;
             self.advance(out)?;
         }
-        self.report(out)
+        // Without frames, the counts still have to reach the meter.
+        if self.stream.progress.samples - self.stream.reported > REPORT_SAMPLES {
+            self.report(out)?;
+        }
+        Ok(())
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {

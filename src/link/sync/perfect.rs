@@ -202,7 +202,7 @@ impl Finder for Perfect {
                 Some(_) if self.starts.get(1).is_some_and(overtaken) => self.open = None,
                 Some((segment, _)) => {
                     self.cut_segment(frame, segment, symbol, stream);
-                    out.send(&mut stream.outgoing)?;
+                    stream.send(out)?;
                 }
                 None => self.read_header(frame, lock, stream),
             }

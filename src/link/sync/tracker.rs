@@ -79,15 +79,16 @@ impl Tracker {
         Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
     }
 
-    /// Sends the next segment.
-    pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
-        let Some(mut frame) = self.frame.take() else { return Ok(()) };
+    /// Sends the next segment. If its pilot was clearly where it belongs, returns the pilot's middle.
+    pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<Option<i64>> {
+        let Some(mut frame) = self.frame.take() else { return Ok(None) };
         let (grid, segment) = (self.grid, frame.segment);
         if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
-            return stream.abandon(segment, self.extent(&frame), out);
+            return stream.abandon(segment, self.extent(&frame), out).map(|()| None);
         }
         let span = frame.lead + segment.symbols as f64;
         let drift = self.read_pilot(stream, &frame, span);
+        let confirmed = drift.is_some() && self.pilot_matches();
         let nudge = if drift.is_some() { self.recentre(&frame) } else { Drift::default() };
         let lock = frame.lock.bent(drift.unwrap_or_default(), span).bent(nudge, span);
         let data = lock.after(frame.lead);
@@ -119,7 +120,15 @@ impl Tracker {
             Some(segment) => self.frame = Some(Frame { segment, ..frame }),
             None => batch.tags.add(0, self.measurement(&frame)),
         }
-        out.send(batch)
+        stream.send(out)?;
+        Ok(confirmed.then(|| frame.lock.end(grid, 0) - grid.fft_size as i64 / 2))
+    }
+
+    /// Whether the measured channel resembles the reference far more than other samples could.
+    fn pilot_matches(&self) -> bool {
+        let energies = vector::energy(&self.measured) * vector::energy(&self.reference);
+        let likeness = (16.0 / self.grid.subcarriers as f32).max(0.1);
+        vector::dot(&self.measured, &self.reference).norm_sqr() > likeness * energies
     }
 
     /// Measures the channel on the pilot, and takes out the drift since the last anchor.
