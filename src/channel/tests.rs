@@ -34,7 +34,9 @@ fn filtered(
 ) -> Vec<Complex32> {
     let batches = input.chunks(piece).enumerate().map(|(index, samples)| {
         let mut batch = batch_of(samples);
-        for offset in (0..samples.len()).filter(|offset| (index * piece + offset) % period == 0) {
+        for offset in
+            (0..samples.len()).filter(|offset| (index * piece + offset).is_multiple_of(period))
+        {
             let number = ((index * piece + offset) / period) as u64;
             batch.tags.add(offset, FrameStart { number, preamble: 0 });
         }

@@ -101,13 +101,17 @@ pub fn rotate_stream(x: &mut [Complex32], ramp: Ramp) {
 }
 
 /// `out[n] ← gain·(input[n] − dc)·exp(j·ramp[n])`.
+///
+/// The gain should bring a signal to about unit power or less. Parts are then limited to 80 dB
+/// above that, so that no spike can overflow what follows.
 pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain: f32, ramp: Ramp) {
     let input = &input[..out.len()];
     vectorized!(simd => {
         let offset = Cx::splat(simd, -dc * gain).0;
         let mut phasors = Phasors::new(simd, ramp);
         for_spans!(span in out.len() => {
-            span.store(Cx(span.load(simd, input).0.mul_add(gain, offset)) * phasors.next(), out);
+            let level = span.load(simd, input).0.mul_add(gain, offset).max(-1e4).min(1e4);
+            span.store(Cx(level) * phasors.next(), out);
         });
     })
 }

@@ -1,1 +1,158 @@
+use super::*;
+use crate::dsp::constellation::Modulation;
+use crate::dsp::testing::cases;
+use crate::error::ErrorKind;
+use proptest::prelude::*;
 
+const REPEATER: &str = BUILT_IN[0].1;
+
+/// The error for a file that has `text` after its version line.
+fn refusal(text: &str, overrides: &[&str]) -> String {
+    let error = Flowgraph::parse("f.toml", &format!("version = 1\n{text}"), overrides).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Input);
+    error.to_string()
+}
+
+#[test]
+fn every_key_but_the_version_has_a_default() {
+    let (bare, wire) = (Flowgraph::parse("wire", "version = 1", &[]), Flowgraph::load("wire", &[]));
+    assert_eq!(format!("{:?}", bare.unwrap()), format!("{:?}", wire.unwrap()));
+    let message = |text| Flowgraph::parse("f.toml", text, &[]).unwrap_err().to_string();
+    assert!(message("").contains("version: missing"));
+    assert!(message("version = 2\nnew_key = 1").contains("reads version 1, not 2"));
+}
+
+#[test]
+fn each_kind_of_mistake_is_placed_and_explained() {
+    for (text, expected) in [
+        ("[wavefrom]", "line 2: wavefrom: unknown key; did you mean `waveform`?"),
+        ("[channel]\nsnr = 3", "line 3: channel.snr: unknown key; did you mean `snr_db`?"),
+        ("[channel]\nxyzzy = 3", "the keys here are snr_db, direct"),
+        (
+            "[frame]\nsample_rate = 1e6",
+            "line 3: frame.sample_rate: unknown key; it belongs at the top",
+        ),
+        (
+            "[[channel.repeaters]]\n\n[[channel.repeaters]]\ngian = 1",
+            "line 5: channel.repeaters[1].gian: unknown key; did you mean `gain`?",
+        ),
+        ("waveform = 3", "found 3, but it must be a table"),
+        ("sample_rate = inf", "found inf, but it must be a number from 1 to"),
+        ("sample_rate = true", "found true"),
+        (
+            "[waveform]\nfft_size = 64",
+            "line 3: waveform.fft_size: subcarriers = 72 is more than fft_size = 64",
+        ),
+        ("[waveform]\ncyclic_prefix = 129", "cyclic_prefix = 129 is more than fft_size = 128"),
+        ("[waveform]\nfft_size = 128.5", "a whole number"),
+        ("[waveform]\nmodulation = 'qspk'", "did you mean `qpsk`?"),
+        ("[frame]\npayload_bytes = 0", "from 1 to 65535"),
+        ("[frame]\npayload_bytes = 65536", "from 1 to 65535"),
+        ("[frame]\ngap_samples = -1", "found -1"),
+        ("[frame]\npilot_interval = 5", "one of 3, 7, 14, 28"),
+        ("[channel]\ndirect = { taps = 2, profile = 'eva' }", "exactly one of"),
+        ("[channel]\ndirect = {}", "exactly one of"),
+        ("[channel]\ndirect = { fixed = [[0, 0]] }", "every tap is zero"),
+        (
+            "[channel]\ndirect = { fixed = [1, 0] }",
+            "channel.direct.fixed[0]: found 1, but it must be a pair",
+        ),
+        ("[channel]\ndirect = { fixed = [[1, nan]] }", "channel.direct.fixed[0][1]: found NaN"),
+        ("[channel]\ndirect = { fixed = [[1, 0]], rician_k_db = 3 }", "does not fade"),
+        ("[channel]\ndirect = 'none'", "line 3: channel.direct: no signal gets through"),
+        (
+            "[channel]\nrepeaters = [{ inbound = { taps = 999 }, outbound = { taps = 999 } }]",
+            "use fewer taps",
+        ),
+        ("[channel.repeaters]\ndelay = 1", "must be a list"),
+        ("[channel]\nsnr_db = 1\nsnr_db = 2", "line 4: not valid TOML"),
+        ("\"\\u001b[2J\" = 1", "line 2:  [2J: unknown key"),
+    ] {
+        let message = refusal(text, &[]);
+        assert!(
+            message.starts_with("f.toml, line ") && message.contains(expected),
+            "{text}: {message}"
+        );
+    }
+}
+
+#[test]
+fn overrides_take_values_words_and_list_items() {
+    let overrides = [
+        "waveform.modulation=16-QAM",
+        "channel.repeaters.1.delay = 20",
+        "channel.snr_db=none",
+        "sample_rate=.5e6",
+    ];
+    let flowgraph = Flowgraph::load("repeater", &overrides).unwrap();
+    assert_eq!(flowgraph.schedule.header.modulation, Modulation::Qam16);
+    assert_eq!(
+        (flowgraph.channel.multipath.extent.1, flowgraph.channel.snr_db, flowgraph.sample_rate),
+        (30.0, None, 5e5)
+    );
+    assert!(Flowgraph::load("repeater", &["channel=none"]).unwrap().channel.multipath.is_wire());
+    for (assignment, expected) in [
+        (
+            "waveform.fft_size=32",
+            "f.toml, --set waveform.fft_size=32: waveform.fft_size: subcarriers = 72 is more",
+        ),
+        ("chanel.snr_db=1", "did you mean `channel`?"),
+        ("channel.repeaters[0].delay=1", "the list has 0 items"),
+        ("channel.direct={taps=", "not a valid TOML value"),
+        ("version.x=1", "inside a plain value"),
+    ] {
+        let message = refusal("waveform.subcarriers = 72\nchannel.repeaters = []", &[assignment]);
+        assert!(message.contains(expected), "{assignment}: {message}");
+    }
+}
+
+#[test]
+fn files_saved_on_windows_read_the_same() {
+    let text = format!("\u{FEFF}{}", REPEATER.replace('\n', "\r\n"));
+    let utf16 =
+        |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let load = |bytes: &[u8]| {
+        std::fs::write(file.path(), bytes).unwrap();
+        Flowgraph::load(file.path(), &[]).map(|flowgraph| format!("{flowgraph:?}"))
+    };
+    for bytes in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+        assert_eq!(load(&bytes).unwrap(), load(REPEATER.as_bytes()).unwrap());
+    }
+    assert!(load(&[b' '; 2 << 20]).unwrap_err().to_string().contains("1 MiB"));
+}
+
+proptest! {
+    #![proptest_config(cases(1500))]
+    #[test]
+    fn a_mangled_file_is_read_or_refused_with_a_line(at in 0..REPEATER.len(), cut in 0usize..6, put in "[-0-9a-z\\[\\]{}=,.\"#\\n é]{0,4}") {
+        let text = format!("{}{put}{}", &REPEATER[..at], REPEATER.get(at + cut..).unwrap_or_default());
+        if let Err(error) = Flowgraph::parse("f.toml", &text, &[]) {
+            assert!(error.to_string().starts_with("f.toml, line "), "{error}");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(300))]
+    #[test]
+    fn extreme_values_are_refused_or_run(
+        settings in prop::collection::vec((
+            prop::sample::select(&[
+                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix", "frame.payload_bytes", "channel.snr_db",
+                "channel.doppler_hz", "channel.cfo_hz", "channel.clock_ppm", "channel.direct.taps", "channel.direct.rician_k_db",
+                "channel.repeaters.0.delay", "channel.repeaters.0.gain", "channel.repeaters.1.gain",
+            ][..]),
+            prop::sample::select(&["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4", "-1e4", "65535", "1e6", "1e300"][..]),
+        ), 1..3),
+        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+    ) {
+        let settings: Vec<String> = settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        let overrides: Vec<&str> = settings.iter().map(String::as_str).chain([csi]).collect();
+        if let Ok(flowgraph) = Flowgraph::load("repeater", &overrides) {
+            let report = Link::run(&flowgraph, &Options::default().frames(2)).unwrap().start().unwrap().wait().unwrap();
+            assert_eq!(report.frames_received + report.frames_lost, 2);
+            assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
+        }
+    }
+}

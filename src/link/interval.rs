@@ -74,6 +74,10 @@ impl BitErrors {
         if self.bits == 0 {
             return None;
         }
+        if self.errors == 0 {
+            // The exact binomial limit on the share of frames in error, each taken as half wrong.
+            return Some([0.0, 0.0, -0.5 * (0.025f64.ln() / frames).exp_m1()]);
+        }
         let usable = |(level, runs): &(usize, &Runs)| {
             runs.count >= if *level == 0 { 2.0 } else { FEWEST_RUNS }
         };
@@ -85,19 +89,20 @@ impl BitErrors {
         // Until bursts have been seen, the next could take half a frame.
         let feared = bits / frames / 2.0 / (1.0 + self.frames_with_errors as f64).powi(2);
         let burst = feared.max(self.largest_burst as f64);
-        // Close to Student's t.
-        let z = 1.96 + 2.5 / frames + (5.0 / frames).powi(2).min(3.0);
+        let z = student_t((frames - 1.0).max(1.0));
         let low = gamma_quantile(errors, variance, -z);
         let high = gamma_quantile(errors + burst, variance + burst * burst, z);
         Some([errors / bits, low / bits, (high / bits).min(1.0)])
     }
 }
 
+/// The 97.5 % point of Student's t (Abramowitz and Stegun, 26.7.5).
+fn student_t(degrees: f64) -> f64 {
+    [1.590, 2.556, 2.822, 2.372, 1.960].iter().fold(0.0, |sum, term| sum / degrees + term)
+}
+
 /// Wilson and Hilferty's form for the quantile that lies `z` normal deviations out.
 fn gamma_quantile(mean: f64, variance: f64, z: f64) -> f64 {
-    if mean == 0.0 {
-        return 0.0;
-    }
     let ninth = variance / (9.0 * mean * mean);
     mean * (1.0 - ninth + z * ninth.sqrt()).max(0.0).powi(3)
 }
@@ -163,7 +168,7 @@ mod tests {
         assert_eq!(errors.rate(), None);
         (0..1000).for_each(|_| errors.add_frame(BITS, 0));
         let [rate, low, high] = errors.rate().unwrap();
-        let exact = 0.5 * (1.0 - 0.025f64.powf(1e-3));
-        assert!(rate == 0.0 && low == 0.0 && (high / exact - 1.0).abs() < 0.01);
+        // The Clopper–Pearson limit for no event in 1000 trials is 3.682e-3.
+        assert!(rate == 0.0 && low == 0.0 && (high - 3.682e-3 / 2.0).abs() < 1e-6);
     }
 }

@@ -1,0 +1,145 @@
+//! The air format is frozen: a second transmitter, written from docs/air-format.md with naive
+//! arithmetic, must give the same samples, and stored files must keep opening.
+
+use crate::support::*;
+use echomodem::{Complex32, Flowgraph, Link, Options};
+use std::fs::File;
+
+fn sequence(family: u64, index: u64, bits: usize) -> Vec<u8> {
+    let word = |w: u64| {
+        let z = ((family << 56) + (index << 24) + w).wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let z = (z ^ z >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let z = (z ^ z >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        z ^ z >> 31
+    };
+    (0..bits as u64).map(|n| (word(n / 64) >> (n % 64)) as u8 & 1).collect()
+}
+
+fn bits_of(value: u64, width: usize) -> Vec<u8> {
+    (0..width).map(|n| (value >> n) as u8 & 1).collect()
+}
+
+fn xor(a: &[u8], b: &[u8]) -> Vec<u8> {
+    a.iter().zip(b).map(|(a, b)| a ^ b).collect()
+}
+
+fn qpsk(bits: &[u8]) -> Vec<Complex32> {
+    let level = |bit: u8| (1.0 - 2.0 * f32::from(bit)) / 2f32.sqrt();
+    bits.chunks(2).map(|pair| Complex32::new(level(pair[0]), level(pair[1]))).collect()
+}
+
+fn qam16(bits: &[u8]) -> Vec<Complex32> {
+    let level =
+        |pair: &[u8]| [3.0, 1.0, -3.0, -1.0][usize::from(pair[0] + 2 * pair[1])] / 10f32.sqrt();
+    bits.chunks(4).map(|four| Complex32::new(level(&four[..2]), level(&four[2..]))).collect()
+}
+
+fn crc16(bits: &[u8]) -> u64 {
+    let highest_first = bits.chunks(8).flat_map(|byte| byte.iter().rev());
+    highest_first
+        .fold(0xFFFF, |crc, &bit| ((crc << 1) & 0xFFFF) ^ (((crc >> 15) ^ u64::from(bit)) * 0x1021))
+}
+
+fn crc32(bits: &[u8]) -> u64 {
+    bits.iter()
+        .fold(0xFFFF_FFFF, |crc, &bit| (crc >> 1) ^ (((crc ^ u64::from(bit)) & 1) * 0xEDB8_8320))
+        ^ 0xFFFF_FFFF
+}
+
+/// One 16-QAM frame of 100 bytes with a pilot interval of 3, or the like under other `fields`.
+fn frame((n, m, prefix): (usize, usize, usize), number: u64, version: u64) -> Vec<Complex32> {
+    let fields = [(version, 4), (0, 4), (6, 4), (0, 4), (0, 2), (0, 6), (100, 16), (number, 24)];
+    let mut header: Vec<u8> =
+        fields.iter().flat_map(|&(value, width)| bits_of(value, width)).collect();
+    header.extend(bits_of(crc16(&header), 16));
+    let coded = |c: usize| {
+        let generator = [0o133, 0o171, 0o165][c % 3];
+        (0..7)
+            .fold(0, |sum, age| sum ^ ((generator >> (6 - age)) & header[(c / 3 + 80 - age) % 80]))
+    };
+    let positions = 2 * m * 288usize.div_ceil(m);
+    let interleaved: Vec<u8> = (0..positions).map(|p| coded(211 * p % 240)).collect();
+
+    let mut payload = sequence(1, number, 800);
+    payload.extend(bits_of(crc32(&payload), 32));
+    payload.resize(payload.len().next_multiple_of(4 * m), 0);
+    let points = qam16(&xor(&payload, &sequence(2, number, payload.len())));
+
+    let preamble = qpsk(&sequence(3, 0, 2 * m));
+    let mut carriers =
+        [preamble.clone(), preamble.clone(), preamble.iter().map(|x| -x).collect()].concat();
+    carriers.extend(qpsk(&xor(&interleaved, &sequence(5, 0, positions))));
+    for segment in points.chunks(3 * m) {
+        for x in segment.chunks(m) {
+            let dft = |j: usize| {
+                (0..m).map(|i| x[i] * cis(-((i * j) as f64) / m as f64)).sum::<Complex32>()
+            };
+            carriers.extend((0..m).map(|j| dft(j) / (m as f32).sqrt()));
+        }
+        carriers.extend(qpsk(&sequence(4, 0, 2 * m)));
+    }
+    let sample = |x: &[Complex32], t: f64| {
+        let sum: Complex32 =
+            (0..m).map(|j| x[j] * cis((j as f64 - (m / 2) as f64) * t / n as f64)).sum();
+        sum * 0.2 / (m as f32).sqrt()
+    };
+    carriers
+        .chunks(m)
+        .flat_map(|x| (0..n + prefix).map(move |t| sample(x, t as f64 - prefix as f64)))
+        .collect()
+}
+
+#[test]
+fn the_transmitter_follows_the_specification() {
+    for (n, m, prefix) in [(128, 72, 32), (45, 31, 4), (512, 300, 36)] {
+        let words = format!(
+            "wire waveform.fft_size={n} waveform.subcarriers={m} waveform.cyclic_prefix={prefix} \
+             waveform.modulation=16qam frame.payload_bytes=100 frame.pilot_interval=3 frame.gap_samples=9"
+        );
+        let stretch =
+            |number| [frame((n, m, prefix), number, 1), vec![Complex32::ZERO; 9]].concat();
+        let (expected, actual): (Vec<_>, _) =
+            ((0..3).flat_map(stretch).collect(), transmit(&words, 3));
+        assert_eq!(actual.len(), expected.len());
+        assert!(actual.iter().zip(expected).all(|(a, e)| (a - e).norm() < 1e-5), "{words}");
+    }
+}
+
+#[test]
+fn sequence_numbers_wrap_without_loss() {
+    let numbers = [0xFF_FFFE, 0xFF_FFFF, 0, 2];
+    let report = receive(&numbers.map(|number| frame((128, 72, 32), number, 1)).concat());
+    assert_eq!((counts(&report), report.bit_errors), ([4, 0, 1], 0));
+}
+
+#[test]
+fn frames_of_a_later_version_are_named_as_such() {
+    let report = receive(&frame((128, 72, 32), 0, 2));
+    assert!(
+        report.frames_received == 0 && report.warnings[0].contains("upgrade"),
+        "{:?}",
+        report.warnings
+    );
+}
+
+fn fixture(name: &str) -> String {
+    format!("{}/tests/fixtures/v1/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+#[test]
+fn a_version_1_recording_of_every_modulation_decodes() {
+    // Ten frames of 30 bytes, then one of plain OFDM with a lead-in and 70 bytes.
+    let recording = File::open(fixture("modulations.cf32")).unwrap();
+    let report = finish(Link::receive(&flowgraph("wire"), &Options::default(), recording).unwrap());
+    assert_eq!((counts(&report), report.bits, report.bit_errors), ([11, 0, 0], 8 * 370, 0));
+}
+
+#[test]
+fn a_version_1_flowgraph_runs() {
+    let flowgraph = Flowgraph::load(fixture("flowgraph.toml"), &[]).unwrap();
+    let report = finish(Link::run(&flowgraph, &options(20)).unwrap());
+    assert_eq!((counts(&report), report.bits, report.sample_rate), ([20, 0, 0], 20 * 7200, 3.84e6));
+    assert!((report.cfo_hz.unwrap() + 20e3).abs() < 10.0);
+    // 3 + 2 + 11 + 2 symbols, the lead-in and the gap, less the clock offset's share.
+    assert_eq!(report.samples, 20 * (18 * 304 + 160) - 1);
+}

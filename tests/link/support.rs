@@ -1,0 +1,108 @@
+use echomodem::{Complex32, Flowgraph, Link, Options, Report};
+use proptest::test_runner::{Config, RngSeed};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use std::io::{self, Cursor, Write};
+use std::sync::{Arc, Mutex};
+
+/// Samples in a frame of the built-in flowgraphs.
+pub const FRAME: usize = 37 * 160;
+/// The root-mean-square amplitude of transmitted samples.
+pub const AMPLITUDE: f32 = 0.2;
+pub const MODULATIONS: [&str; 10] =
+    ["bpsk", "pi2-bpsk", "qpsk", "8psk", "16psk", "64psk", "16qam", "64qam", "128qam", "256qam"];
+
+/// A built-in flowgraph's name and any overrides, separated by spaces.
+pub fn flowgraph(words: &str) -> Flowgraph {
+    let words: Vec<&str> = words.split_whitespace().collect();
+    Flowgraph::load(words[0], &words[1..]).unwrap()
+}
+
+pub fn finish(link: Link) -> Report {
+    link.start().unwrap().wait().unwrap()
+}
+
+/// Tests run side by side, so each takes one thread.
+pub fn options(frames: u64) -> Options {
+    Options::default().frames(frames).threads(1)
+}
+
+pub fn run(words: &str, frames: u64) -> Report {
+    let report = finish(Link::run(&flowgraph(words), &options(frames)).unwrap());
+    assert_eq!(report.frames_sent, Some(frames));
+    assert_eq!(report.frames_ok + report.frames_damaged + report.frames_lost, frames);
+    report
+}
+
+pub fn ber(words: &str, frames: u64) -> f64 {
+    run(words, frames).ber.unwrap()
+}
+
+/// A writer whose bytes can be read afterwards.
+#[derive(Clone, Default)]
+pub struct Capture(Arc<Mutex<Vec<u8>>>);
+
+impl Capture {
+    pub fn of(link: &mut Link, block: &str) -> Self {
+        let capture = Self::default();
+        link.tap(block, capture.clone()).unwrap();
+        capture
+    }
+
+    pub fn values<T: bytemuck::Pod>(&self) -> Vec<T> {
+        self.0.lock().unwrap().chunks(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect()
+    }
+}
+
+impl Write for Capture {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub fn transmit(words: &str, frames: u64) -> Vec<Complex32> {
+    let (mut link, capture) =
+        (Link::transmit(&flowgraph(words), &options(frames)).unwrap(), Capture::default());
+    link.write_to(capture.clone());
+    finish(link);
+    capture.values()
+}
+
+pub fn receive(samples: &[Complex32]) -> Report {
+    let bytes = Cursor::new(bytemuck::cast_slice(samples).to_vec());
+    finish(Link::receive(&flowgraph("wire"), &Options::default(), bytes).unwrap())
+}
+
+/// Good, damaged and lost frames.
+pub fn counts(report: &Report) -> [u64; 3] {
+    [report.frames_ok, report.frames_damaged, report.frames_lost]
+}
+
+/// Circular Gaussian samples of the given root-mean-square amplitude.
+pub fn noise(seed: u64, len: usize, amplitude: f32) -> Vec<Complex32> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut part = || rng.sample::<f32, _>(StandardNormal) * amplitude / 2f32.sqrt();
+    (0..len).map(|_| Complex32::new(part(), part())).collect()
+}
+
+pub fn cis(turns: f64) -> Complex32 {
+    Complex32::cis((std::f64::consts::TAU * turns.fract()) as f32)
+}
+
+#[track_caller]
+pub fn assert_within(actual: f64, expected: f64, share: f64, what: &str) {
+    assert!(
+        (actual / expected - 1.0).abs() < share,
+        "{what}: {actual:.4e}, expected {expected:.4e}"
+    );
+}
+
+/// Settings for a seeded property test.
+pub fn cases(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,0 +1,67 @@
+//! Memory use, measured by counting every allocation. The count is global, so this test has a
+//! process of its own.
+
+use echomodem::{Batch, Block, Flowgraph, Link, Options, Output, Result};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
+static IN_USE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+struct Counting;
+
+// SAFETY: every call is passed on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.fetch_add(1, Relaxed);
+        PEAK.fetch_max(IN_USE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        IN_USE.fetch_sub(layout.size(), Relaxed);
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Notes the allocation count at two frames of a run.
+struct Probe {
+    frames: usize,
+    counts: &'static [AtomicUsize; 2],
+}
+
+impl Block for Probe {
+    fn name(&self) -> &str {
+        "probe"
+    }
+
+    fn process(&mut self, _: &mut Batch, _: &mut Output) -> Result<()> {
+        self.frames += 1;
+        if let Some(index) = [2000, 4000].iter().position(|&frames| frames == self.frames) {
+            self.counts[index].store(ALLOCATIONS.load(Relaxed), Relaxed);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn memory_is_small_and_the_steady_state_allocates_nothing() {
+    for (name, threads) in [("repeater", 1), ("repeater", 2), ("vehicular", 2)] {
+        let options = Options::default().frames(4200).threads(threads);
+        let mut link = Link::run(&Flowgraph::load(name, &[]).unwrap(), &options).unwrap();
+        let counts = Box::leak(Box::default());
+        link.insert_after("ber", Probe { frames: 0, counts }).unwrap();
+        link.start().unwrap().wait().unwrap();
+        let [early, late] = counts.each_ref().map(|count| count.load(Relaxed));
+        assert!(early > 0 && late == early, "{name} on {threads} threads: {early} then {late}");
+    }
+    let longest =
+        ["frame.payload_bytes=65535", "waveform.modulation=bpsk", "frame.gap_samples=20000000"];
+    let flowgraph = Flowgraph::load("repeater", &longest).unwrap();
+    Link::run(&flowgraph, &Options::default().frames(2)).unwrap().start().unwrap().wait().unwrap();
+    assert!(PEAK.load(Relaxed) < 16 << 20, "{} bytes", PEAK.load(Relaxed));
+}
