@@ -59,9 +59,15 @@ fn memory_is_small_and_the_steady_state_allocates_nothing() {
         let [early, late] = counts.each_ref().map(|count| count.load(Relaxed));
         assert!(early > 0 && late == early, "{name} on {threads} threads: {early} then {late}");
     }
-    let longest =
-        ["frame.payload_bytes=65535", "waveform.modulation=bpsk", "frame.gap_samples=20000000"];
+    let longest = [
+        "receiver.decisions=soft",
+        "frame.payload_bytes=65535",
+        "waveform.modulation=bpsk",
+        "frame.gap_samples=8000000",
+    ];
     let flowgraph = Flowgraph::load("repeater", &longest).unwrap();
-    Link::run(&flowgraph, &Options::default().frames(2)).unwrap().start().unwrap().wait().unwrap();
-    assert!(PEAK.load(Relaxed) < 16 << 20, "{} bytes", PEAK.load(Relaxed));
+    // With a thread for each block, every ring has time to fill with the largest batches there are.
+    let options = Options::default().frames(20).threads(32);
+    Link::run(&flowgraph, &options).unwrap().start().unwrap().wait().unwrap();
+    assert!(PEAK.load(Relaxed) < 32 << 20, "{} bytes", PEAK.load(Relaxed));
 }

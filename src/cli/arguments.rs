@@ -5,7 +5,7 @@ use crate::flowgraph::{Flowgraph, Options};
 use clap::{Args, Parser, Subcommand, value_parser};
 use std::path::{Path, PathBuf};
 
-pub const EXAMPLES: &str = "\
+pub const EXAMPLES: &str = "
   echomodem run repeater --set channel.snr_db=12        more noise
   echomodem run repeater --set 'channel.repeaters=[]'   no repeaters
   echomodem run repeater --set waveform.spreading=false plain OFDM
@@ -17,7 +17,8 @@ pub const EXAMPLES: &str = "\
 ///
 /// With no command it runs the flowgraph `repeater` live for ten seconds.
 #[derive(Parser)]
-#[command(version, args_conflicts_with_subcommands = true, after_help = format!("Examples:\n{EXAMPLES}"))]
+#[command(version, args_conflicts_with_subcommands = true)]
+#[command(after_help = format!("Examples:{EXAMPLES}"))]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,

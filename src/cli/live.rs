@@ -16,7 +16,7 @@ pub fn first_run(mut flags: RunFlags) -> Result<()> {
     }
     run(Path::new("repeater"), &flags)?;
     note(&format!(
-        "\nWhat to try next (with cargo, write `cargo run --release --` for `echomodem`):\n{EXAMPLES}"
+        "\nWhat to try next (with cargo, write `cargo run --release --` for `echomodem`):{EXAMPLES}"
     ));
     Ok(())
 }
@@ -91,5 +91,5 @@ fn connect(
     if let Some(path) = out {
         link.write_to(files::open_output(path)?);
     }
-    Ok((link, Display::new(flags.common.json, stdout_taken)))
+    Ok((link, Display::new(flags.common.json, input.is_some_and(files::is_standard), stdout_taken)))
 }

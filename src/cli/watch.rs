@@ -33,7 +33,7 @@ pub fn watch(link: Link, mut display: Display) -> Result<()> {
             // The error below matters more than one in showing the summary.
             let _ = display.summary(&report);
             return Err(Error::failed(
-                "the link did not stop in time, because nothing reads one of its outputs",
+                "the link stood still instead of stopping; most likely nothing reads an output",
             ));
         }
         if Instant::now() >= next_report {

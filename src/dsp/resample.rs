@@ -46,23 +46,30 @@ impl Resampler {
     pub fn process(&mut self, samples: &mut Vec<Complex32>) {
         const FINE_BITS: u32 = TIME_BITS - PHASE_BITS;
         self.held.append(samples);
-        let mut first = 0;
-        vectorized!(simd => while let Some(window) = self.held.get(first..first + TAPS) {
-            let phase = (self.time >> FINE_BITS) as usize;
-            let between = (self.time % (1 << FINE_BITS)) as f32 / (1u64 << FINE_BITS) as f32;
-            let (below, above) = (&self.kernels[phase], &self.kernels[phase + 1]);
-            let mut sum = Cx::zero(simd);
-            for_spans!(span in TAPS => {
-                let below = span.load(simd, below).0;
-                let kernel = (span.load(simd, above).0 - below).mul_add(between, below);
-                sum.0 = span.load(simd, window).0.mul_add(kernel, sum.0);
-            });
-            samples.push(sum.sum());
-            self.time += self.step;
-            first += (self.time >> TIME_BITS) as usize;
-            self.time %= 1 << TIME_BITS;
+        let (held, kernels, step) = (&self.held[..], &self.kernels[..], u128::from(self.step));
+        let (start, end) =
+            (u128::from(self.time), (held.len().saturating_sub(TAPS - 1) as u128) << TIME_BITS);
+        samples.resize(end.saturating_sub(start).div_ceil(step) as usize, ZERO);
+        let time = vectorized!(simd => {
+            let mut time = start;
+            for sample in samples.iter_mut() {
+                let window = &held[(time >> TIME_BITS) as usize..][..TAPS];
+                let phase = (time >> FINE_BITS) as usize % (1 << PHASE_BITS);
+                let between = (time as i64 & ((1 << FINE_BITS) - 1)) as f32 / (1u64 << FINE_BITS) as f32;
+                let (below, above) = (&kernels[phase], &kernels[phase + 1]);
+                let mut sum = Cx::zero(simd);
+                for_spans!(span in TAPS => {
+                    let below = span.load(simd, below).0;
+                    let kernel = (span.load(simd, above).0 - below).mul_add(between, below);
+                    sum.0 = span.load(simd, window).0.mul_add(kernel, sum.0);
+                });
+                *sample = sum.sum();
+                time += step;
+            }
+            time
         });
-        self.held.drain(..first);
+        self.held.drain(..(time >> TIME_BITS) as usize);
+        self.time = time as u64 % (1 << TIME_BITS);
     }
 
     /// Fills `samples` with the outputs that were still waiting for input.

@@ -101,17 +101,18 @@ pub fn soft_limit(x: &mut [Complex32], knee: f32) {
 /// Returns how many samples had such a part.
 pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {
     let input = &input[..out.len()];
-    vectorized!(simd => {
-        let mut invalid = 0;
+    let all_valid = vectorized!(simd => {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut all_valid = zero.simd_eq(zero);
         for_spans!(span in out.len() => {
             let value = span.load(simd, input).0;
             let valid = value.abs().simd_le(limit);
-            span.store(Cx(valid.select(value, f32x16::splat(simd, 0.0))), out);
-            let bad = !valid.to_bitmask();
-            invalid += ((bad | bad >> 1) & 0x5555).count_ones() as usize;
+            span.store(Cx(valid.select(value, zero)), out);
+            all_valid &= valid;
         });
-        invalid
-    })
+        all_valid.all_true()
+    });
+    if all_valid { 0 } else { out.iter().zip(input).filter(|(out, input)| out != input).count() }
 }
 
 #[cfg(test)]

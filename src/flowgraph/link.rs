@@ -158,7 +158,7 @@ impl Link {
 
     fn add_demodulator(&mut self, flowgraph: &Flowgraph, limit: Option<u64>) {
         dft_s_ofdm::add_demodulator(&mut self.chain, flowgraph.schedule.grid, flowgraph.receiver);
-        self.chain.push(Decode);
+        self.chain.push(Decode::default());
         let (meter, tally) = Meter::new(limit);
         self.chain.push(meter);
         self.sources.tally = Some(tally);

@@ -36,22 +36,19 @@ pub fn read(path: &Path) -> Result<String> {
             "it is larger than 1 MiB, the limit for a flowgraph; is this the right file?".into(),
         ));
     }
-    decode(&bytes).ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8".into()))
+    let text = Some(decode(&bytes)).filter(|text| !text.contains('\0'));
+    text.ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8".into()))
 }
 
-/// UTF-8, or UTF-16 with a byte-order mark, as Windows tools save it.
-fn decode(bytes: &[u8]) -> Option<String> {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
-        (pairs, []) => {
-            char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()
-        }
-        _ => None,
+/// UTF-8, or UTF-16 with a byte-order mark, as Windows tools save it. Every key and value is ASCII,
+/// so a legacy code page can only spoil comments, and is let through.
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };
     match bytes {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => {
-            String::from_utf8(rest.to_vec()).ok().filter(|text| !text.contains('\0'))
-        }
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
     }
 }

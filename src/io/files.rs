@@ -54,7 +54,7 @@ pub fn open_input(path: &Path) -> Result<Box<dyn Read + Send>> {
     }
     let file = if is_standard(path) { duplicate(io::stdin()) } else { File::open(path) };
     let file = file.map_err(|error| refuse("read", path, error))?;
-    Ok(if is_stream(path) { Box::new(Impatient(file)) } else { Box::new(file) })
+    Ok(if is_stream(path) { Box::new(Impatient::new(file)) } else { Box::new(file) })
 }
 
 /// Checks, before any of them is touched, that writing `outputs` would destroy nothing.
@@ -123,16 +123,32 @@ fn duplicate(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
     stream.as_handle().try_clone_to_owned().map(File::from)
 }
 
-/// A pipe whose reads time out, so that a silent one cannot keep the link from stopping.
+/// A pipe whose reads either give data at once, or wait a little and then time out. So a silent
+/// one cannot keep the link from stopping, and waiting is not mistaken for work.
 struct Impatient(File);
+
+impl Impatient {
+    fn new(pipe: File) -> Self {
+        // The usual 64 KiB makes the two processes take turns. What is no pipe stays as it is.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::pipe::fcntl_setpipe_size(&pipe, 1 << 20);
+        Self(pipe)
+    }
+}
 
 impl Read for Impatient {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         #[cfg(unix)]
         {
             use rustix::event::{PollFd, PollFlags, Timespec, poll};
-            let patience = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
-            if poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&patience))? == 0 {
+            let wait = |tv_nsec| {
+                poll(
+                    &mut [PollFd::new(&self.0, PollFlags::IN)],
+                    Some(&Timespec { tv_sec: 0, tv_nsec }),
+                )
+            };
+            if wait(0)? == 0 {
+                wait(100_000_000)?;
                 return Err(io::ErrorKind::TimedOut.into());
             }
         }

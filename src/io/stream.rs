@@ -53,6 +53,7 @@ impl<R: Read + Send> Block for ReadSamples<R> {
             }
             Ok(count) => self.partial.len() + count,
             Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::TimedOut) => {
+                out.waited();
                 return Ok(());
             }
             Err(error) => return Err(Error::failed(error)),

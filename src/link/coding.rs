@@ -1,7 +1,7 @@
 //! Between a payload and the bits on the air: the CRC and the scrambler.
 
 use super::header::Header;
-use super::layout;
+use super::layout::{self, Segment};
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
 use crate::fec::sequence::Sequence;
@@ -35,8 +35,11 @@ pub struct Decoded {
     pub intact: bool,
 }
 
-/// Takes a frame's hard or soft bits, tagged with its [`Header`], and sends its payload.
-pub struct Decode;
+/// Gathers a frame's hard or soft bits up to the batch with its [`Header`], and sends its payload.
+#[derive(Default)]
+pub struct Decode {
+    llrs: Vec<f32>,
+}
 
 impl Block for Decode {
     fn name(&self) -> &str {
@@ -44,15 +47,14 @@ impl Block for Decode {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if batch.tags.first::<Segment>().is_some_and(|segment| segment.first == 0) {
+            self.llrs.clear();
+        }
+        self.llrs.append(&mut batch.soft);
         if let Some(header) = batch.tags.first::<Header>() {
-            if !batch.soft.is_empty() {
-                let byte = |llrs: &[f32]| {
-                    llrs.iter().rfold(0, |byte, llr| byte << 1 | u8::from(*llr < 0.0))
-                };
-                batch.bytes.clear();
-                batch.bytes.extend(batch.soft.chunks_exact(8).map(byte));
-                batch.soft.clear();
-            }
+            let byte =
+                |llrs: &[f32]| llrs.iter().rfold(0, |byte, llr| byte << 1 | u8::from(*llr < 0.0));
+            batch.bytes.extend(self.llrs.chunks_exact(8).map(byte));
             check_size(batch.bytes.len(), header.coded_bytes())?;
             Sequence::Scrambler.apply(header.sequence, &mut batch.bytes);
             let (payload, crc) = batch.bytes.split_at(header.coded_bytes() - CRC32_BYTES);

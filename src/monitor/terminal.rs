@@ -40,10 +40,12 @@ pub struct Display {
 }
 
 impl Display {
-    pub fn new(json: bool, stdout_taken: bool) -> Self {
-        // The far end of a pipe of samples draws its own panel on the same terminal.
-        let can_redraw = io::stderr().is_terminal()
-            && !stdout_taken
+    /// `stdin_taken` and `stdout_taken` say which of the two carry samples.
+    pub fn new(json: bool, stdin_taken: bool, stdout_taken: bool) -> Self {
+        // The far end of a pipe writes to the same terminal, and would upset a panel.
+        let alone = !stdin_taken && !stdout_taken;
+        let can_redraw = alone
+            && io::stderr().is_terminal()
             && std::env::var("TERM").is_ok_and(|term| term != "dumb");
         let style = match (json, can_redraw) {
             (true, _) => Style::Json,
@@ -78,7 +80,6 @@ impl Display {
         match self.style {
             Style::Json => return self.result(&json_line(report)?),
             Style::Panel => self.redraw(&text::table(report)),
-            Style::Lines if self.stdout_taken && io::stderr().is_terminal() => {}
             Style::Lines => note(&text::line(report)),
         }
         Ok(())

@@ -45,6 +45,14 @@ impl Batch {
         }
     }
 
+    /// The memory that the batch holds on to.
+    pub(super) fn storage_bytes(&self) -> usize {
+        let samples = self.samples.capacity() + self.side.capacity();
+        samples * size_of::<Complex32>()
+            + self.soft.capacity() * size_of::<f32>()
+            + self.bytes.capacity()
+    }
+
     /// Empties the batch and keeps its storage.
     pub fn clear(&mut self) {
         self.samples.clear();

@@ -89,7 +89,7 @@ impl Output<'_> {
         if self.downstream.is_empty() {
             let Some(ring) = &mut self.stage.exit else { return Ok(()) };
             let outcome = ring.send(batch);
-            self.stage.clock = Instant::now();
+            self.waited();
             return outcome;
         }
         self.stage.call(self.downstream, |block, out| block.process(batch, out))
@@ -110,12 +110,9 @@ impl Output<'_> {
         self.stage.ended = true;
     }
 
-    /// Runs `wait` without charging its time to the block.
-    pub(crate) fn idle<T>(&mut self, wait: impl FnOnce() -> T) -> T {
-        self.charge();
-        let outcome = wait();
+    /// Declares the time since the block was called, or last sent, to have been spent waiting.
+    pub(crate) fn waited(&mut self) {
         self.stage.clock = Instant::now();
-        outcome
     }
 
     fn charge(&mut self) {

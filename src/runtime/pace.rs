@@ -31,7 +31,8 @@ impl Block for Pace {
             if early <= 0.0 || out.stopping() {
                 return out.send(batch);
             }
-            out.idle(|| std::thread::sleep(Duration::from_secs_f64(early.min(LONGEST_NAP))));
+            std::thread::sleep(Duration::from_secs_f64(early.min(LONGEST_NAP)));
+            out.waited();
         }
     }
 }

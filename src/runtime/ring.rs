@@ -1,7 +1,7 @@
 //! A lock-free ring of batches between two threads.
 //!
 //! Batches are swapped, not copied: filled ones go forward and spent ones come back. Their number
-//! is fixed, which bounds memory and gives back-pressure.
+//! never grows, which bounds memory and gives back-pressure.
 
 use super::Batch;
 use crate::error::{Error, Result};
@@ -10,7 +10,10 @@ use crossbeam_utils::sync::{Parker, Unparker};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
+/// Batches in a ring at the start.
 const DEPTH: usize = 16;
+/// Where batches are so large that they would hold more than this, all but two can be retired.
+const BUDGET_BYTES: usize = 2 << 20;
 
 /// One end: it takes batches from the other end and gives batches to it.
 struct End {
@@ -21,7 +24,11 @@ struct End {
     peer: Unparker,
 }
 
-pub struct Sender(End);
+pub struct Sender {
+    end: End,
+    circulating: usize,
+}
+
 pub struct Receiver(End);
 
 pub fn ring() -> (Sender, Receiver) {
@@ -31,12 +38,15 @@ pub fn ring() -> (Sender, Receiver) {
     let (sender, receiver) = (Parker::new(), Parker::new());
     let (wake_sender, wake_receiver) = (sender.unparker().clone(), receiver.unparker().clone());
     (
-        Sender(End {
-            incoming: spent_out,
-            outgoing: Some(filled_in),
-            parker: sender,
-            peer: wake_receiver,
-        }),
+        Sender {
+            end: End {
+                incoming: spent_out,
+                outgoing: Some(filled_in),
+                parker: sender,
+                peer: wake_receiver,
+            },
+            circulating: DEPTH,
+        },
         Receiver(End {
             incoming: filled_out,
             outgoing: Some(spent_in),
@@ -76,8 +86,15 @@ impl Drop for End {
 
 impl Sender {
     pub fn send(&mut self, batch: &mut Batch) -> Result<()> {
-        self.0.exchange(batch).ok_or_else(Error::closed)?;
-        self.0.peer.unpark();
+        let bytes = batch.storage_bytes();
+        self.end.exchange(batch).ok_or_else(Error::closed)?;
+        self.end.peer.unpark();
+        while self.circulating > 2
+            && self.circulating * bytes > BUDGET_BYTES
+            && self.end.incoming.try_pop().is_some()
+        {
+            self.circulating -= 1;
+        }
         Ok(())
     }
 }
@@ -87,8 +104,8 @@ impl Receiver {
     pub fn receive(&mut self, batch: &mut Batch) -> bool {
         let room = self.0.exchange(batch);
         // Waking a thread costs more than a batch does, so the sender sleeps until it has room
-        // for several.
-        if room >= Some(DEPTH / 2) {
+        // for half the ring.
+        if room >= Some(self.0.incoming.occupied_len()) {
             self.0.peer.unpark();
         }
         room.is_some()

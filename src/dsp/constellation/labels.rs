@@ -2,6 +2,8 @@
 //!
 //! Eight labels take exactly `bits` bytes, so both directions move eight at a time in one word.
 
+use crate::dsp::simd::vectorized;
+
 /// For the three steps of a word: the width of a slot, the bits used in it, and a mask of those
 /// bits in every other slot.
 fn steps(bits: usize) -> [(usize, usize, u64); 3] {
@@ -11,37 +13,43 @@ fn steps(bits: usize) -> [(usize, usize, u64); 3] {
     })
 }
 
-fn word(bytes: &[u8]) -> u64 {
-    u64::from_le_bytes(bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 8];
-        padded[..bytes.len()].copy_from_slice(bytes);
-        padded
-    }))
-}
-
 /// Replaces `labels` by the first `count` labels of `bytes`, which zeros extend.
 pub fn unpack(bytes: &[u8], bits: usize, count: usize, labels: &mut Vec<u8>) {
-    let steps = steps(bits);
     labels.resize(count.next_multiple_of(8), 0);
-    for (group, out) in labels.chunks_exact_mut(8).enumerate() {
-        let packed = word(bytes.get(group * bits..).unwrap_or_default());
-        let spread = steps.iter().rev().fold(packed, |word, &(slot, used, mask)| {
-            (word & mask) | ((word >> used) & mask) << slot
-        });
-        out.copy_from_slice(&spread.to_le_bytes());
+    let words = labels.as_chunks_mut::<8>().0;
+    for (group, word) in words.iter_mut().enumerate() {
+        let rest = bytes.get(group * bits..).unwrap_or_default();
+        *word = rest
+            .first_chunk()
+            .copied()
+            .unwrap_or_else(|| std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0)));
     }
+    let steps = steps(bits);
+    vectorized!(_ => for word in words {
+        let mut value = u64::from_le_bytes(*word);
+        for &(slot, used, mask) in steps.iter().rev() {
+            value = (value & mask) | ((value >> used) & mask) << slot;
+        }
+        *word = value.to_le_bytes();
+    });
     labels.truncate(count);
 }
 
 /// Replaces `bytes` by the bits of `labels`, with zeros to fill the last byte.
 pub fn pack(labels: &[u8], bits: usize, bytes: &mut Vec<u8>) {
+    bytes.clear();
+    bytes.extend_from_slice(labels);
+    bytes.resize(labels.len().next_multiple_of(8), 0);
     let steps = steps(bits);
-    bytes.resize(labels.len().div_ceil(8) * bits + 8, 0);
-    for (group, labels) in labels.chunks(8).enumerate() {
-        let packed = steps.iter().fold(word(labels), |word, &(slot, used, mask)| {
-            (word & mask) | ((word >> slot) & mask) << used
-        });
-        bytes[group * bits..][..8].copy_from_slice(&packed.to_le_bytes());
+    vectorized!(_ => for word in bytes.as_chunks_mut::<8>().0 {
+        let mut value = u64::from_le_bytes(*word);
+        for (slot, used, mask) in steps {
+            value = (value & mask) | ((value >> slot) & mask) << used;
+        }
+        *word = value.to_le_bytes();
+    });
+    for group in 1..bytes.len() / 8 {
+        bytes.copy_within(8 * group..8 * group + 8, bits * group);
     }
     bytes.truncate((labels.len() * bits).div_ceil(8));
 }

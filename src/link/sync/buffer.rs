@@ -6,6 +6,9 @@ use num_complex::Complex32;
 /// Larger parts are treated like NaN, so that sums of squares stay finite in single precision.
 const LARGEST: f32 = 1e12;
 
+/// Waiting until most of the buffer is spent keeps the cost of moving the rest small.
+const SPENT_PER_HELD: usize = 4;
+
 pub struct Buffer {
     /// Only the first `len` are in use.
     samples: Vec<Complex32>,
@@ -17,14 +20,12 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// Starts with `silence` zeros before position zero.
-    pub fn new(silence: usize) -> Self {
-        Self {
-            samples: vec![ZERO; silence],
-            len: silence,
-            start: -(silence as i64),
-            closed_at: None,
-        }
+    /// Starts with `silence` zeros before position zero. It never allocates again as long as no
+    /// more than `most_held` samples are unreleased.
+    pub fn new(silence: usize, most_held: usize) -> Self {
+        let mut samples = Vec::with_capacity((SPENT_PER_HELD + 1) * most_held);
+        samples.resize(silence, ZERO);
+        Self { samples, len: silence, start: -(silence as i64), closed_at: None }
     }
 
     /// The position after the last sample.
@@ -63,8 +64,7 @@ impl Buffer {
     /// Allows the samples before `position` to be dropped.
     pub fn release(&mut self, position: i64) {
         let spent = (position - self.start).clamp(0, self.len as i64) as usize;
-        // Waiting until most of the buffer is spent keeps the cost of moving the rest small.
-        if spent > 4 * (self.len - spent) {
+        if spent > SPENT_PER_HELD * (self.len - spent) {
             self.samples.copy_within(spent..self.len, 0);
             self.len -= spent;
             self.start += spent as i64;

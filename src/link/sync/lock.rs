@@ -4,11 +4,12 @@ use super::buffer::Buffer;
 use super::{CutShort, Extent, Stream};
 use crate::dsp::ZERO;
 use crate::dsp::ofdm::{Demodulator, Grid};
-use crate::dsp::rotate::{Ramp, mix_down, rotate};
+use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_rows};
 use crate::error::Result;
 use crate::link::layout::Segment;
 use crate::runtime::Output;
 use num_complex::Complex32;
+use std::ops::Range;
 
 /// Symbol `i` has its FFT window at `position + i·spacing` in the received stream.
 #[derive(Clone, Copy, Debug)]
@@ -27,10 +28,31 @@ impl Timing {
         (whole, ideal - whole as f64)
     }
 
+    /// Splits `0..symbols` into runs whose windows lie exactly one symbol apart. A run ends where
+    /// the clock offset has added up to a sample.
+    fn runs(self, grid: Grid, symbols: usize) -> impl Iterator<Item = Range<usize>> {
+        let slip = move |symbol: usize| self.window(symbol).0 - (symbol * grid.symbol_len()) as i64;
+        let run_from = move |start: usize| {
+            // Slips are all one way, so if the last symbol has none, no other has.
+            let end = (start..symbols).rfind(|&symbol| slip(symbol) == slip(start))?;
+            Some(start..end + 1)
+        };
+        std::iter::successors(run_from(0), move |run| run_from(run.end))
+    }
+
     /// Makes up for the rounding of each window, and moves the middle of the prefix to delay zero.
     pub fn centre_delays(self, grid: Grid, carriers: &mut [Complex32]) {
-        for (symbol, row) in carriers.chunks_exact_mut(grid.subcarriers).enumerate() {
-            rotate(row, grid.advance(self.window(symbol).1 + grid.cyclic_prefix as f64 / 2.0, 0.0));
+        let width = grid.subcarriers;
+        let per_symbol = grid.advance(self.spacing - grid.symbol_len() as f64, 0.0);
+        for run in self.runs(grid, carriers.len() / width) {
+            let first =
+                grid.advance(self.window(run.start).1 + grid.cyclic_prefix as f64 / 2.0, 0.0);
+            rotate_rows(
+                &mut carriers[run.start * width..run.end * width],
+                width,
+                first,
+                per_symbol,
+            );
         }
     }
 }
@@ -67,15 +89,11 @@ impl Lock {
         self.timing.window(symbol).0 + grid.fft_size as i64
     }
 
-    /// Fills `out` with stretches of `len` samples, one for each symbol, that end with its window.
-    pub fn cut(self, grid: Grid, buffer: &Buffer, len: usize, out: &mut [Complex32]) {
-        let middle = self.timing.position + grid.fft_size as f64 / 2.0;
-        for (symbol, out) in out.chunks_exact_mut(len).enumerate() {
-            let start = self.end(grid, symbol) - len as i64;
-            let ramp =
-                Ramp::new(-self.phase - self.frequency * (start as f64 - middle), -self.frequency);
-            mix_down(out, buffer.get(start, len), self.dc, self.gain, ramp);
-        }
+    /// Fills `out` with mixed-down samples from `start` on.
+    fn mix_down(self, grid: Grid, buffer: &Buffer, start: i64, out: &mut [Complex32]) {
+        let since_middle = start as f64 - self.timing.position - grid.fft_size as f64 / 2.0;
+        let ramp = Ramp::new(-self.phase - self.frequency * since_middle, -self.frequency);
+        mix_down(out, buffer.get(start, out.len()), self.dc, self.gain, ramp);
     }
 }
 
@@ -116,7 +134,9 @@ impl SymbolReader {
     /// Fills `carriers` from symbol zero of `lock` onwards.
     pub fn read(&mut self, buffer: &Buffer, lock: Lock, carriers: &mut [Complex32]) {
         let time = &mut self.time[..carriers.len() / self.grid.subcarriers * self.grid.fft_size];
-        lock.cut(self.grid, buffer, self.grid.fft_size, time);
+        for (symbol, window) in time.chunks_exact_mut(self.grid.fft_size).enumerate() {
+            lock.mix_down(self.grid, buffer, lock.timing.window(symbol).0, window);
+        }
         self.demodulator.demodulate(time, carriers);
         lock.timing.centre_delays(self.grid, carriers);
     }
@@ -125,8 +145,12 @@ impl SymbolReader {
 impl Stream {
     /// Starts the outgoing batch with a segment's data symbols, the first of them `lock`'s zero.
     pub(super) fn cut_segment(&mut self, grid: Grid, lock: Lock, segment: Segment) {
-        let samples = self.outgoing.reuse(segment.symbols * grid.symbol_len());
-        lock.cut(grid, &self.buffer, grid.symbol_len(), samples);
+        let len = grid.symbol_len();
+        let samples = self.outgoing.reuse(segment.symbols * len);
+        for run in lock.timing.runs(grid, segment.symbols) {
+            let start = lock.end(grid, run.start) - len as i64;
+            lock.mix_down(grid, &self.buffer, start, &mut samples[run.start * len..run.end * len]);
+        }
         self.outgoing.tags.add(0, segment);
     }
 

@@ -21,7 +21,8 @@ pub use carrier::search_range;
 pub use perfect::Perfect;
 
 use super::header::{Header, PILOT_INTERVALS, Rejected};
-use super::layout::Segment;
+use super::layout::{self, Segment};
+use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
 use buffer::Buffer;
@@ -136,27 +137,29 @@ pub trait Finder: Send {
 pub struct Sync<F> {
     finder: F,
     stream: Stream,
-    /// How far a finder reads before the stream's start, or past its end.
-    margin: usize,
-    longest_segment: usize,
+    /// How far a finder may read before the position it names, or the stream's start.
+    behind: usize,
+    /// How far it may need to read past the stream's end: a head and the longest segment.
+    beyond: usize,
 }
 
 impl<F: Finder> Sync<F> {
-    pub fn new(grid: crate::dsp::ofdm::Grid, finder: F) -> Self {
-        let margin = (super::layout::head_symbols(grid) + 8) * grid.symbol_len();
+    pub fn new(grid: Grid, finder: F) -> Self {
+        let longest_segment = PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + 1;
+        let behind = 3 * grid.symbol_len();
+        let beyond = (layout::head_symbols(grid) + longest_segment + 2) * grid.symbol_len();
         let stream = Stream {
-            buffer: Buffer::new(margin),
+            buffer: Buffer::new(behind, behind + beyond + BATCH_SAMPLES),
             progress: Progress::default(),
             outgoing: Batch::default(),
             reported: 0,
         };
-        let longest_segment = (PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + 1) * grid.symbol_len();
-        Self { finder, stream, margin, longest_segment }
+        Self { finder, stream, behind, beyond }
     }
 
     fn advance(&mut self, out: &mut Output) -> Result<()> {
         let earliest = self.finder.advance(&mut self.stream, out)?;
-        self.stream.buffer.release(earliest - self.margin as i64);
+        self.stream.buffer.release(earliest - self.behind as i64);
         Ok(())
     }
 
@@ -186,7 +189,7 @@ impl<F: Finder> Block for Sync<F> {
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        self.stream.buffer.close(self.margin + self.longest_segment);
+        self.stream.buffer.close(self.beyond);
         self.advance(out)?;
         self.report(out)
     }

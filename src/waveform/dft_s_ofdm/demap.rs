@@ -7,7 +7,8 @@ use crate::link::layout::Segment;
 use crate::link::meter::ErrorVector;
 use crate::runtime::{Batch, Block, Output};
 
-/// Gathers a frame's segments, and sends its bits, or their log-likelihood ratios, as one batch.
+/// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time. A frame's last
+/// batch is tagged with its header.
 pub struct Demap {
     width: usize,
     soft: bool,
@@ -19,11 +20,10 @@ pub struct Demap {
 
 impl Demap {
     pub fn new(grid: Grid, soft: bool) -> Self {
-        let constellations = Constellation::all();
         Self {
             width: grid.subcarriers,
             soft,
-            constellations,
+            constellations: Constellation::all(),
             labels: Vec::new(),
             llrs: Vec::new(),
             error_energy: 0.0,
@@ -39,35 +39,36 @@ impl Block for Demap {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let width = self.width;
         let Some(segment) = Segment::of(batch, width)? else { return out.send(batch) };
-        let header = segment.header;
-        let (constellation, bits) =
-            (&self.constellations[header.modulation as usize], header.modulation.bits());
+        let (header, bits) = (segment.header, segment.header.modulation.bits());
+        let constellation = &self.constellations[header.modulation as usize];
         if segment.first == 0 {
             self.error_energy = 0.0;
         }
         self.labels.resize(segment.total * width, 0);
-        self.llrs.resize(if self.soft { self.labels.len() * bits } else { 0 }, 0.0);
-        let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact(width));
-        for ((symbols, variances), start) in rows.zip((segment.first * width..).step_by(width)) {
-            self.error_energy +=
-                f64::from(constellation.decide(symbols, &mut self.labels[start..]));
-            if self.soft {
-                constellation.soft_decide(symbols, variances, &mut self.llrs[start * bits..]);
-            }
+        let labels = self.labels[segment.first * width..].chunks_exact_mut(width);
+        for (symbols, labels) in batch.samples.chunks_exact(width).zip(labels) {
+            self.error_energy += f64::from(constellation.decide(symbols, labels));
         }
-        if !segment.is_last() {
+        if self.soft {
+            self.llrs.resize(batch.samples.len() * bits, 0.0);
+            let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact(width));
+            for ((symbols, variances), llrs) in rows.zip(self.llrs.chunks_exact_mut(width * bits)) {
+                constellation.soft_decide(symbols, variances, llrs);
+            }
+            std::mem::swap(&mut batch.soft, &mut self.llrs);
+            batch.soft.truncate(8 * header.coded_bytes() - segment.first * width * bits);
+        } else if segment.is_last() {
+            batch.soft.clear();
+            constellation::pack(&self.labels, bits, &mut batch.bytes);
+            batch.bytes.truncate(header.coded_bytes());
+        } else {
             return Ok(());
         }
         batch.samples.clear();
-        batch.soft.clear();
-        if self.soft {
-            batch.soft.extend_from_slice(&self.llrs[..8 * header.coded_bytes()]);
-        } else {
-            constellation::pack(&self.labels, bits, &mut batch.bytes);
-            batch.bytes.truncate(header.coded_bytes());
+        if segment.is_last() {
+            batch.tags.add(0, header);
+            batch.tags.add(0, ErrorVector((self.error_energy / self.labels.len() as f64) as f32));
         }
-        batch.tags.add(0, header);
-        batch.tags.add(0, ErrorVector((self.error_energy / self.labels.len() as f64) as f32));
         out.send(batch)
     }
 }
