@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub fn check(flowgraph: &Path, flags: &CommonFlags) -> Result<()> {
     let flowgraph = flags.load(flowgraph)?;
-    let link = Link::run(&flowgraph, &flags.options().paced(true))?;
+    let link = Link::run(&flowgraph, &flags.options())?;
     let blocks: Vec<_> = link.blocks().into_iter().zip(link.placement()).collect();
     let summary = flowgraph.summary();
     if flags.json {

@@ -70,7 +70,10 @@ fn connect(
     out: Option<&Path>,
 ) -> Result<(Link, Display)> {
     for (index, (block, _)) in flags.tap.iter().enumerate() {
-        link.require_block(block).map_err(|error| error.within("--tap"))?;
+        // `write` joins the chain only once its file may be opened.
+        if block != "write" || out.is_none() {
+            link.require_block(block).map_err(|error| error.within("--tap"))?;
+        }
         if flags.tap[..index].iter().any(|(earlier, _)| earlier == block) {
             return Err(Error::input(format!(
                 "--tap: `{block}` is tapped twice; tap it once and copy the file"
@@ -85,11 +88,11 @@ fn connect(
             "standard output is a terminal; pipe the samples somewhere, or name a file",
         ));
     }
-    for (block, path) in &flags.tap {
-        link.tap(block, files::open_output(path)?)?;
-    }
     if let Some(path) = out {
         link.write_to(files::open_output(path)?);
+    }
+    for (block, path) in &flags.tap {
+        link.tap(block, files::open_output(path)?)?;
     }
     Ok((link, Display::new(flags.common.json, input.is_some_and(files::is_standard), stdout_taken)))
 }

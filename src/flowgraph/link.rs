@@ -102,9 +102,7 @@ impl Link {
         dft_s_ofdm::add_modulator(&mut link.chain, grid);
         link.chain.push(Framer::new(schedule));
         link.add_chunking(options);
-        if options.paced {
-            link.chain.push(Pace::new(flowgraph.sample_rate));
-        }
+        link.chain.push(Pace::new(options.paced.then_some(flowgraph.sample_rate)));
         let density = f64::from(AMPLITUDE).powi(2) * grid.fft_size as f64 / grid.subcarriers as f64;
         flowgraph.channel.add_blocks(&mut link.chain, density, options.seed);
         Ok(link)

@@ -3,7 +3,7 @@
 use super::Flowgraph;
 use crate::link::header::Scheme;
 use crate::link::layout;
-use crate::link::sync::{CLOCK_RANGE, search_range};
+use crate::link::sync::{clock_range, search_range};
 use std::f64::consts::TAU;
 
 #[derive(serde::Serialize)]
@@ -84,10 +84,10 @@ impl Flowgraph {
                 summary.cfo_range_hz
             ));
         }
-        if channel.clock_offset.abs() > CLOCK_RANGE * (1.0 + 1e-9) {
+        if channel.clock_offset.abs() > clock_range(grid) * (1.0 + 1e-9) {
             warnings.push(format!(
                 "channel.clock_ppm is beyond the ±{:.0} ppm that the receiver follows",
-                CLOCK_RANGE * 1e6
+                clock_range(grid) * 1e6
             ));
         }
         // At one radian between pilots, a straight line misses the channel by about −22 dB.

@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 /// Holds each batch back until its last sample is due at the sample rate.
 pub struct Pace {
-    sample_rate: f64,
+    /// `None` lets every batch through at once.
+    sample_rate: Option<f64>,
     started: Option<Instant>,
 }
 
 impl Pace {
-    pub fn new(sample_rate: f64) -> Self {
+    pub fn new(sample_rate: Option<f64>) -> Self {
         Self { sample_rate, started: None }
     }
 }
@@ -24,8 +25,9 @@ impl Block for Pace {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         /// Short enough that a request to stop is seen at once.
         const LONGEST_NAP: f64 = 0.02;
+        let Some(sample_rate) = self.sample_rate else { return out.send(batch) };
         let started = *self.started.get_or_insert_with(Instant::now);
-        let due = (batch.position() + batch.samples_per_antenna() as u64) as f64 / self.sample_rate;
+        let due = (batch.position() + batch.samples_per_antenna() as u64) as f64 / sample_rate;
         loop {
             let early = due - started.elapsed().as_secs_f64();
             if early <= 0.0 || out.stopping() {

@@ -117,7 +117,7 @@ fn check_describes_the_link_and_warns_of_a_long_delay() {
         .run("check repeater --set channel.repeaters[1].delay=23")
         .expect(0, &["warning", "cyclic prefix", "33"]);
     folder
-        .run("check wire --set channel.cfo_hz=2e5 --set channel.clock_ppm=900")
+        .run("check wire --set channel.cfo_hz=2e5 --set channel.clock_ppm=1500")
         .expect(0, &["cfo_hz", "clock_ppm"]);
     folder.run("check repeater --set channel.doppler_hz=300").expect(0, &["pilot_interval"]);
     let json = folder.run("check repeater --threads 3 --json").json();

@@ -44,7 +44,7 @@ fn the_emulators_offsets_are_reported_with_their_signs() {
 
 #[test]
 fn the_clock_is_tracked_through_the_longest_frames() {
-    for ppm in [-40, 40, 190] {
+    for ppm in [-40, 40, 1000] {
         let words = format!(
             "{MILD} waveform.modulation=bpsk frame.payload_bytes=65535 channel.clock_ppm={ppm}"
         );

@@ -7,8 +7,14 @@ use crate::dsp::vector;
 use num_complex::Complex32;
 use std::f64::consts::TAU;
 
-/// The largest clock offset that is followed, as a fraction.
-pub const CLOCK_RANGE: f64 = 200e-6;
+/// The clock offset, as a fraction, that is followed on any grid, and searched at each pilot.
+pub const CLOCK_STEP: f64 = 200e-6;
+
+/// The largest clock offset that is followed. On a wide band it is less, since the offset also
+/// moves the outer subcarriers off their bins.
+pub fn clock_range(grid: Grid) -> f64 {
+    (0.075 / grid.subcarriers as f64).clamp(CLOCK_STEP, 1e-3)
+}
 
 pub struct Aligner {
     grid: Grid,

@@ -1,7 +1,7 @@
 //! Decodes the header, then uses it as further training: channel, noise and a finer lock.
 
 use super::NOISE_FLOOR;
-use super::align::{Aligner, CLOCK_RANGE};
+use super::align::{Aligner, clock_range};
 use super::buffer::Buffer;
 use super::lock::{Lock, SymbolReader};
 use crate::dsp::denoise::Denoiser;
@@ -136,7 +136,7 @@ impl HeadReader {
 
         // From the preamble's middle to the header's.
         let apart = symbols as f64 / 2.0;
-        let reach = CLOCK_RANGE * apart * lock.timing.spacing;
+        let reach = clock_range(grid) * apart * lock.timing.spacing;
         let mut drift = self.aligner.drift(&self.other, &self.response, reach);
         drift.turns += (turns * apart - drift.turns).round();
         // So short a baseline shows a clock offset only on a wide band; the rest is noise.

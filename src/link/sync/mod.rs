@@ -15,7 +15,7 @@ mod perfect;
 mod placement;
 mod tracker;
 
-pub use align::CLOCK_RANGE;
+pub use align::clock_range;
 pub use blind::Blind;
 pub use carrier::search_range;
 pub use perfect::Perfect;

@@ -3,7 +3,7 @@
 //! A segment is cut only after the pilot behind it has been read, so phase and timing are
 //! interpolated, never predicted, and no decision on the data is needed.
 
-use super::align::{Aligner, CLOCK_RANGE};
+use super::align::{Aligner, CLOCK_STEP, clock_range};
 use super::head::Head;
 use super::lock::{Drift, Lock, SymbolReader};
 use super::placement::Placement;
@@ -140,10 +140,11 @@ impl Tracker {
         self.reader.read(&stream.buffer, lock, &mut self.measured);
         vector::multiply_conj(&mut self.measured, &self.pilot);
         let nominal = span * grid.symbol_len() as f64;
-        let mut drift = self.aligner.drift(&self.measured, &self.reference, CLOCK_RANGE * nominal);
+        let doubt = if frame.pilots == 0 { clock_range(grid) } else { CLOCK_STEP };
+        let mut drift = self.aligner.drift(&self.measured, &self.reference, doubt * nominal);
         // Noise must not walk the clock out of its range.
         let expected = span * lock.timing.spacing - nominal;
-        let limit = 2.0 * CLOCK_RANGE * nominal;
+        let limit = 2.0 * clock_range(grid) * nominal;
         drift.samples = (expected + drift.samples).clamp(-limit, limit) - expected;
         drift.undo(grid, &mut self.measured);
         Some(drift)
