@@ -1,8 +1,8 @@
 //! echomodem beside liquid-dsp's ofdmflexframe, in one run, on one core.
 //!
-//! Both use FFT 128, prefix 32, 72 data subcarriers, QPSK and uncoded 500-byte frames with a CRC-32.
-//! Both receivers loop over about 400,000 samples of back-to-back frames at 30 dB. The two take
-//! turns, and the median of the rounds' ratios is reported.
+//! Both use FFT 128, prefix 32, 72 data subcarriers, QPSK and uncoded 500-byte frames with a
+//! CRC-32. Both receivers loop over about 400,000 samples of back-to-back frames at 30 dB. The two
+//! take turns, and the median of the rounds' ratios is reported.
 //!
 //! Needs liquid-dsp (Debian: `libliquid-dev`). Run it with `cargo bench --bench liquid`.
 
@@ -151,16 +151,19 @@ impl Liquid {
 
     /// Samples per second, and the share of frames that arrived intact.
     fn receive_rate(&self, (samples, frames): &mut (Vec<Complex32>, usize)) -> Result<(f64, f64)> {
-        call!(self.library, "ofdmflexframesync_reset_framedatastats"(self.synchroniser => Object) -> c_int);
+        call!(self.library,
+            "ofdmflexframesync_reset_framedatastats"(self.synchroniser => Object) -> c_int);
         let (started, mut passes) = (Instant::now(), 0);
         while started.elapsed().as_secs_f64() < SECONDS {
             call!(self.library, "ofdmflexframesync_execute"(
-                self.synchroniser => Object, samples.as_mut_ptr() => *mut Complex32, samples.len() as _ => c_uint
+                self.synchroniser => Object, samples.as_mut_ptr() => *mut Complex32,
+                samples.len() as _ => c_uint
             ) -> c_int);
             passes += 1;
         }
         let rate = (passes * samples.len()) as f64 / started.elapsed().as_secs_f64();
-        let stats = call!(self.library, "ofdmflexframesync_get_framedatastats"(self.synchroniser => Object) -> FrameStats);
+        let stats = call!(self.library,
+            "ofdmflexframesync_get_framedatastats"(self.synchroniser => Object) -> FrameStats);
         Ok((rate, f64::from(stats.payloads_valid) / (passes * *frames) as f64))
     }
 }

@@ -28,7 +28,8 @@ pub struct FrameStart {
     pub preamble: u64,
 }
 
-/// Everything between transmitter and receiver: multipath, then clock and carrier offset, then noise.
+/// Everything between transmitter and receiver: multipath, then clock and carrier offset, then
+/// noise.
 #[derive(Clone, Debug)]
 pub struct Channel {
     pub multipath: Arc<Multipath>,

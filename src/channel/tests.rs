@@ -137,7 +137,8 @@ fn doppler_fading_has_clarkes_autocorrelation() {
     let steady = vec![Complex32::ONE; 1_000_000];
     let gain = filtered(&multipath, &steady, 5000, 4096);
     assert_eq!(filtered(&multipath, &steady[..3000], 5000, 5), gain[..3000]);
-    // J₀ at 0, 1, its first zero and its first minimum. 32 random bearings scatter it by about 0.02.
+    // J₀ at 0, 1, its first zero and its first minimum. 32 random bearings scatter it by about
+    // 0.02.
     for (argument, bessel) in [(0.0, 1.0), (1.0, 0.7652), (2.405, 0.0), (3.832, -0.4028)] {
         let lag = (argument / (std::f64::consts::TAU * doppler)).round() as usize;
         let correlation = dot(&gain[lag..], &gain) / gain.len() as f32;

@@ -88,7 +88,8 @@ pub enum Command {
         #[arg(default_value = "repeater")]
         flowgraph: PathBuf,
         /// How long each measurement takes
-        #[arg(long, value_name = "S", default_value = "1", value_parser = seconds, allow_negative_numbers = true)]
+        #[arg(long, value_name = "S", default_value = "1", value_parser = seconds)]
+        #[arg(allow_negative_numbers = true)]
         seconds: f64,
         #[command(flatten)]
         flags: CommonFlags,

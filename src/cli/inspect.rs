@@ -30,7 +30,10 @@ pub fn check(flowgraph: &Path, flags: &CommonFlags) -> Result<()> {
 pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<()> {
     let text = built_in(name).ok_or_else(|| {
         let names = BUILT_IN.map(|(name, _)| name).join(", ");
-        Error::input(format!("`{name}` is not a built-in flowgraph; write `echomodem init NAME [FILE]` with one of {names}"))
+        Error::input(format!(
+            "`{name}` is not a built-in flowgraph; write `echomodem init NAME [FILE]` \
+             with one of {names}"
+        ))
     })?;
     let path = file.unwrap_or_else(|| Path::new(name).with_extension("toml"));
     files::check_outputs(&[&path], None, force)?;

@@ -66,7 +66,8 @@ impl Denoiser {
 
     fn project(&mut self, tile: &[Complex32]) {
         vectorized!(simd => {
-            for (weight, sequence) in self.weights.iter_mut().zip(self.basis.chunks_exact(tile.len())) {
+            let basis = self.basis.chunks_exact(tile.len());
+            for (weight, sequence) in self.weights.iter_mut().zip(basis.clone()) {
                 let mut sum = Cx::zero(simd);
                 for_spans!(span in tile.len() => {
                     sum.0 = span.load(simd, tile).0.mul_add(span.load(simd, sequence).0, sum.0);
@@ -75,7 +76,7 @@ impl Denoiser {
             }
             let out = &mut self.projected[..tile.len()];
             out.fill(ZERO);
-            for (weight, sequence) in self.weights.iter().zip(self.basis.chunks_exact(tile.len())) {
+            for (weight, sequence) in self.weights.iter().zip(basis) {
                 let weight = Cx::splat(simd, *weight).0;
                 for_spans!(span in tile.len() => {
                     let sum = span.load(simd, sequence).0.mul_add(weight, span.load(simd, out).0);

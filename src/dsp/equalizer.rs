@@ -84,7 +84,8 @@ mod tests {
     proptest! {
         #![proptest_config(cases(64))]
         #[test]
-        fn equalisers_match_the_papers_equations(seed: u64, m in 1usize..80, noise in 0.01f32..2.0) {
+        fn equalisers_match_the_papers_equations(seed: u64, m in 1usize..80,
+            noise in 0.01f32..2.0) {
             let (y, h) = (gaussian(seed, m), gaussian(!seed, m));
             let mean = |f: &dyn Fn(usize) -> f32| (0..m).map(f).sum::<f32>() / m as f32;
             on_each_level(|| {
@@ -95,13 +96,15 @@ mod tests {
                     let variance = noise * mean(&|k| w[k].norm_sqr()) / (g * g) + interference;
                     let mut out = y.clone();
                     let returned = equalizer.spread(&mut out, &h, noise, 0.5);
-                    assert_close(&out, &(0..m).map(|k| w[k] * y[k] * 0.5 / g).collect::<Vec<_>>(), 1e-4);
+                    assert_close(&out, &(0..m).map(|k| w[k] * y[k] * 0.5 / g).collect::<Vec<_>>(),
+                        1e-4);
                     assert!((returned / variance - 1.0).abs() < 1e-3, "{returned} for {variance}");
                 }
                 let (mut out, mut variances) = (y.clone(), vec![0.0; m]);
                 per_subcarrier(&mut out, &h, noise, &mut variances);
                 assert_close(&out, &(0..m).map(|k| y[k] / h[k]).collect::<Vec<_>>(), 1e-4);
-                assert!((0..m).all(|k| (variances[k] * h[k].norm_sqr() / noise - 1.0).abs() < 1e-5));
+                assert!((0..m)
+                    .all(|k| (variances[k] * h[k].norm_sqr() / noise - 1.0).abs() < 1e-5));
             });
         }
     }

@@ -18,7 +18,8 @@ pub fn convolve(out: &mut [Complex32], input: &[Complex32], delays: &[usize], ga
         }
         for_spans!(span in out.len() - grouped => {
             let start = grouped + span.start;
-            outputs::<_, 1>(simd, &mut out[start..], input, history + start, span.len, delays, gains);
+            let out = &mut out[start..];
+            outputs::<_, 1>(simd, out, input, history + start, span.len, delays, gains);
         });
     })
 }

@@ -50,7 +50,8 @@ impl Noise {
                 let uniform = (bits.to_float::<f32x16<_>>() + 0.5) * (1.0 / 2_147_483_648.0);
                 let radius = (-ln(uniform)).max(0.0).sqrt();
                 let phase = next(&mut state);
-                let (low, high) = (radius * sine(phase + (1 << 30))).interleave(radius * sine(phase));
+                let (low, high) =
+                    (radius * sine(phase + (1 << 30))).interleave(radius * sine(phase));
                 Span { start: 0, len: LANES }.store(Cx(low), out);
                 Span { start: LANES, len: LANES }.store(Cx(high), out);
             }

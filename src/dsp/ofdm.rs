@@ -128,7 +128,8 @@ mod tests {
     proptest! {
         #![proptest_config(cases(32))]
         #[test]
-        fn transforms_match_their_equations(seed: u64, subcarriers in 1usize..50, spare in 0usize..30) {
+        fn transforms_match_their_equations(seed: u64, subcarriers in 1usize..50,
+            spare in 0usize..30) {
             let n = subcarriers + spare;
             let grid = Grid { fft_size: n, subcarriers, cyclic_prefix: 0 };
             let carriers = gaussian(seed, subcarriers);

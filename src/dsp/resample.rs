@@ -55,7 +55,8 @@ impl Resampler {
             for sample in samples.iter_mut() {
                 let window = &held[(time >> TIME_BITS) as usize..][..TAPS];
                 let phase = (time >> FINE_BITS) as usize % (1 << PHASE_BITS);
-                let between = (time as i64 & ((1 << FINE_BITS) - 1)) as f32 / (1u64 << FINE_BITS) as f32;
+                let between =
+                    (time as i64 & ((1 << FINE_BITS) - 1)) as f32 / (1u64 << FINE_BITS) as f32;
                 let (below, above) = (&kernels[phase], &kernels[phase + 1]);
                 let mut sum = Cx::zero(simd);
                 for_spans!(span in TAPS => {

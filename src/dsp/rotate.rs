@@ -92,7 +92,8 @@ pub fn rotate(x: &mut [Complex32], ramp: Ramp) {
 /// Rotates each row of `width` elements: row `r` by `first` plus `r` times `per_row`.
 pub fn rotate_rows(rows: &mut [Complex32], width: usize, first: Ramp, per_row: Ramp) {
     vectorized!(simd => {
-        let ((mut phase, advance), (mut change, change_advance)) = (first.phases(simd), per_row.phases(simd));
+        let (mut phase, advance) = first.phases(simd);
+        let (mut change, change_advance) = per_row.phases(simd);
         for_spans!(span in width => {
             let (mut phasor, step) = (Cx::cis(phase), Cx::cis(change));
             let mut start = span.start;
@@ -180,7 +181,8 @@ mod tests {
                 assert_close(&out, &expected, 4e-5);
                 let mut rows = x.repeat(3);
                 rotate_rows(&mut rows, len, ramp, Ramp::new(0.1, 0.01));
-                let last: Vec<_> = (0..len).map(|n| expected[n] * cis(0.2 + 0.02 * n as f64)).collect();
+                let last: Vec<_> =
+                    (0..len).map(|n| expected[n] * cis(0.2 + 0.02 * n as f64)).collect();
                 assert_close(&rows[2 * len..], &last, 1e-5);
                 mix_down(&mut out, &x, dc, 2.0, ramp);
                 assert_close(&out, &mixed, 8e-5);

@@ -149,7 +149,8 @@ mod tests {
                 check(applied(&|x| multiply_conj(x, &b)), naive(&|a, b| a * b.conj()));
                 check(applied(&|x| add_scaled(x, &b, factor)), naive(&|a, b| a + b * factor));
                 check(applied(&|x| blend(x, &a, &b, 0.25)), naive(&|a, b| a * 0.75 + b * 0.25));
-                check(applied(&|x| soft_limit(x, 0.5)), naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));
+                check(applied(&|x| soft_limit(x, 0.5)),
+                    naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));
             });
         }
     }

@@ -61,7 +61,8 @@ pub fn decode(soft: &[f32; CODED_BITS]) -> u128 {
                 let (zero, one) = ((low + branch, high - branch), (low - branch, high + branch));
                 *choice |= zero.1.simd_gt(zero.0).to_bitmask() << (16 * half);
                 *choice |= one.1.simd_gt(one.0).to_bitmask() << (16 * half + 32);
-                (metrics[2 * half], metrics[2 * half + 1]) = zero.0.max(zero.1).interleave(one.0.max(one.1));
+                (metrics[2 * half], metrics[2 * half + 1]) =
+                    zero.0.max(zero.1).interleave(one.0.max(one.1));
             }
         }
         for (metric, out) in metrics.iter().zip(last.chunks_exact_mut(16)) {

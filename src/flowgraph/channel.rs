@@ -30,7 +30,8 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
         branches.push(Branch::direct(hops.read(direct.clone())?));
     }
     let form = format!(
-        "a list of up to {MOST_REPEATERS} repeaters, as in [{{ inbound = {{ taps = 6 }}, delay = 8 }}]"
+        "a list of up to {MOST_REPEATERS} repeaters, \
+         as in [{{ inbound = {{ taps = 6 }}, delay = 8 }}]"
     );
     for repeater in repeaters.items(0..=MOST_REPEATERS, &form)? {
         let repeater = repeater.table(keys::REPEATER)?;
@@ -47,11 +48,15 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
         .sum();
     if pairs > MOST_PATH_PAIRS {
         return Err(repeaters.error(format_args!(
-            "inbound taps times outbound taps add up to {pairs}, and the limit is {MOST_PATH_PAIRS}; use fewer taps"
+            "inbound taps times outbound taps add up to {pairs}, and the limit is \
+             {MOST_PATH_PAIRS}; use fewer taps"
         )));
     }
     let multipath = Multipath::new(branches).ok_or_else(|| {
-        repeaters.or(&direct).error("no signal gets through: every path is off, or they cancel; add a path or change a gain")
+        repeaters.or(&direct).error(
+            "no signal gets through: every path is off, or they cancel; \
+             add a path or change a gain",
+        )
     })?;
     let nyquist = sample_rate / 2.0;
     Ok(Channel {

@@ -89,7 +89,8 @@ impl Link {
         Ok(link)
     }
 
-    /// A transmitter and the flowgraph's emulated channel. Take the samples with [`Self::write_to`].
+    /// A transmitter and the flowgraph's emulated channel. Take the samples with
+    /// [`Self::write_to`].
     pub fn transmit(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
         let mut link = Self::empty(flowgraph, options)?;
         let (schedule, grid) = (flowgraph.schedule, flowgraph.schedule.grid);
@@ -118,7 +119,8 @@ impl Link {
     ) -> Result<Self> {
         if flowgraph.receiver.perfect_csi {
             return Err(Error::input(format!(
-                "{}: receiver.csi = \"perfect\" needs the emulator, so it works only with `run`; set it to \"estimated\"",
+                "{}: receiver.csi = \"perfect\" needs the emulator, so it works only with \
+                 `run`; set it to \"estimated\"",
                 flowgraph.name
             )));
         }

@@ -192,7 +192,8 @@ impl Running {
         let mut warnings = Vec::new();
         if progress.samples_invalid > 0 {
             warnings.push(format!(
-                "{} samples were NaN, infinite or absurdly large, and were read as zero; is the input cf32?",
+                "{} samples were NaN, infinite or absurdly large, and were read as \
+                 zero; is the input cf32?",
                 progress.samples_invalid
             ));
         }
@@ -207,10 +208,11 @@ impl Running {
         }
         if self.ran_for.is_some() && self.sources.tally.is_some() && self.tally.frames_received == 0
         {
-            warnings.push(match self.sources.sent {
-                Some(_) => "no frame was received; raise channel.snr_db, or ease the channel".into(),
-                None => "no frame was received; fft_size, subcarriers and cyclic_prefix must be the transmitter's".into(),
-            });
+            let advice = match self.sources.sent {
+                Some(_) => "raise channel.snr_db, or ease the channel",
+                None => "fft_size, subcarriers and cyclic_prefix must be the transmitter's",
+            };
+            warnings.push(format!("no frame was received; {advice}"));
         }
         if self.threads.error().is_some_and(|error| error.kind() == ErrorKind::Closed) {
             warnings.push("the link stopped because its output was closed".into());

@@ -59,42 +59,48 @@ impl Flowgraph {
     }
 
     fn warnings(&self, summary: &Summary) -> Vec<String> {
-        let (grid, channel) = (self.schedule.grid, &self.channel);
-        let mut warnings = Vec::new();
-        if summary.delay_spread > grid.cyclic_prefix as f64 + 1e-6 {
-            warnings.push(format!(
-                "the last echo has a delay of {:.1} samples, beyond the cyclic prefix of {}, so symbols will \
-                 interfere; shorten the delays or raise waveform.cyclic_prefix to {}",
-                summary.delay_spread,
-                grid.cyclic_prefix,
-                summary.delay_spread.ceil()
-            ));
-        }
-        if self.receiver.perfect_csi {
-            return warnings;
-        }
-        if (grid.fft_size as f64 / 2.0..=grid.cyclic_prefix as f64)
-            .contains(&(summary.delay_spread - 0.5))
-        {
-            warnings.push("the echoes span over half the FFT, so the receiver can mistake their order; raise waveform.fft_size".into());
-        }
-        if channel.carrier_offset.abs() > search_range(grid) {
-            warnings.push(format!(
-                "channel.cfo_hz is beyond the ±{:.0} Hz that the receiver searches",
-                summary.cfo_range_hz
-            ));
-        }
-        if channel.clock_offset.abs() > clock_range(grid) * (1.0 + 1e-9) {
-            warnings.push(format!(
-                "channel.clock_ppm is beyond the ±{:.0} ppm that the receiver follows",
-                clock_range(grid) * 1e6
-            ));
-        }
-        // At one radian between pilots, a straight line misses the channel by about −22 dB.
-        let between_pilots = ((self.schedule.header.pilot_interval + 1) * grid.symbol_len()) as f64;
-        if TAU * channel.multipath.doppler * between_pilots > 1.0 {
-            warnings.push("at this Doppler the channel changes much between pilots; lower frame.pilot_interval".into());
-        }
-        warnings
+        let (grid, channel, spread) = (self.schedule.grid, &self.channel, summary.delay_spread);
+        let (prefix, estimated) = (grid.cyclic_prefix, !self.receiver.perfect_csi);
+        let fits_prefix = spread <= prefix as f64 + 1e-6;
+        let pilots_apart = ((self.schedule.header.pilot_interval + 1) * grid.symbol_len()) as f64;
+        let checks = [
+            (
+                !fits_prefix,
+                format!(
+                    "the last echo has a delay of {spread:.1} samples, beyond the cyclic prefix of \
+                     {prefix}, so symbols will interfere; shorten the delays or raise \
+                     waveform.cyclic_prefix to {}",
+                    spread.ceil()
+                ),
+            ),
+            (
+                estimated && fits_prefix && spread > grid.fft_size as f64 / 2.0,
+                "the echoes span over half the FFT, so the receiver can mistake their order; \
+                 raise waveform.fft_size"
+                    .into(),
+            ),
+            (
+                estimated && channel.carrier_offset.abs() > search_range(grid),
+                format!(
+                    "channel.cfo_hz is beyond the ±{:.0} Hz that the receiver searches",
+                    summary.cfo_range_hz
+                ),
+            ),
+            (
+                estimated && channel.clock_offset.abs() > clock_range(grid) * (1.0 + 1e-9),
+                format!(
+                    "channel.clock_ppm is beyond the ±{:.0} ppm that the receiver follows",
+                    clock_range(grid) * 1e6
+                ),
+            ),
+            // At one radian between pilots, a straight line misses the channel by about −22 dB.
+            (
+                estimated && TAU * channel.multipath.doppler * pilots_apart > 1.0,
+                "at this Doppler the channel changes much between pilots; \
+                 lower frame.pilot_interval"
+                    .into(),
+            ),
+        ];
+        checks.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
     }
 }

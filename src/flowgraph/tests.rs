@@ -128,8 +128,10 @@ fn files_saved_on_windows_read_the_same() {
 proptest! {
     #![proptest_config(cases(1500))]
     #[test]
-    fn a_mangled_file_is_read_or_refused_with_a_line(at in 0..REPEATER.len(), cut in 0usize..6, put in "[-0-9a-z\\[\\]{}=,.\"#\\n é]{0,4}") {
-        let text = format!("{}{put}{}", &REPEATER[..at], REPEATER.get(at + cut..).unwrap_or_default());
+    fn a_mangled_file_is_read_or_refused_with_a_line(at in 0..REPEATER.len(), cut in 0usize..6,
+        put in "[-0-9a-z\\[\\]{}=,.\"#\\n é]{0,4}") {
+        let text = format!("{}{put}{}", &REPEATER[..at],
+            REPEATER.get(at + cut..).unwrap_or_default());
         if let Err(error) = Flowgraph::parse("f.toml", &text, &[]) {
             assert!(error.to_string().starts_with("f.toml, line "), "{error}");
         }
@@ -142,18 +144,23 @@ proptest! {
     fn extreme_values_are_refused_or_run(
         settings in prop::collection::vec((
             prop::sample::select(&[
-                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix", "frame.payload_bytes", "channel.snr_db",
-                "channel.doppler_hz", "channel.cfo_hz", "channel.clock_ppm", "channel.direct.taps", "channel.direct.rician_k_db",
+                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix",
+                "frame.payload_bytes", "channel.snr_db",
+                "channel.doppler_hz", "channel.cfo_hz", "channel.clock_ppm", "channel.direct.taps",
+                "channel.direct.rician_k_db",
                 "channel.repeaters.0.delay", "channel.repeaters.0.gain", "channel.repeaters.1.gain",
             ][..]),
-            prop::sample::select(&["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4", "-1e4", "65535", "1e6", "1e300"][..]),
+            prop::sample::select(&["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4",
+                "-1e4", "65535", "1e6", "1e300"][..]),
         ), 1..3),
         csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
     ) {
-        let settings: Vec<String> = settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        let settings: Vec<String> =
+            settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
         let overrides: Vec<&str> = settings.iter().map(String::as_str).chain([csi]).collect();
         if let Ok(flowgraph) = Flowgraph::load("repeater", &overrides) {
-            let report = Link::run(&flowgraph, &Options::default().frames(2)).unwrap().start().unwrap().wait().unwrap();
+            let link = Link::run(&flowgraph, &Options::default().frames(2)).unwrap();
+            let report = link.start().unwrap().wait().unwrap();
             assert_eq!(report.frames_received + report.frames_lost, 2);
             assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
         }

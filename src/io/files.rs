@@ -32,7 +32,8 @@ pub fn check_format(path: &Path, format: Option<&str>) -> Result<()> {
             Ok(())
         }
         None => Err(Error::input(format!(
-            "{}: the name does not say that it holds cf32 samples, the only format; name it .cf32 or give --format cf32",
+            "{}: the name does not say that it holds cf32 samples, the only format; name it \
+             .cf32 or give --format cf32",
             path.display()
         ))),
     }

@@ -70,6 +70,7 @@ fn check_size(got: usize, expected: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::failed(format!(
-        "it got {got} bytes where {expected} belong; a block placed before it must keep each batch's size"
+        "it got {got} bytes where {expected} belong; a block placed before it must \
+         keep each batch's size"
     )))
 }

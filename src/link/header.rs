@@ -42,7 +42,8 @@ mod field {
     pub const MODULATION: (u32, u32) = (8, 4);
     pub const CODE: (u32, u32) = (12, 4);
     pub const PILOTS: (u32, u32) = (16, 2);
-    /// Content (2 bits), further antenna ports (3) and one spare bit: zero in a one-port test frame.
+    /// Content (2 bits), further antenna ports (3) and one spare bit: zero in a one-port test
+    /// frame.
     pub const VARIANT: (u32, u32) = (18, 6);
     pub const LENGTH: (u32, u32) = (24, 16);
     pub const SEQUENCE: (u32, u32) = (40, 24);

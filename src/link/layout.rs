@@ -87,7 +87,8 @@ impl Segment {
         match batch.tags.first::<Self>() {
             Some(segment) if batch.samples.len() != segment.symbols * width => {
                 Err(Error::failed(format!(
-                    "it got {} samples where {} belong; a block placed before it must keep each batch's size",
+                    "it got {} samples where {} belong; a block placed before it must \
+                     keep each batch's size",
                     batch.samples.len(),
                     segment.symbols * width
                 )))

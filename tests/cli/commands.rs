@@ -32,8 +32,9 @@ fn json_gives_a_report_each_second_and_a_final_summary() {
             && live.iter().all(|report| report["final"] == false)
             && summary["final"] == true
     );
-    let fields = "frames_sent frames_received frames_ok frames_lost bits bit_errors ber ber_low ber_high snr_db \
-                  evm_db cfo_hz clock_ppm samples sample_rate overflows underflows samples_lost";
+    let fields = "frames_sent frames_received frames_ok frames_lost bits bit_errors ber \
+                  ber_low ber_high snr_db evm_db cfo_hz clock_ppm samples sample_rate \
+                  overflows underflows samples_lost";
     assert!(
         fields
             .split_whitespace()

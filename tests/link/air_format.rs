@@ -94,7 +94,8 @@ fn the_transmitter_follows_the_specification() {
     for (n, m, prefix) in [(128, 72, 32), (45, 31, 4), (512, 300, 36)] {
         let words = format!(
             "wire waveform.fft_size={n} waveform.subcarriers={m} waveform.cyclic_prefix={prefix} \
-             waveform.modulation=16qam frame.payload_bytes=100 frame.pilot_interval=3 frame.gap_samples=9"
+             waveform.modulation=16qam frame.payload_bytes=100 frame.pilot_interval=3 \
+             frame.gap_samples=9"
         );
         let stretch =
             |number| [frame((n, m, prefix), number, 1), vec![Complex32::ZERO; 9]].concat();

@@ -26,7 +26,8 @@ fn outcome(words: &str, options: &Options) -> (Vec<u32>, Vec<u32>, serde_json::V
 fn chunks_and_threads_change_nothing() {
     for words in [
         "repeater channel.snr_db=0 frame.gap_samples=333",
-        "repeater channel.snr_db=12 channel.repeaters.0.delay=7.5 channel.cfo_hz=31e3 channel.clock_ppm=-40",
+        "repeater channel.snr_db=12 channel.repeaters.0.delay=7.5 channel.cfo_hz=31e3 \
+         channel.clock_ppm=-40",
         "vehicular channel.snr_db=12",
         "vehicular channel.snr_db=12 receiver.csi=perfect",
     ] {

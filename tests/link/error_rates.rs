@@ -22,7 +22,8 @@ fn meets_the_reference(channel: &str, expected: [f64; 5]) {
         [(0, 2000), (5, 2000), (10, 4000), (15, 15_000), (20, 100_000)].into_iter().zip(expected)
     {
         let words = format!(
-            "repeater receiver.csi=perfect frame.payload_bytes=104 channel.snr_db={snr_db} {channel}"
+            "repeater receiver.csi=perfect frame.payload_bytes=104 \
+             channel.snr_db={snr_db} {channel}"
         );
         assert_within(ber(&words, frames), expected, 0.1, &words);
     }
@@ -84,7 +85,8 @@ fn each_modulation_meets_its_closed_form_on_a_flat_channel() {
     for (modulation, (snr_db, form)) in MODULATIONS.into_iter().zip(cases) {
         for spreading in [true, false] {
             let words = format!(
-                "wire receiver.csi=perfect channel.direct={{fixed=[[0.6,-0.8]]}} channel.snr_db={snr_db} \
+                "wire receiver.csi=perfect channel.direct={{fixed=[[0.6,-0.8]]}} \
+                 channel.snr_db={snr_db} \
                  waveform.modulation={modulation} waveform.spreading={spreading}"
             );
             // Each run has over 12,000 independent errors, so 4 % is four standard deviations.
@@ -165,7 +167,8 @@ fn a_delay_past_the_prefix_does_harm() {
         let with_delay = |delay| {
             ber(
                 &format!(
-                    "repeater receiver.csi={csi} channel.snr_db=30 channel.repeaters.1.delay={delay}"
+                    "repeater receiver.csi={csi} channel.snr_db=30 \
+                     channel.repeaters.1.delay={delay}"
                 ),
                 1000,
             )

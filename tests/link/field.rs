@@ -232,6 +232,7 @@ proptest! {
         }
         samples.extend([&[Complex32::ZERO; 500][..], &CLEAN].concat());
         let report = receive(&samples);
-        assert!(report.frames_ok >= 4 && report.evm_db.is_some() && report.snr_db.is_some() && report.cfo_hz.is_some());
+        assert!(report.frames_ok >= 4 && report.evm_db.is_some() && report.snr_db.is_some()
+            && report.cfo_hz.is_some());
     }
 }

@@ -5,7 +5,8 @@ use proptest::prelude::*;
 
 fn grid(fft_size: usize, subcarriers: usize, prefix: usize) -> String {
     format!(
-        "wire waveform.fft_size={fft_size} waveform.subcarriers={subcarriers} waveform.cyclic_prefix={prefix}"
+        "wire waveform.fft_size={fft_size} waveform.subcarriers={subcarriers} \
+         waveform.cyclic_prefix={prefix}"
     )
 }
 
@@ -13,14 +14,16 @@ proptest! {
     #![proptest_config(cases(300))]
     #[test]
     fn any_frame_crosses_a_wire(
-        (fft_size, subcarriers, prefix) in (16usize..300).prop_flat_map(|n| (Just(n), 8..=n, 0..=n)),
+        (fft_size, subcarriers, prefix) in (16usize..300)
+            .prop_flat_map(|n| (Just(n), 8..=n, 0..=n)),
         modulation in prop::sample::select(&MODULATIONS[..]),
         pilots in prop::sample::select(&[3, 7, 14, 28][..]),
         (bytes, gap, lead_in) in (1..700, 0..500, 0..300),
         (spreading, perfect, soft) in any::<(bool, bool, bool)>(),
     ) {
         let words = format!(
-            "{} waveform.modulation={modulation} waveform.spreading={spreading} frame.pilot_interval={pilots} \
+            "{} waveform.modulation={modulation} waveform.spreading={spreading} \
+             frame.pilot_interval={pilots} \
              frame.payload_bytes={bytes} frame.gap_samples={gap} frame.lead_in_samples={lead_in} \
              receiver.csi={} receiver.decisions={}",
             grid(fft_size, subcarriers, prefix),
@@ -37,7 +40,8 @@ fn standard_grids_work_through_multipath_and_offsets() {
         [(64, 52, 16), (512, 300, 36), (1536, 900, 108), (2048, 1200, 144), (8192, 4800, 576)]
     {
         let words = format!(
-            "{} waveform.modulation=16qam frame.payload_bytes=20000 channel.snr_db=30 channel.clock_ppm=10 \
+            "{} waveform.modulation=16qam frame.payload_bytes=20000 channel.snr_db=30 \
+             channel.clock_ppm=10 \
              channel.cfo_hz={} channel.repeaters=[{{delay={},gain=0.4}}]",
             grid(fft_size, subcarriers, prefix),
             -4.5 * 1.92e6 / fft_size as f64,

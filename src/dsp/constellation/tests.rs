@@ -63,7 +63,8 @@ proptest! {
                     let points = points_at(&constellation, n);
                     let least = |keep: &dyn Fn(usize) -> bool| {
                         let kept = (0..points.len()).filter(|&label| keep(label));
-                        kept.map(|label| (symbol - points[label]).norm_sqr()).fold(f32::MAX, f32::min)
+                        kept.map(|label| (symbol - points[label]).norm_sqr())
+                            .fold(f32::MAX, f32::min)
                     };
                     let chosen = least(&|label| label == usize::from(labels[n]));
                     assert!(chosen - least(&|_| true) < 1e-5);

@@ -72,7 +72,8 @@ impl Acquirer {
         if highest > CERTAIN { Outcome::Rejected(Rejected::Corrupt) } else { Outcome::FalseAlarm }
     }
 
-    /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble there.
+    /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble
+    /// there.
     fn settle(&mut self, buffer: &Buffer, start: f64, repetition: Repetition, turns: f64) -> Lock {
         let grid = self.grid;
         let mut lock = self.lock(start, repetition, turns);

@@ -70,7 +70,8 @@ impl Aligner {
         Drift { samples: delay, turns: f64::from(peak.arg()) / TAU }
     }
 
-    /// The variance of a measured delay, where each subcarrier's phase has half of `noise_to_signal`.
+    /// The variance of a measured delay, where each subcarrier's phase has half of
+    /// `noise_to_signal`.
     pub fn delay_variance(&self, noise_to_signal: f32) -> f64 {
         let width = self.grid.subcarriers as f64;
         6.0 * f64::from(noise_to_signal) / width.powi(3) * (self.grid.fft_size as f64 / TAU).powi(2)
@@ -92,7 +93,8 @@ mod tests {
             let mut later = reference.clone();
             Drift { samples, turns }.times(-1.0).undo(grid, &mut later);
             let found = Aligner::new(grid).drift(&later, &reference, 6.5);
-            assert!((found.samples - samples).abs() < 2e-3 && (found.turns - turns).abs() < 2e-4, "{found:?}");
+            assert!((found.samples - samples).abs() < 2e-3
+                && (found.turns - turns).abs() < 2e-4, "{found:?}");
         }
     }
 }

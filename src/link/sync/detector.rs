@@ -149,7 +149,8 @@ impl Detector {
             let zero = f32x16::splat(simd, 0.0);
             let mut parts = [[zero; CELLS]; 3];
             for index in 0..CELLS {
-                let (early, late) = (&samples[index * cell..][..cell], &samples[index * cell + self.lag..][..cell]);
+                let early = &samples[index * cell..][..cell];
+                let late = &samples[index * cell + self.lag..][..cell];
                 let (mut straight, mut crossed, mut energy) = (zero, zero, zero);
                 for_spans!(span in cell => {
                     let (early, late) = (span.load(simd, early), span.load(simd, late).0);
@@ -167,7 +168,8 @@ impl Detector {
                 sum_each(parts).store_slice(&mut sums[KEPT..]);
                 // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
                 for back in 0..per_symbol {
-                    windows[0] += f32x16::from_slice(simd, &sums[KEPT - per_symbol - back..][..CELLS]);
+                    let earlier = KEPT - per_symbol - back;
+                    windows[0] += f32x16::from_slice(simd, &sums[earlier..][..CELLS]);
                     windows[1] += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
                 }
             }

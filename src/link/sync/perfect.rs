@@ -104,7 +104,8 @@ pub struct Perfect {
     header_carriers: Vec<Complex32>,
     header_channel: Vec<Complex32>,
     starts: VecDeque<FrameStart>,
-    /// The first frame in `starts`, once its header is read: its next segment and that one's symbol.
+    /// The first frame in `starts`, once its header is read: its next segment and that one's
+    /// symbol.
     open: Option<(Segment, usize)>,
 }
 

@@ -79,7 +79,8 @@ impl Tracker {
         Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
     }
 
-    /// Sends the next segment. If its pilot was clearly where it belongs, returns the pilot's middle.
+    /// Sends the next segment. If its pilot was clearly where it belongs, returns the pilot's
+    /// middle.
     pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<Option<i64>> {
         let Some(mut frame) = self.frame.take() else { return Ok(None) };
         let (grid, segment) = (self.grid, frame.segment);
