@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 /// The sizes of an OFDM symbol.
 ///
-/// The subcarriers are contiguous: number `j` lies `j − ⌊subcarriers/2⌋` bins from the carrier.
+/// The subcarriers are contiguous: number `k` lies `k − ⌊subcarriers/2⌋` bins from the carrier.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
     pub fft_size: usize,
@@ -71,7 +71,7 @@ impl Modulator {
         Self { grid, transform: Transform::inverse(grid.fft_size) }
     }
 
-    /// `time[n] ← gain·Σⱼ carriers[j]·exp(j·2π·(j − centre)·n/N)` for each symbol.
+    /// `time[n] ← gain·Σₖ carriers[k]·exp(j·2π·(k − centre)·n/N)` for each symbol.
     pub fn modulate(&mut self, carriers: &[Complex32], gain: f32, time: &mut [Complex32]) {
         let Grid { fft_size, subcarriers, .. } = self.grid;
         let copy = |to: &mut [Complex32], from: &[Complex32]| {
@@ -98,7 +98,7 @@ impl Demodulator {
         Self { grid, transform: Transform::forward(grid.fft_size) }
     }
 
-    /// `carriers[j] ← Σₙ time[n]·exp(−j·2π·(j − centre)·n/N)` for each symbol. Overwrites `time`.
+    /// `carriers[k] ← Σₙ time[n]·exp(−j·2π·(k − centre)·n/N)` for each symbol. Overwrites `time`.
     pub fn demodulate(&mut self, time: &mut [Complex32], carriers: &mut [Complex32]) {
         let Grid { fft_size, subcarriers, .. } = self.grid;
         self.transform.apply(time);
