@@ -40,6 +40,7 @@ impl Noise {
 
     /// Box–Muller: `√(−ln u)·exp(j·2π·v)`. With 31 bits of `u` a part can reach 6.6 σ.
     fn draw(&mut self) {
+        self.used = 0;
         vectorized!(simd => {
             let mut state = [u32x16::splat(simd, 0); 4];
             for (vector, lanes) in state.iter_mut().zip(self.state) {
@@ -59,7 +60,6 @@ impl Noise {
                 *lanes = vector.to_array();
             }
         });
-        self.used = 0;
     }
 }
 

@@ -53,10 +53,20 @@ pub fn level() -> Level {
 /// Compiles `body` for each instruction set and runs the one in use.
 ///
 /// Whatever `body` calls on vectors must be `#[inline(always)]`, or it is compiled without them.
+/// It takes variables by value, as a `move` closure does; by reference, a loop would have to load
+/// them again after every store.
 macro_rules! vectorized {
     ($simd:pat => $body:expr) => {
-        fearless_simd::dispatch!($crate::dsp::simd::level(), $simd => $body)
+        fearless_simd::dispatch!($crate::dsp::simd::level(), $simd => {
+            $crate::dsp::simd::call(#[inline(always)] move || $body)
+        })
     };
+}
+
+/// An attribute on a closure is allowed only where it is an argument.
+#[inline(always)]
+pub fn call<T>(body: impl FnOnce() -> T) -> T {
+    body()
 }
 
 /// Runs `body` for each [`Span`] of `0..len`: whole vectors, then any remainder.
@@ -236,11 +246,10 @@ impl<S: Simd> Sub for Cx<S> {
 
 impl<S: Simd> Mul for Cx<S> {
     type Output = Self;
-    /// A loop's constant factor belongs on the left, where its share of the work is hoisted.
+    /// A loop's constant factor belongs on the right, where its share of the work is hoisted.
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let signed = self.im() * Self::pairs(self.0.token(), -1.0, 1.0).0;
-        Self(other.0.mul_add(self.re(), other.swap().0 * signed))
+        Self(other.0.mul_add(self.re(), other.times_j().0 * self.im()))
     }
 }
 

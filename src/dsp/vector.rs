@@ -57,7 +57,7 @@ pub fn mean(x: &[Complex32]) -> Complex32 {
 pub fn scale(x: &mut [Complex32], factor: Complex32) {
     vectorized!(simd => {
         let factor = Cx::splat(simd, factor);
-        for_spans!(span in x.len() => { span.store(factor * span.load(simd, x), x); });
+        for_spans!(span in x.len() => { span.store(span.load(simd, x) * factor, x); });
     })
 }
 
@@ -75,7 +75,7 @@ pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
     vectorized!(simd => {
         let factor = Cx::splat(simd, factor);
         for_spans!(span in x.len() => {
-            span.store(span.load(simd, x) + factor * span.load(simd, y), x);
+            span.store(span.load(simd, x) + span.load(simd, y) * factor, x);
         });
     })
 }
@@ -101,13 +101,14 @@ pub fn soft_limit(x: &mut [Complex32], knee: f32) {
 /// Returns how many samples had such a part.
 pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {
     let input = &input[..out.len()];
+    let copy = &mut *out;
     let all_valid = vectorized!(simd => {
         let zero = f32x16::splat(simd, 0.0);
         let mut all_valid = zero.simd_eq(zero);
-        for_spans!(span in out.len() => {
+        for_spans!(span in copy.len() => {
             let value = span.load(simd, input).0;
             let valid = value.abs().simd_le(limit);
-            span.store(Cx(valid.select(value, zero)), out);
+            span.store(Cx(valid.select(value, zero)), copy);
             all_valid &= valid;
         });
         all_valid.all_true()

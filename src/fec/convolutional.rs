@@ -41,9 +41,11 @@ pub fn encode(message: u128) -> [f32; CODED_BITS] {
 pub fn decode(soft: &[f32; CODED_BITS]) -> u128 {
     const STEPS: usize = MESSAGE_BITS + 2 * WRAP;
     // Bit j + 32·b says that state 2j + b was reached from state j + 32, not from state j.
-    let mut choices = [0u64; STEPS];
-    let mut last = [0.0; 64];
+    let choices = &mut [0u64; STEPS];
+    let last = &mut [0.0; 64];
+    let outputs = (&mut *choices, &mut *last);
     vectorized!(simd => {
+        let (choices, last) = outputs;
         // Every generator taps both ends of the register, so a butterfly needs one branch metric.
         let mut signs = [[f32x16::splat(simd, 0.0); 3]; 2];
         for state in 0..32 {
@@ -54,16 +56,17 @@ pub fn decode(soft: &[f32; CODED_BITS]) -> u128 {
         let mut metrics = [f32x16::splat(simd, 0.0); 4];
         for (step, choice) in choices.iter_mut().enumerate() {
             let soft = &soft[(step + MESSAGE_BITS - WRAP) % MESSAGE_BITS * 3..][..3];
-            let old = metrics;
+            let (old, mut taken) = (metrics, 0);
             for (half, [a, b, c]) in signs.iter().enumerate() {
                 let branch = a.mul_add(soft[0], b.mul_add(soft[1], *c * soft[2]));
                 let (low, high) = (old[half], old[half + 2]);
                 let (zero, one) = ((low + branch, high - branch), (low - branch, high + branch));
-                *choice |= zero.1.simd_gt(zero.0).to_bitmask() << (16 * half);
-                *choice |= one.1.simd_gt(one.0).to_bitmask() << (16 * half + 32);
+                taken |= zero.1.simd_gt(zero.0).to_bitmask() << (16 * half);
+                taken |= one.1.simd_gt(one.0).to_bitmask() << (16 * half + 32);
                 (metrics[2 * half], metrics[2 * half + 1]) =
                     zero.0.max(zero.1).interleave(one.0.max(one.1));
             }
+            *choice = taken;
         }
         for (metric, out) in metrics.iter().zip(last.chunks_exact_mut(16)) {
             metric.store_slice(out);

@@ -41,7 +41,8 @@ pub fn pack(labels: &[u8], bits: usize, bytes: &mut Vec<u8>) {
     bytes.extend_from_slice(labels);
     bytes.resize(labels.len().next_multiple_of(8), 0);
     let steps = steps(bits);
-    vectorized!(_ => for word in bytes.as_chunks_mut::<8>().0 {
+    let words = bytes.as_chunks_mut::<8>().0;
+    vectorized!(_ => for word in words {
         let mut value = u64::from_le_bytes(*word);
         for (slot, used, mask) in steps {
             value = (value & mask) | ((value >> slot) & mask) << used;

@@ -19,22 +19,31 @@ macro_rules! for_shape {
     };
 }
 
+/// What slicing needs of a constellation, small enough to stay in registers.
+#[derive(Clone, Copy)]
+struct Slicer {
+    bits: usize,
+    half_spacing: f32,
+}
+
 impl Constellation {
+    fn slicer(&self) -> Slicer {
+        Slicer { bits: self.bits, half_spacing: self.half_spacing }
+    }
+
     /// Writes the label of the point nearest to each symbol. Returns `Σ |symbol − point|²`.
     pub fn decide(&self, symbols: &[Complex32], labels: &mut [u8]) -> f32 {
-        let labels = &mut labels[..symbols.len()];
+        let (slicer, labels) = (self.slicer(), &mut labels[..symbols.len()]);
+        let cells = &mut *labels;
         let error = vectorized!(simd => {
             let mut energy = Cx::zero(simd).0;
             for_shape!(shape = self.shape => {
                 for_spans!(span in symbols.len() => {
                     let symbol = span.load(simd, symbols);
-                    let (point, cells) = self.nearest(shape, symbol);
+                    let (point, lanes) = slicer.nearest(shape, symbol);
                     let error = span.trim(symbol - point).0;
                     energy = error.mul_add(error, energy);
-                    let cells = cells.to_array();
-                    for (label, cell) in labels[span.range()].iter_mut().zip(cells) {
-                        *label = cell as u8;
-                    }
+                    cells[span.range()].copy_from_slice(&low_bytes(lanes)[..span.len]);
                 });
             });
             energy.reduce_sum()
@@ -49,15 +58,16 @@ impl Constellation {
     ///
     /// Errors are clipped at the decision boundary, so one wild symbol cannot sway it.
     pub fn phase_error(&self, symbols: &[Complex32], turn: Complex32) -> f32 {
+        let slicer = self.slicer();
         vectorized!(simd => {
             let turn = Cx::splat(simd, turn);
             let mut crossed = Cx::zero(simd);
             for_shape!(shape = self.shape => {
                 for_spans!(span in symbols.len() => {
-                    let symbol = turn * span.load(simd, symbols);
-                    let (point, _) = self.nearest(shape, symbol);
+                    let symbol = span.load(simd, symbols) * turn;
+                    let (point, _) = slicer.nearest(shape, symbol);
                     let error = span.trim(symbol - point).0;
-                    let error = error.max(-self.half_spacing).min(self.half_spacing);
+                    let error = error.max(-slicer.half_spacing).min(slicer.half_spacing);
                     crossed.0 = error.mul_add(point.swap().0, crossed.0);
                 });
             });
@@ -65,10 +75,12 @@ impl Constellation {
             (crossed.im - crossed.re) / symbols.len() as f32
         })
     }
+}
 
+impl Slicer {
     /// The nearest points and, in the low byte of each lane, their labels (for the cross, cells).
     #[inline(always)]
-    fn nearest<S: Simd>(&self, shape: Shape, symbol: Cx<S>) -> (Cx<S>, u64x8<S>) {
+    fn nearest<S: Simd>(self, shape: Shape, symbol: Cx<S>) -> (Cx<S>, u64x8<S>) {
         let simd = symbol.0.token();
         match shape {
             Shape::Binary { alternating } => {
@@ -107,16 +119,26 @@ impl Constellation {
 
     /// The nearest of `side` levels on each axis, counted from the highest.
     #[inline(always)]
-    fn grid_index<S: Simd>(&self, parts: f32x16<S>, side: usize) -> f32x16<S> {
+    fn grid_index<S: Simd>(self, parts: f32x16<S>, side: usize) -> f32x16<S> {
         let last = (side - 1) as f32;
         parts.mul_add(-0.5 / self.half_spacing, 0.5 * last).max(0.0).min(last).round_ties_even()
     }
 
     #[inline(always)]
-    fn grid_point<S: Simd>(&self, index: f32x16<S>, side: usize) -> (Cx<S>, u32x16<S>) {
+    fn grid_point<S: Simd>(self, index: f32x16<S>, side: usize) -> (Cx<S>, u32x16<S>) {
         let point = index.mul_add(-2.0 * self.half_spacing, (side - 1) as f32 * self.half_spacing);
         (Cx(point), index.to_int::<i32x16<S>>().bitcast::<u32x16<S>>() & 15)
     }
+}
+
+#[inline(always)]
+fn low_bytes<S: Simd>(lanes: u64x8<S>) -> [u8; 8] {
+    let (low, high) = lanes.split();
+    let words = low.narrow(high);
+    let bytes = words.narrow(words).narrow(words.narrow(words));
+    let mut out = [0; 8];
+    out.copy_from_slice(&bytes.as_slice()[..8]);
+    out
 }
 
 /// `real | imaginary << shift` in the low bits of each lane.

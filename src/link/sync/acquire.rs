@@ -27,6 +27,8 @@ pub struct Acquirer {
     whole_turns: WholeTurns,
     placement: Placement,
     head: HeadReader,
+    /// The carrier's advance in a symbol, if the last candidate was a frame.
+    last_turns: Option<f64>,
 }
 
 impl Acquirer {
@@ -36,6 +38,7 @@ impl Acquirer {
             whole_turns: WholeTurns::new(grid),
             placement: Placement::new(grid),
             head: HeadReader::new(grid),
+            last_turns: None,
         }
     }
 
@@ -52,6 +55,12 @@ impl Acquirer {
     pub fn acquire(&mut self, buffer: &Buffer, position: i64) -> Outcome {
         let window = position + self.grid.cyclic_prefix as i64 / 2;
         let repetition = Repetition::measure(self.grid, buffer, window);
+        // The carrier seldom moves between frames, and the header's CRC shows whether it has.
+        if let Some(turns) = self.last_turns.take()
+            && let Ok(head) = self.attempt(buffer, window, repetition, turns)
+        {
+            return Outcome::Frame(head);
+        }
         self.whole_turns.score(buffer, position, repetition);
         let threshold = self.whole_turns.threshold();
         let mut highest = 0.0f32;
@@ -61,15 +70,27 @@ impl Acquirer {
             if score < threshold.max(0.5 * highest) {
                 break;
             }
-            let lock =
-                self.settle(buffer, window as f64, repetition, whole_turns + repetition.turns);
-            match self.head.read_header(buffer, lock) {
+            match self.attempt(buffer, window, repetition, whole_turns + repetition.turns) {
                 Ok(head) => return Outcome::Frame(head),
                 Err(Rejected::Corrupt) => {}
                 Err(rejected) => return Outcome::Rejected(rejected),
             }
         }
         if highest > CERTAIN { Outcome::Rejected(Rejected::Corrupt) } else { Outcome::FalseAlarm }
+    }
+
+    /// Tries to read a head, supposing that the carrier advances by about `turns` in a symbol.
+    fn attempt(
+        &mut self,
+        buffer: &Buffer,
+        window: i64,
+        repetition: Repetition,
+        turns: f64,
+    ) -> Result<Head, Rejected> {
+        let lock = self.settle(buffer, window as f64, repetition, turns);
+        let head = self.head.read_header(buffer, lock)?;
+        self.last_turns = Some(lock.frequency * lock.timing.spacing);
+        Ok(head)
     }
 
     /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble
