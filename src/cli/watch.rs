@@ -3,6 +3,8 @@
 use crate::error::{Error, Result};
 use crate::flowgraph::Link;
 use crate::monitor::terminal::Display;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -11,17 +13,19 @@ const GLANCE: Duration = Duration::from_millis(50);
 /// How long a link that should stop may stand still before it is given up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
 pub fn watch(link: Link, mut display: Display) -> Result<()> {
-    ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))
-        .map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))?;
+    let interrupted = Arc::new(AtomicBool::new(false));
+    // SIGHUP is left alone, so that a long run under `nohup` outlives its terminal.
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, interrupted.clone())
+            .map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))?;
+    }
     let mut running = link.start()?;
     let mut next_report = Instant::now() + display.interval();
     let mut shown = Ok(());
     let mut last_moved = (running.activity(), Instant::now());
     while !running.wait_timeout(GLANCE.min(next_report.saturating_duration_since(Instant::now()))) {
-        let stopping = INTERRUPTED.load(Ordering::Relaxed) || shown.is_err();
+        let stopping = interrupted.load(Ordering::Relaxed) || shown.is_err();
         if stopping {
             running.stop();
         }

@@ -103,6 +103,7 @@ impl Link {
         dft_s_ofdm::add_modulator(&mut link.chain, grid);
         link.chain.push(Framer::new(schedule));
         link.add_chunking(options);
+        link.sources.paced = options.paced;
         link.chain.push(Pace::new(options.paced.then_some(flowgraph.sample_rate)));
         let density = f64::from(AMPLITUDE).powi(2) * grid.fft_size as f64 / grid.subcarriers as f64;
         flowgraph.channel.add_blocks(&mut link.chain, density, options.seed);
@@ -144,6 +145,7 @@ impl Link {
             sample_rate: flowgraph.sample_rate,
             received_period: flowgraph.schedule.period() as f64
                 / (1.0 + flowgraph.channel.clock_offset),
+            paced: false,
             sent: None,
             tally: None,
         };

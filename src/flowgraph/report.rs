@@ -76,6 +76,7 @@ pub struct Sources {
     pub sample_rate: f64,
     /// Received samples from one sent frame to the next.
     pub received_period: f64,
+    pub paced: bool,
     pub sent: Option<Arc<AtomicU64>>,
     pub tally: Option<Receiver<Tally>>,
 }
@@ -171,7 +172,7 @@ impl Running {
             samples_per_second: samples as f64 / elapsed_seconds.max(1e-9),
             throughput_bps: tally.good_bits as f64 * sample_rate / samples.max(1) as f64,
             blocks: self.threads.loads(),
-            warnings: self.warnings(),
+            warnings: self.warnings(samples as f64 / sample_rate, elapsed_seconds),
         }
     }
 
@@ -187,7 +188,7 @@ impl Running {
         due.saturating_sub(self.tally.frames_received).max(known_from_gaps)
     }
 
-    fn warnings(&self) -> Vec<String> {
+    fn warnings(&self, signal_seconds: f64, elapsed_seconds: f64) -> Vec<String> {
         let progress = self.tally.progress;
         let mut warnings = Vec::new();
         if progress.samples_invalid > 0 {
@@ -201,6 +202,16 @@ impl Running {
             warnings.push(format!(
                 "{} frames are of a kind that this echomodem cannot decode; upgrade it",
                 progress.headers_unsupported
+            ));
+        }
+        if self.sources.paced
+            && self.ran_for.is_some()
+            && elapsed_seconds > 1.05 * signal_seconds + 0.5
+        {
+            warnings.push(format!(
+                "the link ran at {:.0} % of real time, though its results hold; `bench` shows where \
+                 the time goes",
+                100.0 * signal_seconds / elapsed_seconds
             ));
         }
         if self.tally.cut_short {

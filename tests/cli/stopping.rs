@@ -67,3 +67,10 @@ fn a_closed_pipe_is_a_clean_stop() {
         finish(child).expect(0, &[said]);
     }
 }
+
+#[test]
+fn a_paced_run_that_falls_behind_says_so() {
+    let mut child = Folder::new().start("run wire --json --set sample_rate=1e10");
+    child.stdout = child.stdout.take().map(after_first_line);
+    interrupt(child).expect(0, &["% of real time"]);
+}
