@@ -104,9 +104,9 @@ impl Block for Meter {
             return Ok(());
         }
         self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);
-        if let Some(CutShort { header, extent }) = batch.tags.first() {
+        if let Some(CutShort { header, extent, by_end_of_stream }) = batch.tags.first() {
             self.tally.frames_lost += 1 + self.loss.lost_before(header.sequence, extent, false);
-            self.tally.cut_short = true;
+            self.tally.cut_short = by_end_of_stream;
         }
         let frame = batch.tags.first().zip(batch.tags.first());
         if let Some((decoded, measurement)) = frame {

@@ -154,6 +154,8 @@ fn missing_frames_are_counted_but_restarts_and_late_starts_are_not() {
     assert_eq!(counts(&receive(&silenced(&[0, 4, 5]))), [7, 0, 3]);
     assert_eq!(counts(&receive(&samples.repeat(2))), [20, 0, 0]);
     assert_eq!(counts(&receive(&samples[7 * FRAME / 2..])), [6, 0, 0]);
+    let restarted_mid_frame = receive(&[&samples[..2 * FRAME + 1500], &samples].concat());
+    assert!(counts(&restarted_mid_frame) == [12, 0, 1] && restarted_mid_frame.warnings.is_empty());
     let cut = receive(&samples[..7 * FRAME / 2]);
     assert!(counts(&cut) == [3, 0, 1] && cut.warnings[0].contains("ends inside a frame"));
     assert_eq!(counts(&receive(&samples[..10 * FRAME - 100])), [10, 0, 0]);

@@ -36,11 +36,11 @@ impl Blind {
         }
     }
 
-    fn acquire(&mut self, stream: &mut Stream) {
-        let Some(candidate) = self.detector.take() else { return };
+    fn acquire(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
+        let Some(candidate) = self.detector.take() else { return Ok(()) };
         match self.acquirer.acquire(&stream.buffer, candidate.position) {
             Outcome::Frame(head) => {
-                self.tracker.begin(head, self.acquirer.response());
+                self.tracker.begin(head, self.acquirer.response(), stream, out)?;
                 self.frame_metric = candidate.metric;
                 self.in_step = true;
                 self.guard_frame();
@@ -51,6 +51,7 @@ impl Blind {
             }
             Outcome::FalseAlarm => self.detector.false_alarm(),
         }
+        Ok(())
     }
 
     fn track(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
@@ -83,7 +84,7 @@ impl Finder for Blind {
             } else if next == track {
                 self.track(stream, out)?;
             } else if next == acquire {
-                self.acquire(stream);
+                self.acquire(stream, out)?;
             } else {
                 self.detector.step(&stream.buffer);
             }

@@ -1,13 +1,11 @@
 //! What the receiver believes about a frame's timing, carrier and level, and reading symbols by it.
 
+use super::Stream;
 use super::buffer::Buffer;
-use super::{CutShort, Extent, Stream};
 use crate::dsp::ZERO;
 use crate::dsp::ofdm::{Demodulator, Grid};
 use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_rows};
-use crate::error::Result;
 use crate::link::layout::Segment;
-use crate::runtime::Output;
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -157,20 +155,5 @@ impl Stream {
     /// Whether the stream ended too early for a segment's data, the first of it `lock`'s zero.
     pub(super) fn ends_within(&self, grid: Grid, lock: Lock, segment: Segment) -> bool {
         self.buffer.overhang(lock.end(grid, segment.symbols - 1)) > 0
-    }
-
-    /// Gives up a frame that the stream ended in. It is no loss if the user asked for the end.
-    pub(super) fn abandon(
-        &mut self,
-        segment: Segment,
-        extent: Extent,
-        out: &mut Output,
-    ) -> Result<()> {
-        if out.stopping() {
-            return Ok(());
-        }
-        self.outgoing.clear();
-        self.outgoing.tags.add(0, CutShort { header: segment.header, extent });
-        self.send(out)
     }
 }

@@ -80,11 +80,13 @@ pub struct Measurement {
     pub clock_offset: f64,
 }
 
-/// The tag for a frame that the stream ended in.
+/// The tag for a frame whose header was read, but whose end never came.
 #[derive(Clone, Copy)]
 pub struct CutShort {
     pub header: Header,
     pub extent: Extent,
+    /// The stream ended in it. Otherwise another frame began.
+    pub by_end_of_stream: bool,
 }
 
 /// The tag on every batch that the synchroniser sends. Its counts are totals.

@@ -7,7 +7,7 @@ use super::align::{Aligner, CLOCK_STEP, clock_range};
 use super::head::Head;
 use super::lock::{Drift, Lock, SymbolReader};
 use super::placement::Placement;
-use super::{Extent, Knowledge, Measurement, Reception, Stream};
+use super::{CutShort, Extent, Knowledge, Measurement, Reception, Stream};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
@@ -56,12 +56,40 @@ impl Tracker {
         }
     }
 
-    /// Starts on a frame. One that is still open is dropped, and shows as a gap in the sequence.
-    pub fn begin(&mut self, head: Head, response: &[Complex32]) {
+    /// Starts on a frame, and gives up one that is still open.
+    pub fn begin(
+        &mut self,
+        head: Head,
+        response: &[Complex32],
+        stream: &mut Stream,
+        out: &mut Output,
+    ) -> Result<()> {
+        if let Some(open) = self.frame {
+            self.give_up(&open, false, stream, out)?;
+        }
         self.reference.copy_from_slice(response);
         let segment = Segment::first_of(self.grid, head.header);
         let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
         self.frame = Some(Frame { head, segment, lock: head.lock, lead, tracked: 0.0, pilots: 0 });
+        Ok(())
+    }
+
+    fn give_up(
+        &self,
+        frame: &Frame,
+        by_end_of_stream: bool,
+        stream: &mut Stream,
+        out: &mut Output,
+    ) -> Result<()> {
+        // An end that the user asked for is no loss.
+        if by_end_of_stream && out.stopping() {
+            return Ok(());
+        }
+        let cut =
+            CutShort { header: frame.head.header, extent: self.extent(frame), by_end_of_stream };
+        stream.outgoing.clear();
+        stream.outgoing.tags.add(0, cut);
+        stream.send(out)
     }
 
     /// The positions between which the next segment is read.
@@ -85,7 +113,7 @@ impl Tracker {
         let Some(mut frame) = self.frame.take() else { return Ok(None) };
         let (grid, segment) = (self.grid, frame.segment);
         if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
-            return stream.abandon(segment, self.extent(&frame), out).map(|()| None);
+            return self.give_up(&frame, true, stream, out).map(|()| None);
         }
         let span = frame.lead + segment.symbols as f64;
         let drift = self.read_pilot(stream, &frame, span);
