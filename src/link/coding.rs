@@ -1,9 +1,9 @@
 //! Between a payload and the bits on the air: the CRC and the scrambler.
 
 use super::header::Header;
-use super::layout::{self, Segment};
+use super::layout::{self, Segment, check_size};
 use crate::dsp::ofdm::Grid;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fec::sequence::Sequence;
 use crate::fec::{self, CRC32_BYTES};
 use crate::runtime::{Batch, Block, Output};
@@ -18,7 +18,7 @@ impl Block for Encode {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let Some(header) = batch.tags.first::<Header>() else { return Ok(()) };
-        check_size(batch.bytes.len(), header.payload_bytes)?;
+        check_size(batch.bytes.len(), header.payload_bytes, "bytes")?;
         let crc = fec::crc32(&batch.bytes);
         batch.bytes.extend_from_slice(&crc);
         let labels = layout::data_symbols(self.0, header) * self.0.subcarriers;
@@ -55,7 +55,7 @@ impl Block for Decode {
             let byte =
                 |llrs: &[f32]| llrs.iter().rfold(0, |byte, llr| byte << 1 | u8::from(*llr < 0.0));
             batch.bytes.extend(self.llrs.chunks_exact(8).map(byte));
-            check_size(batch.bytes.len(), header.coded_bytes())?;
+            check_size(batch.bytes.len(), header.coded_bytes(), "bytes")?;
             Sequence::Scrambler.apply(header.sequence, &mut batch.bytes);
             let (payload, crc) = batch.bytes.split_at(header.coded_bytes() - CRC32_BYTES);
             batch.tags.add(0, Decoded { header, intact: fec::crc32(payload) == crc });
@@ -63,14 +63,4 @@ impl Block for Decode {
         }
         out.send(batch)
     }
-}
-
-fn check_size(got: usize, expected: usize) -> Result<()> {
-    if got == expected {
-        return Ok(());
-    }
-    Err(Error::failed(format!(
-        "it got {got} bytes where {expected} belong; a block placed before it must \
-         keep each batch's size"
-    )))
 }

@@ -84,16 +84,19 @@ impl Segment {
 
     /// The segment that `batch` holds, if any, checked to have `width` samples a symbol.
     pub fn of(batch: &Batch, width: usize) -> Result<Option<Self>> {
-        match batch.tags.first::<Self>() {
-            Some(segment) if batch.samples.len() != segment.symbols * width => {
-                Err(Error::failed(format!(
-                    "it got {} samples where {} belong; a block placed before it must \
-                     keep each batch's size",
-                    batch.samples.len(),
-                    segment.symbols * width
-                )))
-            }
-            segment => Ok(segment),
-        }
+        let Some(segment) = batch.tags.first::<Self>() else { return Ok(None) };
+        check_size(batch.samples.len(), segment.symbols * width, "samples")?;
+        Ok(Some(segment))
     }
+}
+
+/// Fails if a user's block has changed the size of a batch that is part of a frame.
+pub fn check_size(got: usize, expected: usize, unit: &str) -> Result<()> {
+    if got == expected {
+        return Ok(());
+    }
+    Err(Error::failed(format!(
+        "it got {got} {unit} where {expected} belong; a block placed before it must \
+         keep each batch's size"
+    )))
 }

@@ -116,10 +116,12 @@ impl Tracker {
             return self.give_up(&frame, true, stream, out).map(|()| None);
         }
         let span = frame.lead + segment.symbols as f64;
-        let drift = self.read_pilot(stream, &frame, span);
-        let confirmed = drift.is_some() && self.pilot_matches();
-        let nudge = if drift.is_some() { self.recentre(&frame) } else { Drift::default() };
-        let lock = frame.lock.bent(drift.unwrap_or_default(), span).bent(nudge, span);
+        let pilot = self.read_pilot(stream, &frame, span);
+        let (drift, confirmed, nudge) = match pilot {
+            Some(drift) => (drift, self.pilot_matches(), self.recentre(&frame)),
+            None => (Drift::default(), false, Drift::default()),
+        };
+        let lock = frame.lock.bent(drift, span).bent(nudge, span);
         let data = lock.after(frame.lead);
         stream.cut_segment(grid, data, segment);
 
@@ -132,7 +134,7 @@ impl Tracker {
         if segment.first == 0 {
             batch.side.extend_from_slice(&self.reference);
         }
-        if drift.is_some() {
+        if pilot.is_some() {
             batch.side.extend_from_slice(&self.measured);
             vector::scale(&mut self.reference, 0.75.into());
             vector::add_scaled(&mut self.reference, &self.measured, 0.25.into());
@@ -142,7 +144,7 @@ impl Tracker {
         frame.pilots += 1;
         let trust = (1.0 / frame.pilots as f64).max(0.25);
         let steady = lock.after(span).bent(nudge.times(-1.0), span);
-        frame.lock = steady.bent(drift.unwrap_or_default().times(trust - 1.0), span);
+        frame.lock = steady.bent(drift.times(trust - 1.0), span);
         frame.tracked += span;
         frame.lead = 1.0;
         match segment.next() {
