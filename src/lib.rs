@@ -26,6 +26,7 @@ mod io;
 mod link;
 mod monitor;
 mod runtime;
+mod text;
 mod waveform;
 
 pub use channel::FrameStart;

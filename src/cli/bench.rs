@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Link, Options, Report};
 use crate::monitor::terminal::{json_line, print};
 use crate::monitor::text::{self, row};
-use crate::monitor::units::{grouped, si};
+use crate::text::units::{grouped, si};
 use serde_json::json;
 use std::io::{self, Read};
 use std::path::Path;

@@ -1,8 +1,10 @@
 //! Typed reading of a flowgraph's tree, with errors that give the file, line and key.
 
 use super::keys;
-use super::tree::{Node, Origin, Value, excerpt};
+use super::tree::{Node, Origin, Value};
 use crate::error::{Error, Result};
+use crate::text::excerpt;
+use crate::text::quantity::{self, Unit};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -113,16 +115,24 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// A number that is `allowed`. It may be written as text, with the unit of the key's name.
+    fn number_if(
+        &self,
+        allowed: impl Fn(f64) -> bool,
+        wanted: impl Display,
+    ) -> Result<Option<f64>> {
+        let number = match self.value {
+            None => return Ok(None),
+            Some(Value::Number(number)) => Some(*number),
+            Some(Value::Text(text)) => quantity::parse(text, Unit::of_key(&self.path)),
+            Some(_) => None,
+        };
+        number.filter(|&number| allowed(number)).map(Some).ok_or_else(|| self.expected(wanted))
+    }
+
     pub fn number(&self, range: RangeInclusive<f64>) -> Result<Option<f64>> {
-        match self.value {
-            None => Ok(None),
-            Some(Value::Number(number)) if range.contains(number) => Ok(Some(*number)),
-            Some(_) => Err(self.expected(format_args!(
-                "a number from {} to {}",
-                range.start(),
-                range.end()
-            ))),
-        }
+        let wanted = format!("a number from {} to {}", range.start(), range.end());
+        self.number_if(|number| range.contains(&number), wanted)
     }
 
     fn whole(
@@ -130,15 +140,8 @@ impl<'a> Field<'a> {
         allowed: impl Fn(usize) -> bool,
         wanted: impl Display,
     ) -> Result<Option<usize>> {
-        match self.value {
-            None => Ok(None),
-            Some(&Value::Number(number))
-                if number as usize as f64 == number && allowed(number as usize) =>
-            {
-                Ok(Some(number as usize))
-            }
-            Some(_) => Err(self.expected(wanted)),
-        }
+        let is_allowed = |number| number as usize as f64 == number && allowed(number as usize);
+        Ok(self.number_if(is_allowed, wanted)?.map(|number| number as usize))
     }
 
     pub fn count(&self, range: RangeInclusive<usize>) -> Result<Option<usize>> {
@@ -156,7 +159,11 @@ impl<'a> Field<'a> {
         match self.value {
             None => Ok(None),
             Some(Value::Flag(flag)) => Ok(Some(*flag)),
-            Some(_) => Err(self.expected("true or false")),
+            Some(_) => {
+                let words = [("true", "false"), ("yes", "no"), ("on", "off")];
+                let words = words.map(|(yes, no)| [(yes, true), (no, false)]);
+                self.choice(words.as_flattened()).map_err(|_| self.expected("true or false"))
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! Where a flowgraph's text comes from: a file, or the binary itself.
 
 use crate::error::{Error, Result};
+use crate::text::decode;
 use std::io::Read;
 use std::path::Path;
 
@@ -38,17 +39,4 @@ pub fn read(path: &Path) -> Result<String> {
     }
     let text = Some(decode(&bytes)).filter(|text| !text.contains('\0'));
     text.ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8".into()))
-}
-
-/// UTF-8, or UTF-16 with a byte-order mark, as Windows tools save it. Every key and value is ASCII,
-/// so a legacy code page can only spoil comments, and is let through.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    }
 }

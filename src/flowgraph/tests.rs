@@ -107,6 +107,21 @@ fn overrides_take_values_words_and_list_items() {
 }
 
 #[test]
+fn values_typed_loosely_read_the_same() {
+    let read = |text| format!("{:?}", Flowgraph::parse("f.toml", text, &[]).unwrap());
+    let loose = "version = '1'\nsample_rate = '3.84 MS/s'\nchannel.snr_db = '12 dB'\n\
+                 channel.cfo_hz = '-4.5 kHz'\n\
+                 waveform = { modulation = '16-QAM', fft_size = 256.0, spreading = 'No' }";
+    let exact = "version = 1\nsample_rate = 3840000\nchannel = { snr_db = 12, cfo_hz = -4500 }\n\
+                 waveform = { modulation = '16qam', fft_size = 256, spreading = false }";
+    assert_eq!(read(loose), read(exact));
+    assert!(refusal("sample_rate = '2 dB'", &[]).contains("found \"2 dB\""));
+    for bare in ["sample_rate = 1.92 MHz", "waveform.modulation = QPSK # best"] {
+        assert!(refusal(bare, &[]).contains("in quotes"), "{bare}");
+    }
+}
+
+#[test]
 fn files_saved_on_windows_read_the_same() {
     let text = format!("\u{FEFF}{}", REPEATER.replace('\n', "\r\n"));
     let utf16 =

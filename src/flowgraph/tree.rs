@@ -1,6 +1,7 @@
 //! A flowgraph as a tree of values that remember where they were written.
 
 use crate::error::{Error, Result};
+use crate::text::excerpt;
 use std::rc::Rc;
 use toml::de::{DeTable, DeValue};
 
@@ -27,12 +28,6 @@ pub enum Value {
 pub struct Node {
     pub value: Value,
     pub origin: Origin,
-}
-
-/// The user's text, made short and safe to print.
-pub fn excerpt(text: &str) -> String {
-    let safe = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
-    safe.take(100).chain(text.trim().chars().nth(100).map(|_| '…')).collect()
 }
 
 fn convert(value: &DeValue, origin_at: &dyn Fn(usize) -> Origin) -> Value {
@@ -67,8 +62,13 @@ impl Node {
         let table = DeTable::parse(text).map_err(|error| {
             let line = line_at(error.span().map_or(0, |span| span.start));
             let written = excerpt(text.lines().nth(line - 1).unwrap_or_default());
+            let has_bare_text = written.split_once('=').is_some_and(|(_, value)| {
+                let value = value.split('#').next().unwrap_or_default().trim();
+                value.starts_with(char::is_alphanumeric) && DeValue::parse(value).is_err()
+            });
+            let hint = if has_bare_text { "; put words and units in quotes" } else { "" };
             Error::input(format!(
-                "{name}, line {line}: not valid TOML: {}\n    {written}",
+                "{name}, line {line}: not valid TOML: {}{hint}\n    {written}",
                 error.message()
             ))
         })?;

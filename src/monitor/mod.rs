@@ -2,4 +2,3 @@
 
 pub mod terminal;
 pub mod text;
-pub mod units;

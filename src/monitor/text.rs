@@ -1,8 +1,8 @@
 //! Reports and flowgraphs as text.
 
-use super::units::{grouped, si};
 use crate::flowgraph::{Report, Summary};
 use crate::runtime::BlockLoad;
+use crate::text::units::{grouped, si};
 
 /// A labelled line of a table.
 pub fn row(label: &str, value: impl std::fmt::Display) -> String {
