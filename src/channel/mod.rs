@@ -1,19 +1,29 @@
 //! The emulated radio path. Nothing here knows which waveform passes through it.
 
+mod additive;
+pub mod convert;
 mod fading;
+mod front_end;
+mod glitches;
 mod hop;
-mod impairments;
 mod multipath;
+mod oscillator;
 mod repeaters;
 #[cfg(test)]
 mod tests;
 
+pub use front_end::FrontEnd;
+pub use glitches::{Recurring, Slip};
 pub use hop::{Hop, Profile};
 pub use multipath::{Branch, Multipath, Response};
+pub use oscillator::Oscillator;
 
+use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
+use crate::dsp::resample::Edges;
 use crate::dsp::rotate::Ramp;
-use crate::runtime::Chain;
+use crate::runtime::{Chain, Rechunk};
+use convert::{Flush, Resample, Shift};
 use std::sync::Arc;
 
 /// The tag on the first sample of each transmitted frame. The emulator draws new fading there.
@@ -28,8 +38,7 @@ pub struct FrameStart {
     pub preamble: u64,
 }
 
-/// Everything between transmitter and receiver: multipath, then clock and carrier offset, then
-/// noise.
+/// Everything between transmitter and receiver. [`Self::add_blocks`] gives the order.
 #[derive(Clone, Debug)]
 pub struct Channel {
     pub multipath: Arc<Multipath>,
@@ -39,6 +48,27 @@ pub struct Channel {
     pub carrier_offset: f64,
     /// How much faster the transmitter's sample clock runs, as a fraction.
     pub clock_offset: f64,
+    pub conditions: Conditions,
+}
+
+/// What real equipment and a real band add. Powers are those of samples whose full scale is one.
+#[derive(Clone, Debug, Default)]
+pub struct Conditions {
+    /// The transmitter's sequence numbers start again after this many frames.
+    pub restart_frames: Option<u64>,
+    pub driver_block: Option<usize>,
+    pub settling_samples: Option<u64>,
+    pub muted: bool,
+    pub oscillator: Option<Oscillator>,
+    /// Its power, and its frequency in cycles per sample.
+    pub tone: Option<(f64, f64)>,
+    /// The power and grid of another OFDM system.
+    pub interferer: Option<(f64, Grid)>,
+    pub front_end: Option<FrontEnd>,
+    pub slip: Option<Slip>,
+    pub invalid: Option<Recurring>,
+    /// The most samples that one read gives.
+    pub read_samples: Option<usize>,
 }
 
 impl Channel {
@@ -49,6 +79,7 @@ impl Channel {
             snr_db: None,
             carrier_offset: 0.0,
             clock_offset: 0.0,
+            conditions: Conditions::default(),
         }
     }
 
@@ -62,21 +93,44 @@ impl Channel {
         self.snr_db.map_or(0.0, |snr_db| power_from_db(-snr_db))
     }
 
+    /// Received samples for each one sent, in the long run.
+    pub fn stretch(&self) -> f64 {
+        const LONG: u64 = 1 << 50;
+        let slipped = self.conditions.slip.map_or(LONG, |slip| slip.moved(LONG));
+        slipped as f64 / LONG as f64 / (1.0 + self.clock_offset)
+    }
+
     /// Appends a block for each effect that is switched on.
     ///
     /// `signal_density` is the signal's mean power divided by the share of the band it occupies.
     pub fn add_blocks(&self, chain: &mut Chain, signal_density: f64, seed: u64) {
+        let conditions = &self.conditions;
+        chain.push_some(conditions.driver_block.map(Flush));
+        chain.push_some(conditions.driver_block.map(glitches::Driver::new));
+        chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
+        chain.push_some(conditions.muted.then_some(glitches::Mute));
         if !self.multipath.is_wire() {
             chain.push(repeaters::Repeaters::new(self.multipath.clone(), seed));
         }
         if self.clock_offset != 0.0 {
-            chain.push(impairments::ClockOffset::new(self.clock_offset));
+            chain.push(Resample::new("clock-offset", 1.0 + self.clock_offset, Edges::WHOLE_BAND));
         }
         if self.carrier_offset != 0.0 {
-            chain.push(impairments::CarrierOffset(self.carrier()));
+            chain.push(Shift("carrier-offset", self.carrier()));
+        }
+        chain.push_some(conditions.oscillator.map(|source| oscillator::Wander::new(source, seed)));
+        if let Some((power, frequency)) = conditions.tone {
+            chain.push(additive::AddTone::new(power, frequency));
+        }
+        if let Some((power, grid)) = conditions.interferer {
+            chain.push(additive::AddOfdm::new(power, grid, seed));
         }
         if self.snr_db.is_some() {
-            chain.push(impairments::AddNoise::new(signal_density * self.noise_to_signal(), seed));
+            chain.push(additive::AddNoise::new(signal_density * self.noise_to_signal(), seed));
         }
+        chain.push_some(conditions.front_end);
+        chain.push_some(conditions.slip.map(|slip| glitches::Slips(slip, Vec::new())));
+        chain.push_some(conditions.invalid.map(glitches::Invalid));
+        chain.push_some(conditions.read_samples.map(|size| Rechunk::new("reads", size)));
     }
 }

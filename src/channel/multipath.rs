@@ -65,7 +65,7 @@ pub struct Multipath {
     pub latency: usize,
     /// The delays of the earliest and the latest path, in samples.
     pub extent: (f64, f64),
-    /// The greatest Doppler shift of any path that fades, in cycles per sample.
+    /// The greatest Doppler shift of any branch, its two hops together, in cycles per sample.
     pub doppler: f64,
     /// With Doppler, the samples between the knots at which the fading is evaluated.
     pub knot_spacing: Option<usize>,
@@ -101,7 +101,7 @@ impl Multipath {
                     false => (delay as usize + 1 - SINC_HALF, 2 * SINC_HALF),
                 };
                 let weight =
-                    |tap| windowed_sinc(tap as f64 - delay, SINC_HALF) * branch.gain * scale;
+                    |tap| windowed_sinc(tap as f64 - delay, SINC_HALF as f64) * branch.gain * scale;
                 let weights =
                     (first_tap..first_tap + count).map(|tap| weight(tap) as f32).collect();
                 routes.push(Route { paths: [inbound + i, outbound + o], first_tap, weights });
@@ -114,11 +114,13 @@ impl Multipath {
         for route in &mut routes {
             route.first_tap = delays.partition_point(|&delay| delay < route.first_tap);
         }
+        let shift = |path: usize| if paths[path].0.scatter > 0.0 { paths[path].1 } else { 0.0 };
+        let fastest_hop = (0..paths.len()).map(shift).fold(0.0, f64::max);
         let doppler =
-            paths.iter().filter(|path| path.0.scatter > 0.0).map(|path| path.1).fold(0.0, f64::max);
+            routes.iter().map(|route| route.paths.map(shift).iter().sum()).fold(0.0, f64::max);
         // Between knots 0.04 rad apart, a straight line is within −65 dB of a two-hop product.
         let knot_spacing =
-            (doppler > 0.0).then(|| (0.04 / (TAU * doppler)).clamp(1.0, 4096.0) as usize);
+            (doppler > 0.0).then(|| (0.04 / (TAU * fastest_hop)).clamp(1.0, 4096.0) as usize);
         let extent = (all_delays().fold(f64::MAX, f64::min), all_delays().fold(0.0, f64::max));
         Self { paths, routes, delays, latency, extent, doppler, knot_spacing }
     }

@@ -50,9 +50,9 @@ fn outputs<S: Simd, const VECTORS: usize>(
 }
 
 /// `sinc(t)` under a Kaiser window that ends at `±half_width`; its ripple is about −65 dB.
-pub fn windowed_sinc(t: f64, half_width: usize) -> f64 {
+pub fn windowed_sinc(t: f64, half_width: f64) -> f64 {
     const BETA: f64 = 6.5;
-    let inside = 1.0 - (t / half_width as f64).powi(2);
+    let inside = 1.0 - (t / half_width).powi(2);
     if inside <= 0.0 {
         return 0.0;
     }

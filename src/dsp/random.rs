@@ -14,6 +14,8 @@ pub enum Purpose {
     Fading = 1,
     Doppler = 2,
     Noise = 3,
+    PhaseNoise = 4,
+    Interferer = 5,
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.

@@ -1,7 +1,7 @@
 //! The keys of `[channel]`, with their defaults and limits.
 
 use super::field::Field;
-use super::keys;
+use super::{conditions, keys};
 use crate::channel::{Branch, Channel, Hop, Multipath, Profile};
 use crate::error::Result;
 use num_complex::Complex32;
@@ -61,10 +61,11 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
     let nyquist = sample_rate / 2.0;
     Ok(Channel {
         multipath: Arc::new(multipath),
-        snr_db: if snr.is_none() { None } else { snr.number(-100.0..=300.0)? },
+        snr_db: snr.unless_none().number(-100.0..=300.0)?,
         carrier_offset: table.get("cfo_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0)
             / sample_rate,
         clock_offset: table.get("clock_ppm").number(-10_000.0..=10_000.0)?.unwrap_or(0.0) * 1e-6,
+        conditions: conditions::read(&table, sample_rate)?,
     })
 }
 

@@ -57,6 +57,11 @@ impl<'a> Field<'a> {
         matches!(self.value, Some(Value::Text(text)) if text.eq_ignore_ascii_case("none"))
     }
 
+    /// The same key, but absent if it is `"none"`.
+    pub fn unless_none(self) -> Self {
+        if self.is_none() { Self { value: None, ..self } } else { self }
+    }
+
     /// Of two keys that do not go together, the one to point the user to: an override, or else
     /// one that is written down.
     pub fn or<'b>(&'b self, other: &'b Self) -> &'b Self {
@@ -97,6 +102,15 @@ impl<'a> Field<'a> {
             }
             None => Ok(self),
         }
+    }
+
+    /// What `read` makes of this table, if it is there.
+    pub fn optional_table<T>(
+        self,
+        known: &[&str],
+        read: impl FnOnce(Self) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.is_present().then(|| read(self.table(known)?)).transpose()
     }
 
     /// The items of a list; none if it is absent. `form` shows what the list should look like.

@@ -6,8 +6,34 @@ pub const WAVEFORM: &[&str] =
 pub const FRAME: &[&str] =
     &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
 pub const RECEIVER: &[&str] = &["equalizer", "csi", "decisions"];
-pub const CHANNEL: &[&str] =
-    &["snr_db", "direct", "repeaters", "doppler_hz", "cfo_hz", "clock_ppm"];
+pub const CHANNEL: &[&str] = &[
+    "snr_db",
+    "direct",
+    "repeaters",
+    "doppler_hz",
+    "cfo_hz",
+    "clock_ppm",
+    "cfo_drift_hz_per_s",
+    "phase_noise_hz",
+    "dc_db",
+    "iq_gain_db",
+    "iq_phase_deg",
+    "level_db",
+    "adc_bits",
+    "tone",
+    "interferer",
+    "signal",
+    "settling_us",
+    "driver_block_samples",
+    "slip",
+    "invalid",
+    "read_samples",
+    "restart_frames",
+];
+pub const TONE: &[&str] = &["level_db", "offset_hz"];
+pub const INTERFERER: &[&str] = &["level_db", "fft_size", "subcarriers", "cyclic_prefix"];
+pub const SLIP: &[&str] = &["every", "delete_samples", "insert_samples"];
+pub const INVALID: &[&str] = &["every", "samples"];
 pub const REPEATER: &[&str] = &["inbound", "outbound", "delay", "gain"];
 pub const HOP: &[&str] = &["taps", "profile", "fixed", "rician_k_db", "doppler_hz"];
 

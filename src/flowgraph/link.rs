@@ -98,7 +98,8 @@ impl Link {
             samples_in(flowgraph, options).map(|samples| samples.div_ceil(schedule.period()));
         let limit = options.frames.into_iter().chain(timed).min();
         let sent = link.sources.sent.insert(Arc::default()).clone();
-        link.chain.push(TestFrames { header: schedule.header, limit, sent });
+        let restart = flowgraph.channel.conditions.restart_frames;
+        link.chain.push(TestFrames { header: schedule.header, limit, restart, sent });
         link.chain.push(Encode(grid));
         dft_s_ofdm::add_modulator(&mut link.chain, grid);
         link.chain.push(Framer::new(schedule));
@@ -143,8 +144,7 @@ impl Link {
         }
         let sources = Sources {
             sample_rate: flowgraph.sample_rate,
-            received_period: flowgraph.schedule.period() as f64
-                / (1.0 + flowgraph.channel.clock_offset),
+            received_period: flowgraph.schedule.period() as f64 * flowgraph.channel.stretch(),
             paced: false,
             sent: None,
             tally: None,
@@ -154,7 +154,7 @@ impl Link {
 
     fn add_chunking(&mut self, options: &Options) {
         if let Some(size) = options.chunk {
-            self.chain.push(Rechunk::new(size));
+            self.chain.push(Rechunk::new("chunk", size));
         }
     }
 

@@ -1,6 +1,7 @@
 //! From TOML to validated settings, and from those to a running chain of blocks.
 
 mod channel;
+mod conditions;
 mod field;
 mod keys;
 mod link;

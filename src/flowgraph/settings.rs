@@ -47,20 +47,26 @@ pub fn read(name: &str, root: Field) -> Result<Flowgraph> {
         sequence: 0,
     };
     let schedule = Schedule {
-        grid: grid(&waveform)?,
+        grid: grid(&waveform, Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 })?,
         header,
         lead_in_samples: frame.get("lead_in_samples").count(0..=500_000)?.unwrap_or(0),
         gap_samples: frame.get("gap_samples").count(0..=100_000_000)?.unwrap_or(0),
     };
     let receiver = receiver(&root.get("receiver").table(keys::RECEIVER)?)?;
     let channel = channel::read(root.get("channel"), sample_rate)?;
+    let conditions = &channel.conditions;
+    if receiver.perfect_csi && (conditions.oscillator.is_some() || conditions.slip.is_some()) {
+        return Err(root.get("receiver").get("csi").error(
+            "\"perfect\" does not follow drift, phase noise or slips; set it to \"estimated\"",
+        ));
+    }
     Ok(Flowgraph { name: name.into(), sample_rate, schedule, receiver, channel })
 }
 
-fn grid(waveform: &Field) -> Result<Grid> {
+pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
     const LARGEST: usize = 16_384;
     let fft_field = waveform.get("fft_size");
-    let fft_size = fft_field.count(16..=LARGEST)?.unwrap_or(128);
+    let fft_size = fft_field.count(16..=LARGEST)?.unwrap_or(default.fft_size);
     let within_fft = |key: &str, least: usize, default: usize| {
         let field = waveform.get(key);
         let count = field.count(least..=LARGEST)?.unwrap_or(default);
@@ -74,8 +80,8 @@ fn grid(waveform: &Field) -> Result<Grid> {
     };
     Ok(Grid {
         fft_size,
-        subcarriers: within_fft("subcarriers", 8, 72)?,
-        cyclic_prefix: within_fft("cyclic_prefix", 0, 32)?,
+        subcarriers: within_fft("subcarriers", 8, default.subcarriers)?,
+        cyclic_prefix: within_fft("cyclic_prefix", 0, default.cyclic_prefix)?,
     })
 }
 

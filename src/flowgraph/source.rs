@@ -8,8 +8,9 @@ use std::path::Path;
 const LARGEST_FILE: usize = 1 << 20;
 
 /// The files of `flowgraphs/`, by name.
-pub const BUILT_IN: [(&str, &str); 3] = [
+pub const BUILT_IN: [(&str, &str); 4] = [
     ("repeater", include_str!("../../flowgraphs/repeater.toml")),
+    ("field", include_str!("../../flowgraphs/field.toml")),
     ("vehicular", include_str!("../../flowgraphs/vehicular.toml")),
     ("wire", include_str!("../../flowgraphs/wire.toml")),
 ];

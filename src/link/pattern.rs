@@ -16,6 +16,8 @@ pub fn apply(header: Header, payload: &mut [u8]) {
 pub struct TestFrames {
     pub header: Header,
     pub limit: Option<u64>,
+    /// The sequence numbers start again after this many frames.
+    pub restart: Option<u64>,
     pub sent: Arc<AtomicU64>,
 }
 
@@ -30,8 +32,8 @@ impl Block for TestFrames {
             out.end_stream();
             return Ok(());
         }
-        let header =
-            Header { sequence: (number % u64::from(SEQUENCE_PERIOD)) as u32, ..self.header };
+        let period = self.restart.unwrap_or(SEQUENCE_PERIOD.into());
+        let header = Header { sequence: (number % period) as u32, ..self.header };
         batch.clear();
         batch.bytes.resize(header.payload_bytes, 0);
         apply(header, &mut batch.bytes);

@@ -45,6 +45,12 @@ impl Batch {
         }
     }
 
+    /// Each antenna's samples.
+    pub(crate) fn each_antenna(&mut self) -> impl Iterator<Item = &mut [Complex32]> {
+        let len = self.samples_per_antenna().max(1);
+        self.samples.chunks_exact_mut(len)
+    }
+
     /// The memory that the batch holds on to.
     pub(super) fn storage_bytes(&self) -> usize {
         let samples = self.samples.capacity() + self.side.capacity();

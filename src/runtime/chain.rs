@@ -36,6 +36,10 @@ impl Chain {
         self.blocks.push(Box::new(block));
     }
 
+    pub fn push_some(&mut self, block: Option<impl Block + 'static>) {
+        block.into_iter().for_each(|block| self.push(block));
+    }
+
     pub fn names(&self) -> Vec<&str> {
         self.blocks.iter().map(|block| block.name()).collect()
     }

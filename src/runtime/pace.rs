@@ -41,19 +41,20 @@ impl Block for Pace {
 
 /// Cuts a stream of samples into batches of at most a given size.
 pub struct Rechunk {
+    name: &'static str,
     size: usize,
     piece: Batch,
 }
 
 impl Rechunk {
-    pub fn new(size: usize) -> Self {
-        Self { size, piece: Batch::default() }
+    pub fn new(name: &'static str, size: usize) -> Self {
+        Self { name, size, piece: Batch::default() }
     }
 }
 
 impl Block for Rechunk {
     fn name(&self) -> &str {
-        "chunk"
+        self.name
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {

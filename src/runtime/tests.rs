@@ -123,7 +123,7 @@ fn rechunking_keeps_antennas_apart() {
     let mut batch = batch_of(&[0.0, 1.0, 2.0, 10.0, 11.0, 12.0].map(Complex32::from));
     batch.set_antennas(2);
     batch.tags.add(2, "third");
-    let pieces = run_block(Rechunk::new(2), vec![batch]);
+    let pieces = run_block(Rechunk::new("chunk", 2), vec![batch]);
     assert_eq!(pieces[0].samples, [0.0, 1.0, 10.0, 11.0].map(Complex32::from));
     assert_eq!(pieces[1].samples, [2.0, 12.0].map(Complex32::from));
     assert_eq!((pieces[1].position(), pieces[1].antennas()), (2, 2));

@@ -4,7 +4,7 @@
 
 use super::lock::{Lock, SymbolReader, Timing};
 use super::{Extent, Finder, Knowledge, Measurement, NOISE_FLOOR, Reception, Stream};
-use crate::channel::{Channel, FrameStart, Response};
+use crate::channel::{Channel, FrameStart, FrontEnd, Response};
 use crate::dsp::ofdm::{Demodulator, Grid};
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
@@ -48,8 +48,10 @@ impl Truth {
         };
         let carrier = self.channel.carrier();
         let phase = carrier.skip(middle as u64).start() + carrier.step() * middle.fract();
-        let gain = (transmit_gain(grid) * grid.fft_size as f32).recip();
-        Lock { timing, phase, frequency: carrier.step(), dc: ZERO, gain }
+        let FrontEnd { dc, level, .. } =
+            self.channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL);
+        let gain = (level as f32 * transmit_gain(grid) * grid.fft_size as f32).recip();
+        Lock { timing, phase, frequency: carrier.step(), dc: dc * level as f32, gain }
     }
 
     /// Makes the response for a frame or knot current in the cache, and returns its slot.
@@ -164,13 +166,15 @@ impl Perfect {
             .add(0, Reception { timing: lock.timing, noise_variance, knowledge: Knowledge::Exact });
         self.open = segment.next().map(|next| (next, symbol + segment.symbols + 1));
         if segment.is_last() {
+            let level = f64::from(lock.gain).powi(-2);
             let measurement = Measurement {
                 extent: Extent {
                     start: self.truth.lock(frame, 0).timing.position,
                     len: (symbol + segment.symbols + 1) as f64 * lock.timing.spacing,
                 },
-                signal_power: f64::from(vector::energy(&batch.side)) / batch.side.len() as f64,
-                noise_power: f64::from(noise_variance),
+                signal_power: level * f64::from(vector::energy(&batch.side))
+                    / batch.side.len() as f64,
+                noise_power: level * f64::from(noise_variance),
                 carrier_offset: lock.frequency,
                 clock_offset: self.truth.channel.clock_offset,
             };

@@ -1,0 +1,95 @@
+//! Blocks that move a stream to another sample rate or frequency, on any number of antennas.
+//!
+//! The emulator uses them for clock and carrier offset, and radios and files to meet the modem.
+
+use crate::dsp::ZERO;
+use crate::dsp::resample::{Edges, Resampler};
+use crate::dsp::rotate::{Ramp, rotate_stream};
+use crate::error::Result;
+use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use num_complex::Complex32;
+
+/// Output `n` is the input at `n·step`.
+pub struct Resample {
+    name: &'static str,
+    step: f64,
+    /// One for each antenna.
+    resamplers: Vec<Resampler>,
+    spare: Vec<Complex32>,
+    sent: u64,
+}
+
+impl Resample {
+    pub fn new(name: &'static str, step: f64, edges: Edges) -> Self {
+        let resamplers = vec![Resampler::new(step, edges)];
+        Self { name, step, resamplers, spare: Vec::new(), sent: 0 }
+    }
+}
+
+impl Block for Resample {
+    fn name(&self) -> &str {
+        self.name
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let position = batch.position();
+        batch.tags.remap(|offset| {
+            let place = ((position + offset as u64) as f64 / self.step).round() as u64;
+            place.saturating_sub(self.sent) as usize
+        });
+        while self.resamplers.len() < batch.antennas() {
+            self.resamplers.push(self.resamplers[0].clone());
+        }
+        self.spare.clear();
+        for (resampler, antenna) in self.resamplers.iter_mut().zip(batch.each_antenna()) {
+            resampler.process(antenna, &mut self.spare);
+        }
+        std::mem::swap(&mut batch.samples, &mut self.spare);
+        self.sent += batch.samples_per_antenna() as u64;
+        out.send(batch)
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<()> {
+        let mut rest = Batch::default();
+        rest.set_antennas(self.resamplers.len());
+        self.resamplers.iter_mut().for_each(|resampler| resampler.flush(&mut rest.samples));
+        out.send(&mut rest)
+    }
+}
+
+/// Turns each sample by the ramp's phase at its place in the stream.
+pub struct Shift(pub &'static str, pub Ramp);
+
+impl Block for Shift {
+    fn name(&self) -> &str {
+        self.0
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let ramp = self.1.skip(batch.position());
+        batch.each_antenna().for_each(|antenna| rotate_stream(antenna, ramp));
+        out.send(batch)
+    }
+}
+
+/// Ends a stream of one antenna with so many zeros. They push the last frame out of a driver that
+/// sends only whole blocks, and are what it repeats when it starves.
+pub struct Flush(pub usize);
+
+impl Block for Flush {
+    fn name(&self) -> &str {
+        "flush"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        out.send(batch)
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<()> {
+        let mut zeros = Batch::default();
+        (0..self.0).step_by(BATCH_SAMPLES).try_for_each(|start| {
+            zeros.reuse(BATCH_SAMPLES.min(self.0 - start)).fill(ZERO);
+            out.send(&mut zeros)
+        })
+    }
+}
