@@ -74,11 +74,11 @@ impl Block for Shift {
 
 /// Ends a stream of one antenna with so many zeros. They push the last frame out of a driver that
 /// sends only whole blocks, and are what it repeats when it starves.
-pub struct Flush(pub usize);
+pub struct Flush(pub &'static str, pub usize);
 
 impl Block for Flush {
     fn name(&self) -> &str {
-        "flush"
+        self.0
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
@@ -87,8 +87,8 @@ impl Block for Flush {
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
         let mut zeros = Batch::default();
-        (0..self.0).step_by(BATCH_SAMPLES).try_for_each(|start| {
-            zeros.reuse(BATCH_SAMPLES.min(self.0 - start)).fill(ZERO);
+        (0..self.1).step_by(BATCH_SAMPLES).try_for_each(|start| {
+            zeros.reuse(BATCH_SAMPLES.min(self.1 - start)).fill(ZERO);
             out.send(&mut zeros)
         })
     }

@@ -100,12 +100,17 @@ impl Channel {
         slipped as f64 / LONG as f64 / (1.0 + self.clock_offset)
     }
 
+    /// How long a frame goes on after its last sample: its echoes, and the tails of filters.
+    pub fn ringing(&self) -> usize {
+        self.multipath.extent.1.ceil() as usize + 32
+    }
+
     /// Appends a block for each effect that is switched on.
     ///
     /// `signal_density` is the signal's mean power divided by the share of the band it occupies.
     pub fn add_blocks(&self, chain: &mut Chain, signal_density: f64, seed: u64) {
         let conditions = &self.conditions;
-        chain.push_some(conditions.driver_block.map(Flush));
+        chain.push_some(conditions.driver_block.map(|block| Flush("flush", block)));
         chain.push_some(conditions.driver_block.map(glitches::Driver::new));
         chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
         chain.push_some(conditions.muted.then_some(glitches::Mute));

@@ -1,7 +1,10 @@
 //! The commands and their flags.
 
 use crate::error::Result;
-use crate::flowgraph::{Flowgraph, Options};
+use crate::flowgraph::{Flowgraph, Options, built_in_names};
+use crate::io::input::MOST_CHANNELS;
+use crate::io::output::Target;
+use crate::text::quantity::{self, Unit};
 use clap::{Args, Parser, Subcommand, value_parser};
 use std::path::{Path, PathBuf};
 
@@ -28,49 +31,47 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Transmit and receive through the flowgraph's emulated channel
+    /// Transmit and receive, through the flowgraph's emulated channel and its radio if it has one
     Run {
-        /// A file, or a built-in name: repeater, vehicular, wire
+        #[arg(help = flowgraph_help())]
         flowgraph: PathBuf,
         #[command(flatten)]
         flags: RunFlags,
     },
-    /// Transmit, through the flowgraph's emulated channel, to a file or pipe
+    /// Transmit, through the flowgraph's emulated channel, to its radio, a file or a pipe
     Tx {
-        /// A file, or a built-in name: repeater, vehicular, wire
+        #[arg(help = flowgraph_help())]
         flowgraph: PathBuf,
-        /// Where the samples go; - is standard output
-        #[arg(long, value_name = "FILE")]
-        out: PathBuf,
-        /// The sample format, where the file's name does not tell: cf32
-        #[arg(long, value_name = "F")]
-        format: Option<String>,
         #[command(flatten)]
-        flags: LinkFlags,
+        flags: TxFlags,
     },
-    /// Receive from a file or pipe
+    /// Receive from the flowgraph's radio, a file or a pipe
     Rx {
-        /// A file, or a built-in name: repeater, vehicular, wire
+        #[arg(help = flowgraph_help())]
         flowgraph: PathBuf,
-        /// Where the samples come from; - is standard input
-        #[arg(long = "in", value_name = "FILE")]
-        input: PathBuf,
-        /// The sample format, where the file's name does not tell: cf32
-        #[arg(long, value_name = "F")]
-        format: Option<String>,
         #[command(flatten)]
-        flags: LinkFlags,
+        flags: RxFlags,
+    },
+    /// List the radios there are, or try a flowgraph's settings on its radio without transmitting
+    Devices {
+        #[arg(help = flowgraph_help())]
+        flowgraph: Option<PathBuf>,
+        /// Only radios that match, as in driver=uhd. Without it, drivers also search the network
+        #[arg(long, value_name = "KEY=VALUE,...")]
+        args: Option<String>,
+        #[command(flatten)]
+        flags: CommonFlags,
     },
     /// Validate a flowgraph; print its blocks, threads, data rate, bandwidth and delay budget
     Check {
-        /// A file, or a built-in name: repeater, vehicular, wire
+        #[arg(help = flowgraph_help())]
         flowgraph: PathBuf,
         #[command(flatten)]
         flags: CommonFlags,
     },
     /// Write out a built-in flowgraph to edit
     Init {
-        /// A built-in name: repeater, vehicular, wire
+        #[arg(help = format!("One of {}", built_in_names()))]
         #[arg(default_value = "repeater")]
         name: String,
         /// Where to write it; - is standard output [default: NAME.toml]
@@ -84,7 +85,7 @@ pub enum Command {
     },
     /// Measure how fast this computer runs a flowgraph
     Bench {
-        /// A file, or a built-in name: repeater, vehicular, wire
+        #[arg(help = flowgraph_help())]
         #[arg(default_value = "repeater")]
         flowgraph: PathBuf,
         /// How long each measurement takes
@@ -100,7 +101,7 @@ pub enum Command {
 pub struct CommonFlags {
     /// Override a flowgraph key with a TOML value or a bare word; repeatable
     #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
+    pub set: Vec<String>,
     /// Fix the fading and the noise [default: 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -128,6 +129,9 @@ pub struct LinkFlags {
     /// Move at most this many samples at a time; results do not change
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     chunk: Option<u32>,
+    /// Give the SigMF recording one annotation for each frame
+    #[arg(long)]
+    pub annotate: bool,
     /// Replace output files that exist
     #[arg(long)]
     pub force: bool,
@@ -140,6 +144,72 @@ pub struct RunFlags {
     /// Run as fast as possible, not at the sample rate
     #[arg(long)]
     pub unpaced: bool,
+    #[command(flatten)]
+    pub record: RecordFlags,
+}
+
+#[derive(Args)]
+pub struct RecordFlags {
+    /// Record what the receiver hears, at the flowgraph's rate; .sigmf-meta or .sigmf gives SigMF
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+    /// The recording's sample format, as for --format
+    #[arg(long, value_name = "F", requires = "record")]
+    record_format: Option<String>,
+}
+
+#[derive(Args)]
+pub struct TxFlags {
+    /// A file for the samples, instead of the radio; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    #[arg(long, value_name = "F", requires = "out", help = FORMAT_HELP)]
+    format: Option<String>,
+    /// The file's sample rate, if not the flowgraph's
+    #[arg(long, value_name = "HZ", requires = "out", value_parser = rate)]
+    pub rate: Option<f64>,
+    #[command(flatten)]
+    pub link: LinkFlags,
+}
+
+#[derive(Args)]
+pub struct RxFlags {
+    /// A raw or SigMF recording, instead of the radio; - is standard input
+    #[arg(long = "in", value_name = "FILE")]
+    pub input: Option<PathBuf>,
+    #[arg(long, value_name = "F", help = FORMAT_HELP)]
+    pub format: Option<String>,
+    /// The recording's sample rate, if not the flowgraph's or that of its metadata
+    #[arg(long, value_name = "HZ", value_parser = rate)]
+    pub rate: Option<f64>,
+    /// How far the signal lies above the recording's centre
+    #[arg(long, value_name = "HZ", value_parser = hertz, allow_hyphen_values = true)]
+    pub offset: Option<f64>,
+    /// How many channels a raw recording interleaves [default: 1]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=MOST_CHANNELS as i64))]
+    pub channels: Option<u16>,
+    /// Which of the recording's channels to decode [default: 0]
+    #[arg(long, value_name = "N")]
+    pub channel: Option<u16>,
+    #[command(flatten)]
+    pub record: RecordFlags,
+    #[command(flatten)]
+    pub link: LinkFlags,
+}
+
+const FORMAT_HELP: &str = "The sample format, where the file's name does not tell: cf32, cs16, \
+                           cs8, cu8, sigmf, or a SigMF datatype such as ci16_be";
+
+fn flowgraph_help() -> String {
+    format!("A file, a SigMF recording that carries one, or a built-in name: {}", built_in_names())
+}
+
+fn hertz(text: &str) -> Result<f64, &'static str> {
+    quantity::parse(text, Unit::Hertz).ok_or("give a number of hertz, as in 2e6 or 2MHz")
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    Some(hertz(text)?).filter(|&rate| rate > 0.0).ok_or("give a rate above 0")
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {
@@ -176,5 +246,27 @@ impl LinkFlags {
 
     pub fn is_endless(&self) -> bool {
         self.frames.is_none() && self.seconds.is_none()
+    }
+}
+
+impl RecordFlags {
+    pub fn target(&self) -> Result<Option<Target>> {
+        let target = |path| Target::new(path, "--record-format", self.record_format.as_deref());
+        self.record.as_deref().map(target).transpose()
+    }
+}
+
+impl TxFlags {
+    pub fn target(&self) -> Result<Option<Target>> {
+        let target = |path| Target::new(path, "--format", self.format.as_deref());
+        self.out.as_deref().map(target).transpose()
+    }
+}
+
+impl RxFlags {
+    pub fn describes_a_file(&self) -> bool {
+        self.format.is_some()
+            || self.rate.or(self.offset).is_some()
+            || self.channels.or(self.channel).is_some()
     }
 }

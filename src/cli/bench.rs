@@ -19,7 +19,7 @@ const CAPTURE_SAMPLES: u64 = 400_000;
 const LONGEST_FRAME: u64 = 4_000_000;
 
 pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> {
-    let flowgraph = flags.load(flowgraph)?;
+    let flowgraph = Flowgraph { radio: None, ..flags.load(flowgraph)? };
     let (options, time) = (flags.options(), Duration::from_secs_f64(seconds));
     let one_core = options.clone().threads(1);
     let capture = Loop::record(&flowgraph, &one_core)?;

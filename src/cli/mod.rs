@@ -2,8 +2,10 @@
 
 mod arguments;
 mod bench;
+mod devices;
 mod inspect;
 mod live;
+mod outputs;
 mod watch;
 
 use crate::error::{ErrorKind, Result};
@@ -23,24 +25,27 @@ pub fn main() -> ExitCode {
             level => writeln!(out, "{}: {}", level.as_str().to_lowercase(), record.args()),
         })
         .init();
-    match dispatch(Arguments::parse()) {
+    let status = match dispatch(Arguments::parse()) {
         Err(error) if error.kind() != ErrorKind::Closed => {
             note(&format!("error: {error}\n"));
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            if error.kind() == ErrorKind::Input { 2 } else { 1 }
         }
-        _ => ExitCode::SUCCESS,
+        _ => 0,
+    };
+    if crate::io::radio::is_any_stuck() {
+        signal_hook::low_level::exit(status.into());
     }
+    ExitCode::from(status)
 }
 
 fn dispatch(arguments: Arguments) -> Result<()> {
     match arguments.command {
         None => live::first_run(arguments.first_run),
         Some(Command::Run { flowgraph, flags }) => live::run(&flowgraph, &flags),
-        Some(Command::Tx { flowgraph, out, format, flags }) => {
-            live::tx(&flowgraph, &out, format.as_deref(), flags)
-        }
-        Some(Command::Rx { flowgraph, input, format, flags }) => {
-            live::rx(&flowgraph, &input, format.as_deref(), &flags)
+        Some(Command::Tx { flowgraph, flags }) => live::tx(&flowgraph, flags),
+        Some(Command::Rx { flowgraph, flags }) => live::rx(&flowgraph, &flags),
+        Some(Command::Devices { flowgraph, args, flags }) => {
+            devices::devices(flowgraph, args, flags)
         }
         Some(Command::Check { flowgraph, flags }) => inspect::check(&flowgraph, &flags),
         Some(Command::Init { name, file, out, force }) => inspect::init(&name, file.or(out), force),

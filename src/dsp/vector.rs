@@ -116,6 +116,54 @@ pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usi
     if all_valid { 0 } else { out.iter().zip(input).filter(|(out, input)| out != input).count() }
 }
 
+/// Whether every real and imaginary part lies strictly within `±limit`.
+pub fn is_below(x: &[Complex32], limit: f32) -> bool {
+    vectorized!(simd => {
+        let mut all_below = Cx::zero(simd).0.simd_lt(limit);
+        for_spans!(span in x.len() => { all_below &= span.load(simd, x).0.abs().simd_lt(limit); });
+        all_below.all_true()
+    })
+}
+
+/// The largest finite real or imaginary part, and how many finite parts reach `±threshold`.
+pub fn peak(x: &[Complex32], threshold: f32) -> (f32, u64) {
+    vectorized!(simd => {
+        let (zero, one) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 1.0));
+        let (mut highest, mut count) = (zero, 0);
+        // A count in single precision is exact only so far.
+        for x in x.chunks(1 << 20) {
+            let mut counts = zero;
+            for_spans!(span in x.len() => {
+                let size = span.load(simd, x).0.abs();
+                let size = size.simd_le(f32::MAX).select(size, zero);
+                highest = highest.max(size);
+                counts += size.simd_ge(threshold).select(one, zero);
+            });
+            count += counts.reduce_sum() as u64;
+        }
+        (highest.reduce_max(), count)
+    })
+}
+
+/// `x ← gain·x`, shortened to the magnitude `limit` where it is longer, and zero where it is not
+/// finite. Returns how many samples were changed so.
+pub fn scale_within(x: &mut [Complex32], gain: f32, limit: f32) -> u64 {
+    scale(x, gain.into());
+    if is_below(x, limit * std::f32::consts::FRAC_1_SQRT_2) {
+        return 0;
+    }
+    let mut count = 0;
+    for sample in x {
+        let power = sample.norm_sqr();
+        if power.is_nan() || power > limit * limit {
+            count += 1;
+            *sample =
+                if power.is_finite() { *sample * (limit / power.sqrt()) } else { 0f32.into() };
+        }
+    }
+    count
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -152,6 +200,28 @@ mod tests {
                 check(applied(&|x| blend(x, &a, &b, 0.25)), naive(&|a, b| a * 0.75 + b * 0.25));
                 check(applied(&|x| soft_limit(x, 0.5)),
                     naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));
+            });
+        }
+    }
+
+    proptest! {
+        #![proptest_config(cases(64))]
+        #[test]
+        fn peaks_are_found_and_clamped(seed: u64, len in 1usize..70, limit in 0.5..4f32) {
+            let mut x = gaussian(seed, len);
+            let parts: Vec<f32> = x.iter().flat_map(|x| [x.re.abs(), x.im.abs()]).collect();
+            let reaching = parts.iter().filter(|&&part| part >= limit).count() as u64;
+            let over = x.iter().filter(|x| 2.0 * x.norm() > limit).count() as u64;
+            let mut clamped: Vec<_> =
+                x.iter().map(|x| Complex32::from_polar(limit.min(2.0 * x.norm()), x.arg())).collect();
+            x.push(Complex32::new(f32::NAN, f32::INFINITY));
+            clamped.push(Complex32::ZERO);
+            on_each_level(|| {
+                assert_eq!(is_below(&x[..len], limit), reaching == 0);
+                assert_eq!(peak(&x, limit), (parts.iter().copied().fold(0.0, f32::max), reaching));
+                let mut out = x.clone();
+                assert_eq!(scale_within(&mut out, 2.0, limit), over + 1);
+                assert_close(&out, &clamped, 1e-5);
             });
         }
     }

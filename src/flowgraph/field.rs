@@ -57,6 +57,10 @@ impl<'a> Field<'a> {
         matches!(self.value, Some(Value::Text(text)) if text.eq_ignore_ascii_case("none"))
     }
 
+    pub fn is_override(&self) -> bool {
+        matches!(self.origin, Origin::Override(_))
+    }
+
     /// The same key, but absent if it is `"none"`.
     pub fn unless_none(self) -> Self {
         if self.is_none() { Self { value: None, ..self } } else { self }
@@ -65,7 +69,7 @@ impl<'a> Field<'a> {
     /// Of two keys that do not go together, the one to point the user to: an override, or else
     /// one that is written down.
     pub fn or<'b>(&'b self, other: &'b Self) -> &'b Self {
-        let rank = |field: &Self| (field.is_present(), matches!(field.origin, Origin::Override(_)));
+        let rank = |field: &Self| (field.is_present(), field.is_override());
         if rank(other) > rank(self) { other } else { self }
     }
 
@@ -178,6 +182,16 @@ impl<'a> Field<'a> {
                 let words = words.map(|(yes, no)| [(yes, true), (no, false)]);
                 self.choice(words.as_flattened()).map_err(|_| self.expected("true or false"))
             }
+        }
+    }
+
+    pub fn text(&self) -> Result<Option<String>> {
+        match self.value {
+            None => Ok(None),
+            Some(Value::Text(text)) if !text.contains(char::is_control) => {
+                Ok(Some(text.trim().into()))
+            }
+            Some(_) => Err(self.expected("one line of text, in quotes")),
         }
     }
 

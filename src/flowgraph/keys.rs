@@ -1,6 +1,7 @@
 //! The keys of each table, and advice for a key that is not among them.
 
-pub const TOP: &[&str] = &["version", "sample_rate", "waveform", "frame", "receiver", "channel"];
+pub const TOP: &[&str] =
+    &["version", "sample_rate", "waveform", "frame", "receiver", "channel", "radio"];
 pub const WAVEFORM: &[&str] =
     &["kind", "fft_size", "subcarriers", "cyclic_prefix", "modulation", "spreading"];
 pub const FRAME: &[&str] =
@@ -34,6 +35,30 @@ pub const TONE: &[&str] = &["level_db", "offset_hz"];
 pub const INTERFERER: &[&str] = &["level_db", "fft_size", "subcarriers", "cyclic_prefix"];
 pub const SLIP: &[&str] = &["every", "delete_samples", "insert_samples"];
 pub const INVALID: &[&str] = &["every", "samples"];
+pub const RADIO: &[&str] = &[
+    "profile",
+    "args",
+    "tx_args",
+    "rx_args",
+    "frequency",
+    "tx_frequency",
+    "rx_frequency",
+    "tx_gain_db",
+    "rx_gain_db",
+    "tx_antenna",
+    "rx_antenna",
+    "channels",
+    "tx_channels",
+    "rx_channels",
+    "sample_rate",
+    "bandwidth",
+    "lo_offset_hz",
+    "back_off_db",
+    "bursts",
+    "buffer_ms",
+    "clock_source",
+    "stream_args",
+];
 pub const REPEATER: &[&str] = &["inbound", "outbound", "delay", "gain"];
 pub const HOP: &[&str] = &["taps", "profile", "fixed", "rician_k_db", "doppler_hz"];
 
@@ -58,6 +83,7 @@ pub fn advice(key: &str, known: &[&str]) -> String {
         ("in [frame]", FRAME),
         ("in [receiver]", RECEIVER),
         ("in [channel]", CHANNEL),
+        ("in [radio]", RADIO),
         ("in a repeater", REPEATER),
         ("in a hop, such as channel.direct", HOP),
     ];

@@ -1,10 +1,14 @@
 //! Connects the blocks that a flowgraph calls for.
 
-use super::Flowgraph;
-use super::report::{Running, Sources};
+use super::running::{Medium, Running, Sources};
+use super::{Flowgraph, Options, Radios};
 use crate::error::{Error, Result};
-use crate::io::stream::{ReadSamples, WriteStream};
+use crate::io::format::Format;
+use crate::io::radio::{Direction, Tuned};
+use crate::io::read::{Layout, ReadSamples};
+use crate::io::write::WriteStream;
 use crate::link::AMPLITUDE;
+use crate::link::clipping::Clipping;
 use crate::link::coding::{Decode, Encode};
 use crate::link::framer::Framer;
 use crate::link::meter::Meter;
@@ -16,98 +20,35 @@ use std::io::{Read, Write};
 use std::sync::Arc;
 
 /// Where further threads start, best balance first.
-const THREAD_STARTS: [&str; 6] = ["sync", "repeaters", "write", "cp-remove", "noise", "despread"];
-
-/// How a link is run. By default: without end, unpaced, with seed 1, on up to two threads.
-#[derive(Clone, Debug)]
-pub struct Options {
-    frames: Option<u64>,
-    seconds: Option<f64>,
-    seed: u64,
-    threads: usize,
-    paced: bool,
-    chunk: Option<usize>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(2));
-        Self { frames: None, seconds: None, seed: 1, threads, paced: false, chunk: None }
-    }
-}
-
-impl Options {
-    /// Stops after this many frames have been sent or, with no transmitter, received.
-    pub fn frames(self, frames: u64) -> Self {
-        Self { frames: Some(frames), ..self }
-    }
-
-    /// Stops after this much signal at the sample rate. A transmitter completes its last frame.
-    pub fn seconds(self, seconds: f64) -> Self {
-        Self { seconds: Some(seconds), ..self }
-    }
-
-    /// Fixes the fading and the noise.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// Spreads the blocks over this many threads, at most one for each. Results do not change.
-    pub fn threads(self, threads: usize) -> Self {
-        Self { threads, ..self }
-    }
-
-    /// Holds the transmitter to the sample rate.
-    pub fn paced(self, paced: bool) -> Self {
-        Self { paced, ..self }
-    }
-
-    /// Cuts the stream of samples into batches of at most this many. Results do not change.
-    pub fn chunk(self, samples: usize) -> Self {
-        Self { chunk: Some(samples.max(1)), ..self }
-    }
-}
+const THREAD_STARTS: [&str; 7] =
+    ["sync", "tx-resample", "repeaters", "write", "cp-remove", "noise", "despread"];
 
 /// A chain of blocks that is ready to start.
 pub struct Link {
-    chain: Chain,
-    threads: usize,
-    sources: Sources,
+    pub(super) chain: Chain,
+    pub(super) options: Options,
+    pub(super) sources: Sources,
+    pub(super) radios: Vec<Tuned>,
 }
 
 impl Link {
-    /// A transmitter, the flowgraph's emulated channel, and a receiver.
+    /// A transmitter, the flowgraph's emulated channel, and a receiver. With `[radio]` it opens the
+    /// radios, and they lie between the channel and the receiver.
     pub fn run(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
-        let mut link = Self::transmit(flowgraph, options)?;
-        let grid = flowgraph.schedule.grid;
-        if flowgraph.receiver.perfect_csi {
-            link.chain.push(Sync::new(grid, Perfect::new(grid, &flowgraph.channel, options.seed)));
-        } else {
-            link.chain.push(Sync::new(grid, Blind::new(grid)));
+        if flowgraph.radio.is_some() {
+            return Self::on_air(flowgraph, options, &[Direction::Tx, Direction::Rx], Radios::Open);
         }
-        link.add_demodulator(flowgraph, None);
+        let mut link = Self::transmit(flowgraph, options)?;
+        link.chain.push(Clipping::default());
+        link.add_receiver();
         Ok(link)
     }
 
     /// A transmitter and the flowgraph's emulated channel. Take the samples with
-    /// [`Self::write_to`].
+    /// [`Self::write_to`]; no radio is used.
     pub fn transmit(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
-        let mut link = Self::empty(flowgraph, options)?;
-        let (schedule, grid) = (flowgraph.schedule, flowgraph.schedule.grid);
-        let timed =
-            samples_in(flowgraph, options).map(|samples| samples.div_ceil(schedule.period()));
-        let limit = options.frames.into_iter().chain(timed).min();
-        let sent = link.sources.sent.insert(Arc::default()).clone();
-        let restart = flowgraph.channel.conditions.restart_frames;
-        link.chain.push(TestFrames { header: schedule.header, limit, restart, sent });
-        link.chain.push(Encode(grid));
-        dft_s_ofdm::add_modulator(&mut link.chain, grid);
-        link.chain.push(Framer::new(schedule));
-        link.add_chunking(options);
-        link.sources.paced = options.paced;
-        link.chain.push(Pace::new(options.paced.then_some(flowgraph.sample_rate)));
-        let density = f64::from(AMPLITUDE).powi(2) * grid.fft_size as f64 / grid.subcarriers as f64;
-        flowgraph.channel.add_blocks(&mut link.chain, density, options.seed);
+        let mut link = Self::empty(flowgraph, options, Medium::Emulator { paced: options.paced })?;
+        link.add_transmitter();
         Ok(link)
     }
 
@@ -119,22 +60,13 @@ impl Link {
         options: &Options,
         samples: impl Read + Send + 'static,
     ) -> Result<Self> {
-        if flowgraph.receiver.perfect_csi {
-            return Err(Error::input(format!(
-                "{}: receiver.csi = \"perfect\" needs the emulator, so it works only with \
-                 `run`; set it to \"estimated\"",
-                flowgraph.name
-            )));
-        }
-        let mut link = Self::empty(flowgraph, options)?;
-        link.chain.push(ReadSamples::new(samples, samples_in(flowgraph, options)));
-        link.add_chunking(options);
-        link.chain.push(Sync::new(flowgraph.schedule.grid, Blind::new(flowgraph.schedule.grid)));
-        link.add_demodulator(flowgraph, options.frames);
+        let mut link = Self::empty(flowgraph, options, Medium::File)?;
+        link.add_reader(samples, Layout::CF32);
+        link.add_receiver();
         Ok(link)
     }
 
-    fn empty(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
+    pub(super) fn empty(flowgraph: &Flowgraph, options: &Options, medium: Medium) -> Result<Self> {
         if let Some(seconds) =
             options.seconds.filter(|seconds| !(seconds.is_finite() && *seconds > 0.0))
         {
@@ -142,27 +74,66 @@ impl Link {
                 "seconds must be a number above zero, not {seconds}"
             )));
         }
+        if flowgraph.receiver.perfect_csi && !matches!(medium, Medium::Emulator { .. }) {
+            return Err(Error::input(format!(
+                "{}: receiver.csi = \"perfect\" needs the emulator, so it works only with \
+                 `run`, and without a radio; set it to \"estimated\"",
+                flowgraph.name
+            )));
+        }
         let sources = Sources {
-            sample_rate: flowgraph.sample_rate,
-            received_period: flowgraph.schedule.period() as f64 * flowgraph.channel.stretch(),
-            paced: false,
+            flowgraph: flowgraph.clone(),
+            medium,
+            stream_rate: flowgraph.sample_rate,
             sent: None,
             tally: None,
+            health: Arc::default(),
         };
-        Ok(Self { chain: Chain::default(), threads: options.threads, sources })
+        Ok(Self { chain: Chain::default(), options: options.clone(), sources, radios: Vec::new() })
     }
 
-    fn add_chunking(&mut self, options: &Options) {
-        if let Some(size) = options.chunk {
-            self.chain.push(Rechunk::new("chunk", size));
+    pub(super) fn add_transmitter(&mut self) {
+        let (chain, options, flowgraph) = (&mut self.chain, &self.options, &self.sources.flowgraph);
+        let (schedule, grid) = (flowgraph.schedule, flowgraph.schedule.grid);
+        let samples = options.samples_at(flowgraph.sample_rate);
+        let timed = samples.map(|samples| samples.div_ceil(schedule.period()));
+        let limit = options.frames.into_iter().chain(timed).min();
+        let sent = self.sources.sent.insert(Arc::default()).clone();
+        let restart = flowgraph.channel.conditions.restart_frames;
+        chain.push(TestFrames { header: schedule.header, limit, restart, sent });
+        chain.push(Encode(grid));
+        dft_s_ofdm::add_modulator(chain, grid);
+        chain.push(Framer::new(schedule));
+        chain.push_some(options.chunk.map(|size| Rechunk::new("chunk", size)));
+        if let Medium::Emulator { paced } = self.sources.medium {
+            chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
         }
+        let density = f64::from(AMPLITUDE).powi(2) * grid.fft_size as f64 / grid.subcarriers as f64;
+        flowgraph.channel.add_blocks(chain, density, options.seed);
     }
 
-    fn add_demodulator(&mut self, flowgraph: &Flowgraph, limit: Option<u64>) {
-        dft_s_ofdm::add_demodulator(&mut self.chain, flowgraph.schedule.grid, flowgraph.receiver);
-        self.chain.push(Decode::default());
-        let (meter, tally) = Meter::new(limit);
-        self.chain.push(meter);
+    /// Starts the chain with samples at the stream's rate.
+    pub(super) fn add_reader(&mut self, samples: impl Read + Send + 'static, layout: Layout) {
+        let limit = self.options.samples_at(self.sources.stream_rate);
+        self.chain.push(ReadSamples::new(samples, layout, limit));
+        self.chain.push_some(self.options.chunk.map(|size| Rechunk::new("chunk", size)));
+        self.chain.push(Clipping::default());
+    }
+
+    /// Appends all from `sync` on.
+    pub(super) fn add_receiver(&mut self) {
+        let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
+        let grid = flowgraph.schedule.grid;
+        if flowgraph.receiver.perfect_csi {
+            chain.push(Sync::new(grid, Perfect::new(grid, &flowgraph.channel, self.options.seed)));
+        } else {
+            chain.push(Sync::new(grid, Blind::new(grid)));
+        }
+        dft_s_ofdm::add_demodulator(chain, grid, flowgraph.receiver);
+        chain.push(Decode::default());
+        let (meter, tally) =
+            Meter::new(self.options.frames.filter(|_| self.sources.sent.is_none()));
+        chain.push(meter);
         self.sources.tally = Some(tally);
     }
 
@@ -171,9 +142,10 @@ impl Link {
         self.chain.names()
     }
 
-    /// Each block's thread, from 1.
-    pub(crate) fn placement(&self) -> Vec<usize> {
-        self.chain.placement(self.threads, &THREAD_STARTS)
+    /// Each block's name, and its thread from 1.
+    pub(crate) fn placement(&self) -> Vec<(&str, usize)> {
+        let threads = self.chain.placement(self.options.threads, &THREAD_STARTS);
+        self.blocks().into_iter().zip(threads).collect()
     }
 
     /// Fails, listing the blocks there are, unless one is called `name`.
@@ -183,26 +155,33 @@ impl Link {
 
     /// Puts `block` into the chain, just after the one called `name`.
     pub fn insert_after(&mut self, name: &str, block: impl Block + 'static) -> Result<()> {
-        self.chain.insert_after(name, Box::new(block))
+        self.chain.insert(self.chain.find(name)? + 1, Box::new(block))
     }
 
     /// Writes what the block called `name` sends. `docs/blocks.md` gives the form for each.
     pub fn tap(&mut self, name: &str, writer: impl Write + Send + 'static) -> Result<()> {
-        self.insert_after(name, WriteStream::new(format!("tap:{name}"), writer))
+        self.tap_as(name, writer, Format::CF32)
+    }
+
+    /// The same, with samples in `format`.
+    pub(crate) fn tap_as(
+        &mut self,
+        name: &str,
+        writer: impl Write + Send + 'static,
+        format: Format,
+    ) -> Result<()> {
+        let health = self.sources.health.clone();
+        self.insert_after(name, WriteStream::new(&format!("tap:{name}"), writer, format, health))
     }
 
     /// Ends the chain with a block, `write`, that writes what reaches it: a transmitter's samples
     /// as cf32.
     pub fn write_to(&mut self, writer: impl Write + Send + 'static) {
-        self.chain.push(WriteStream::new("write".into(), writer));
+        self.chain.push(WriteStream::new("write", writer, Format::CF32, Arc::default()));
     }
 
     /// Starts the link's threads.
     pub fn start(self) -> Result<Running> {
-        Ok(Running::new(self.chain.start(self.threads, &THREAD_STARTS)?, self.sources))
+        Ok(Running::new(self.chain.start(self.options.threads, &THREAD_STARTS)?, self.sources))
     }
-}
-
-fn samples_in(flowgraph: &Flowgraph, options: &Options) -> Option<u64> {
-    options.seconds.map(|seconds| (seconds * flowgraph.sample_rate).round().max(1.0) as u64)
 }

@@ -1,7 +1,8 @@
 //! The keys of a flowgraph outside `[channel]`, with their defaults and limits.
 
 use super::field::Field;
-use super::{Flowgraph, channel, keys};
+use super::tree::Node;
+use super::{Flowgraph, channel, keys, radio};
 use crate::dsp::constellation::Modulation;
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
@@ -14,7 +15,16 @@ use crate::waveform::dft_s_ofdm::Receiver;
 /// The version of the flowgraph format.
 const VERSION: usize = 1;
 
-pub fn read(name: &str, root: Field) -> Result<Flowgraph> {
+/// With timed bursts, the usual lead-in, which covers a transmitter's settling, and the usual gap.
+const BURST_LEAD_IN_SECONDS: f64 = 250e-6;
+const BURST_GAP_SECONDS: f64 = 1e-3;
+/// A burst's gap holds its echoes, and so many samples more for the zeros that close it.
+const BURST_CLOSING_SAMPLES: usize = 64;
+const LONGEST_LEAD_IN: usize = 500_000;
+
+/// `is_borrowed` says that the text of the flowgraph is not the user's own.
+pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
+    let root = Field::root(name, tree);
     // A later version may have keys that this one lacks, so its number is the better message.
     let version = root.get("version");
     if let Some(found) = version.count(1..=1_000_000)?.filter(|&found| found != VERSION) {
@@ -46,10 +56,10 @@ pub fn read(name: &str, root: Field) -> Result<Flowgraph> {
         payload_bytes: frame.get("payload_bytes").count(1..=65_535)?.unwrap_or(500),
         sequence: 0,
     };
-    let schedule = Schedule {
+    let mut schedule = Schedule {
         grid: grid(&waveform, Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 })?,
         header,
-        lead_in_samples: frame.get("lead_in_samples").count(0..=500_000)?.unwrap_or(0),
+        lead_in_samples: frame.get("lead_in_samples").count(0..=LONGEST_LEAD_IN)?.unwrap_or(0),
         gap_samples: frame.get("gap_samples").count(0..=100_000_000)?.unwrap_or(0),
     };
     let receiver = receiver(&root.get("receiver").table(keys::RECEIVER)?)?;
@@ -60,7 +70,31 @@ pub fn read(name: &str, root: Field) -> Result<Flowgraph> {
             "\"perfect\" does not follow drift, phase noise or slips; set it to \"estimated\"",
         ));
     }
-    Ok(Flowgraph { name: name.into(), sample_rate, schedule, receiver, channel })
+    let radio = radio::read(root.get("radio"), is_borrowed)?;
+    if radio.as_ref().is_some_and(|radio| radio.bursts) {
+        make_room_for_bursts(&mut schedule, &frame, sample_rate, channel.ringing())?;
+    }
+    let (name, text) = (name.into(), tree.to_toml());
+    Ok(Flowgraph { name, text, sample_rate, schedule, receiver, channel, radio })
+}
+
+fn make_room_for_bursts(
+    schedule: &mut Schedule,
+    frame: &Field,
+    sample_rate: f64,
+    ringing: usize,
+) -> Result<()> {
+    let samples = |seconds: f64| (seconds * sample_rate).round() as usize;
+    if !frame.get("lead_in_samples").is_present() {
+        schedule.lead_in_samples = samples(BURST_LEAD_IN_SECONDS).min(LONGEST_LEAD_IN);
+    }
+    let (gap, shortest) = (frame.get("gap_samples"), ringing + BURST_CLOSING_SAMPLES);
+    if schedule.gap_samples == 0 {
+        schedule.gap_samples = samples(BURST_GAP_SECONDS).max(shortest);
+    } else if schedule.gap_samples < shortest {
+        return Err(gap.error(format_args!("with radio.bursts it must be {shortest} or more")));
+    }
+    Ok(())
 }
 
 pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {

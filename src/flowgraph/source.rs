@@ -1,6 +1,7 @@
-//! Where a flowgraph's text comes from: a file, or the binary itself.
+//! Where a flowgraph's text comes from: a file, a recording, or the binary itself.
 
 use crate::error::{Error, Result};
+use crate::io::sigmf;
 use crate::text::decode;
 use std::io::Read;
 use std::path::Path;
@@ -8,11 +9,12 @@ use std::path::Path;
 const LARGEST_FILE: usize = 1 << 20;
 
 /// The files of `flowgraphs/`, by name.
-pub const BUILT_IN: [(&str, &str); 4] = [
+const BUILT_IN: [(&str, &str); 5] = [
     ("repeater", include_str!("../../flowgraphs/repeater.toml")),
-    ("field", include_str!("../../flowgraphs/field.toml")),
     ("vehicular", include_str!("../../flowgraphs/vehicular.toml")),
     ("wire", include_str!("../../flowgraphs/wire.toml")),
+    ("field", include_str!("../../flowgraphs/field.toml")),
+    ("virtual-radio", include_str!("../../flowgraphs/virtual-radio.toml")),
 ];
 
 pub fn built_in(name: &str) -> Option<&'static str> {
@@ -20,24 +22,42 @@ pub fn built_in(name: &str) -> Option<&'static str> {
     BUILT_IN.iter().find(|(known, _)| *known == name).map(|(_, text)| *text)
 }
 
-pub fn read(path: &Path) -> Result<String> {
-    let refuse = |reason: String| Error::input(format!("{}: {reason}", path.display()));
+pub fn built_in_names() -> String {
+    BUILT_IN.map(|(name, _)| name).join(", ")
+}
+
+pub struct Source {
+    pub text: String,
+    /// The user did not write it, and may not have read it.
+    pub is_borrowed: bool,
+}
+
+pub fn read(path: &Path) -> Result<Source> {
+    let refuse = |reason: &str| Error::input(format!("{}: {reason}", path.display()));
+    let borrowed = |text: String| Source { text, is_borrowed: true };
     if !path.exists() || path.is_dir() {
-        let names = BUILT_IN.map(|(name, _)| name).join(", ");
         let text = path.to_str().and_then(built_in).map(String::from);
-        return text.ok_or_else(|| {
-            refuse(format!("there is no such file, and the built-in flowgraphs are {names}"))
+        return text.map(borrowed).ok_or_else(|| {
+            let names = built_in_names();
+            refuse(&format!("there is no such file, and the built-in flowgraphs are {names}"))
+        });
+    }
+    if let Some(place) = sigmf::Place::named(path) {
+        let stored = sigmf::read::flowgraph(&place)?.filter(|text| text.len() <= LARGEST_FILE);
+        return stored.map(borrowed).ok_or_else(|| {
+            refuse("this recording carries no flowgraph; name one, and give the recording as --in")
         });
     }
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| refuse(format!("cannot read it: {error}")))?;
+        .map_err(|error| refuse(&format!("cannot read it: {error}")))?;
     if bytes.len() > LARGEST_FILE {
         return Err(refuse(
-            "it is larger than 1 MiB, the limit for a flowgraph; is this the right file?".into(),
+            "it is larger than 1 MiB, the limit for a flowgraph; is this the right file?",
         ));
     }
     let text = Some(decode(&bytes)).filter(|text| !text.contains('\0'));
-    text.ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8".into()))
+    let text = text.ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8"))?;
+    Ok(Source { text, is_borrowed: false })
 }

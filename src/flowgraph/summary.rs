@@ -43,7 +43,7 @@ impl Flowgraph {
             modulation: header.modulation.name(),
             spreading: header.scheme == Scheme::Spread,
             subcarrier_spacing_hz: spacing,
-            bandwidth_hz: spacing * grid.subcarriers as f64,
+            bandwidth_hz: self.signal().bandwidth,
             payload_bytes: header.payload_bytes,
             frame_symbols: layout::frame_symbols(grid, header),
             data_symbols: layout::data_symbols(grid, header),
@@ -51,7 +51,7 @@ impl Flowgraph {
             data_rate_bps: 8.0 * header.payload_bytes as f64 * self.sample_rate
                 / self.schedule.period() as f64,
             delay_spread: last - first,
-            cfo_range_hz: search_range(grid) * self.sample_rate,
+            cfo_range_hz: self.signal().margin,
             warnings: Vec::new(),
         };
         summary.warnings = self.warnings(&summary);

@@ -4,7 +4,7 @@ use crate::dsp::testing::cases;
 use crate::error::ErrorKind;
 use proptest::prelude::*;
 
-const REPEATER: &str = BUILT_IN[0].1;
+const REPEATER: &str = include_str!("../../flowgraphs/repeater.toml");
 
 /// The error for a file that has `text` after its version line.
 fn refusal(text: &str, overrides: &[&str]) -> String {

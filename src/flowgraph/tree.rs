@@ -103,6 +103,49 @@ impl Node {
         Ok(())
     }
 
+    /// Reads `table = "name"` as short for `table = { key = "name" }`.
+    pub fn expand(&mut self, table: &str, key: &str) {
+        let Value::Table(entries) = &mut self.value else { return };
+        for (_, node) in entries.iter_mut().filter(|entry| entry.0 == table) {
+            if matches!(&node.value, Value::Text(text) if !text.eq_ignore_ascii_case("none")) {
+                node.value = Value::Table(vec![(key.into(), node.clone())]);
+            }
+        }
+    }
+
+    /// The tree of a valid flowgraph as TOML.
+    pub fn to_toml(&self) -> String {
+        let Value::Table(entries) = &self.value else { return String::new() };
+        let line = |(key, node): &(String, Node)| format!("{key} = {}\n", node.inline());
+        let (mut top, mut tables) = (String::new(), String::new());
+        for entry in entries {
+            match &entry.1.value {
+                Value::Table(inner) => {
+                    tables += &format!("\n[{}]\n", entry.0);
+                    tables.extend(inner.iter().map(line));
+                }
+                _ => top += &line(entry),
+            }
+        }
+        top + &tables
+    }
+
+    fn inline(&self) -> String {
+        match &self.value {
+            Value::Flag(flag) => flag.to_string(),
+            Value::Number(number) => number.to_string(),
+            // TOML has all of JSON's escapes.
+            Value::Text(text) => serde_json::json!(text).to_string().replace('\x7F', "\\u007F"),
+            Value::List(items) => {
+                format!("[{}]", items.iter().map(Self::inline).collect::<Vec<_>>().join(", "))
+            }
+            Value::Table(entries) => {
+                let entry = |(key, node): &(String, Node)| format!("{key} = {}", node.inline());
+                format!("{{ {} }}", entries.iter().map(entry).collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+
     /// The item or key called `step`. A missing key starts as an empty table.
     fn child(&mut self, step: &str, origin: &Origin) -> Result<&mut Self, String> {
         match &mut self.value {

@@ -5,9 +5,6 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-/// The names and extensions of cf32.
-const CF32_NAMES: [&str; 4] = ["cf32", "fc32", "cfile", "complex"];
-
 /// Whether `path` is `-`, which stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
@@ -18,28 +15,7 @@ pub fn is_stream(path: &Path) -> bool {
     is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
-/// Checks that the samples at `path` are cf32, going by `format` or else by the name.
-pub fn check_format(path: &Path, format: Option<&str>) -> Result<()> {
-    let is_cf32 = |name: &str| CF32_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name));
-    match format {
-        Some(format) if is_cf32(format) => Ok(()),
-        Some(format) => {
-            Err(Error::input(format!("--format {format}: the only sample format is cf32")))
-        }
-        None if is_stream(path)
-            || path.extension().and_then(|end| end.to_str()).is_some_and(is_cf32) =>
-        {
-            Ok(())
-        }
-        None => Err(Error::input(format!(
-            "{}: the name does not say that it holds cf32 samples, the only format; name it \
-             .cf32 or give --format cf32",
-            path.display()
-        ))),
-    }
-}
-
-fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error {
+pub fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::input(format!("cannot {verb} {}: {reason}", path.display()))
 }
 
@@ -59,13 +35,13 @@ pub fn open_input(path: &Path) -> Result<Box<dyn Read + Send>> {
 }
 
 /// Checks, before any of them is touched, that writing `outputs` would destroy nothing.
-pub fn check_outputs(outputs: &[&Path], input: Option<&Path>, force: bool) -> Result<()> {
+pub fn check_outputs(outputs: &[&Path], inputs: &[&Path], force: bool) -> Result<()> {
     for (index, &path) in outputs.iter().enumerate() {
         let same = |other: &&Path| resolved(other) == resolved(path);
         let stores_data = !is_stream(path);
         if (stores_data || is_standard(path)) && outputs[..index].iter().any(same) {
             return Err(refuse("write", path, "it is named as an output twice"));
-        } else if stores_data && input.iter().any(same) {
+        } else if stores_data && inputs.iter().any(same) {
             return Err(refuse("write", path, "it is also the input"));
         } else if path.is_dir() {
             return Err(refuse("write", path, "it is a folder; name a file"));
@@ -90,22 +66,27 @@ fn resolved(path: &Path) -> PathBuf {
 }
 
 /// Opens a file, a pipe or `-` for writing. Call [`check_outputs`] first.
-pub fn open_output(path: &Path) -> Result<impl Write + Send + use<>> {
+pub fn open_output(path: &Path) -> Result<Named> {
     let file = if is_standard(path) { duplicate(io::stdout()) } else { File::create(path) };
     Ok(Named { file: file.map_err(|error| refuse("write", path, error))?, path: path.into() })
 }
 
 /// A file whose errors say which file it is.
-struct Named {
-    file: File,
-    path: PathBuf,
+pub struct Named {
+    pub file: File,
+    pub path: PathBuf,
+}
+
+impl Named {
+    /// `error`, with the file's name.
+    pub fn blame(&self, error: io::Error) -> io::Error {
+        io::Error::new(error.kind(), refuse("write", &self.path, error))
+    }
 }
 
 impl Write for Named {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let named =
-            |error: io::Error| io::Error::new(error.kind(), refuse("write", &self.path, error));
-        self.file.write(bytes).map_err(named)
+        self.file.write(bytes).map_err(|error| self.blame(error))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -1,4 +1,13 @@
-//! Samples to and from files and pipes. Nothing here knows of waveforms.
+//! Samples to and from radios, files and pipes. Nothing here knows of waveforms.
 
+pub mod conversion;
 pub mod files;
-pub mod stream;
+pub mod format;
+pub mod health;
+pub mod input;
+pub mod output;
+#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
+pub mod radio;
+pub mod read;
+pub mod sigmf;
+pub mod write;

@@ -2,6 +2,7 @@
 //!
 //! `docs/air-format.md` specifies the frame.
 
+pub mod clipping;
 pub mod coding;
 pub mod estimate;
 pub mod framer;

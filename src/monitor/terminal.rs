@@ -37,6 +37,8 @@ pub struct Display {
     stdout_taken: bool,
     /// Lines of the panel that are on the screen.
     drawn: usize,
+    /// The kinds of warning in the last report.
+    warned: Vec<String>,
 }
 
 impl Display {
@@ -52,7 +54,7 @@ impl Display {
             (false, true) => Style::Panel,
             (false, false) => Style::Lines,
         };
-        Self { style, stdout_taken, drawn: 0 }
+        Self { style, stdout_taken, drawn: 0, warned: Vec::new() }
     }
 
     /// The time between live reports.
@@ -79,10 +81,21 @@ impl Display {
     pub fn live(&mut self, report: &Report) -> Result<()> {
         match self.style {
             Style::Json => return self.result(&json_line(report)?),
-            Style::Panel => self.redraw(&text::table(report)),
-            Style::Lines => note(&text::line(report)),
+            Style::Panel => self.redraw(&text::panel(report)),
+            Style::Lines => {
+                note(&text::line(report));
+                self.warn_of_news(&report.warnings);
+            }
         }
         Ok(())
+    }
+
+    /// Logs each kind of warning when it appears, and not again while it lasts.
+    fn warn_of_news(&mut self, warnings: &[String]) {
+        let kind = |warning: &String| warning.split(':').next().unwrap_or_default().to_owned();
+        let known = std::mem::replace(&mut self.warned, warnings.iter().map(kind).collect());
+        let news = warnings.iter().filter(|warning| !known.contains(&kind(warning)));
+        news.for_each(|warning| log::warn!("{warning}"));
     }
 
     pub fn summary(&mut self, report: &Report) -> Result<()> {

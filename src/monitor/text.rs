@@ -1,8 +1,9 @@
 //! Reports and flowgraphs as text.
 
 use crate::flowgraph::{Report, Summary};
+use crate::io::radio::{RECEIVE_BLOCK, TRANSMIT_BLOCK};
 use crate::runtime::BlockLoad;
-use crate::text::units::{grouped, si};
+use crate::text::units::{counted, grouped, si};
 
 /// A labelled line of a table.
 pub fn row(label: &str, value: impl std::fmt::Display) -> String {
@@ -69,6 +70,7 @@ pub fn table(report: &Report) -> String {
             format_args!("{} in {}", grouped(report.bit_errors), grouped(report.bits)),
         );
         text += &row("SNR", figure(report.snr_db, "dB"));
+        text += &row("Level", figure(report.level_db, "dB of full scale"));
         text += &row("EVM", figure(report.evm_db, "dB"));
         text += &row(
             "Offset",
@@ -83,6 +85,14 @@ pub fn table(report: &Report) -> String {
             format_args!("{} of good payload", si(report.throughput_bps, "b/s")),
         );
     }
+    if report.blocks.iter().any(|block| [TRANSMIT_BLOCK, RECEIVE_BLOCK].contains(&&*block.name)) {
+        let counts = [
+            counted(report.overflows, "overflow"),
+            counted(report.samples_lost, "sample") + " lost",
+            counted(report.underflows, "underflow"),
+        ];
+        text += &row("Radio", counts.join(", "));
+    }
     let speed = si(report.samples_per_second, "S/s");
     text + &row(
         "Samples",
@@ -90,8 +100,14 @@ pub fn table(report: &Report) -> String {
     )
 }
 
+/// A live report as a table, with what is wrong below it.
+pub fn panel(report: &Report) -> String {
+    let finding = |text: &String| wrapped("Warning", text.split(' ').map(String::from), " ");
+    table(report) + &report.warnings.iter().map(finding).collect::<String>()
+}
+
 /// Joins `items` into lines that fit beside a label on an 80-column terminal.
-fn wrapped(label: &str, items: impl Iterator<Item = String>, separator: &str) -> String {
+pub fn wrapped(label: &str, items: impl Iterator<Item = String>, separator: &str) -> String {
     let mut lines: Vec<String> = Vec::new();
     for item in items {
         match lines.last_mut() {

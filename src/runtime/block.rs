@@ -115,7 +115,8 @@ impl Output<'_> {
         self.stage.clock = Instant::now();
     }
 
-    fn charge(&mut self) {
+    /// Declares that time to have been spent working.
+    pub(crate) fn charge(&mut self) {
         let now = Instant::now();
         let spent = (now - std::mem::replace(&mut self.stage.clock, now)).as_nanos() as u64;
         self.counters.busy_ns.store(self.counters.busy_ns.load(Relaxed) + spent, Relaxed);

@@ -13,10 +13,11 @@ use std::time::{Duration, Instant};
 /// Blocks in the order the stream passes through them.
 ///
 /// The first is the source. It is handed spare batches until it ends the stream or the chain is
-/// stopped.
+/// stopped. A second source may start a stream of its own, as where a radio lies in between.
 #[derive(Default)]
 pub struct Chain {
     blocks: Vec<Box<dyn Block>>,
+    second_source: Option<String>,
 }
 
 /// One block's place and the time it has taken.
@@ -36,6 +37,14 @@ impl Chain {
         self.blocks.push(Box::new(block));
     }
 
+    /// A source takes nothing from the blocks before it, and so starts a thread.
+    pub fn append(&mut self, block: Box<dyn Block>, is_source: bool) {
+        if is_source && !self.blocks.is_empty() {
+            self.second_source = Some(block.name().into());
+        }
+        self.blocks.push(block);
+    }
+
     pub fn push_some(&mut self, block: Option<impl Block + 'static>) {
         block.into_iter().for_each(|block| self.push(block));
     }
@@ -52,8 +61,7 @@ impl Chain {
         })
     }
 
-    pub fn insert_after(&mut self, name: &str, block: Box<dyn Block>) -> Result<()> {
-        let place = self.find(name)? + 1;
+    pub fn insert(&mut self, place: usize, block: Box<dyn Block>) -> Result<()> {
         if self.names().contains(&block.name()) {
             return Err(Error::input(format!("there is already a block `{}`", block.name())));
         }
@@ -64,7 +72,8 @@ impl Chain {
     /// Each block's thread, from 1. New threads start at the blocks in `preferred`, in that order,
     /// and then at the others.
     pub fn placement(&self, threads: usize, preferred: &[&str]) -> Vec<usize> {
-        let mut starts: Vec<usize> = Vec::new();
+        let mut starts: Vec<usize> =
+            self.second_source.iter().filter_map(|name| self.find(name).ok()).collect();
         let places = preferred.iter().filter_map(|name| self.find(name).ok());
         for place in places.chain(0..self.blocks.len()) {
             if place > 0 && starts.len() + 1 < threads && !starts.contains(&place) {
@@ -90,7 +99,9 @@ impl Chain {
             for node in &nodes {
                 running.blocks.push((node.block.name().to_owned(), thread, node.counters.clone()));
             }
-            let (exit, next_entry) = (blocks.len() > 0).then(ring).unzip();
+            let next = blocks.as_slice().first().map(|block| block.name());
+            let flows_on = next.is_some() && next != self.second_source.as_deref();
+            let (exit, next_entry) = flows_on.then(ring).unzip();
             let entry = std::mem::replace(&mut entry, next_entry);
             let (stop, report) = (running.stop.clone(), report.clone());
             let work = move || {

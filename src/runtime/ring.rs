@@ -9,6 +9,7 @@ use crossbeam_utils::Backoff;
 use crossbeam_utils::sync::{Parker, Unparker};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
+use std::time::Duration;
 
 /// Batches in a ring at the start.
 const DEPTH: usize = 16;
@@ -27,14 +28,27 @@ struct End {
 pub struct Sender {
     end: End,
     circulating: usize,
+    budget_bytes: usize,
 }
 
 pub struct Receiver(End);
 
+/// Why a batch did not change hands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wait {
+    TimedOut,
+    /// The other end has gone.
+    Closed,
+}
+
 pub fn ring() -> (Sender, Receiver) {
-    let (filled_in, filled_out) = HeapRb::new(DEPTH).split();
-    let (mut spent_in, spent_out) = HeapRb::new(DEPTH).split();
-    spent_in.push_iter(std::iter::repeat_with(Batch::default).take(DEPTH));
+    deep_ring(DEPTH, BUDGET_BYTES)
+}
+
+pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
+    let (filled_in, filled_out) = HeapRb::new(depth).split();
+    let (mut spent_in, spent_out) = HeapRb::new(depth).split();
+    spent_in.push_iter(std::iter::repeat_with(Batch::default).take(depth));
     let (sender, receiver) = (Parker::new(), Parker::new());
     let (wake_sender, wake_receiver) = (sender.unparker().clone(), receiver.unparker().clone());
     (
@@ -45,7 +59,8 @@ pub fn ring() -> (Sender, Receiver) {
                 parker: sender,
                 peer: wake_receiver,
             },
-            circulating: DEPTH,
+            circulating: depth,
+            budget_bytes,
         },
         Receiver(End {
             incoming: filled_out,
@@ -57,23 +72,28 @@ pub fn ring() -> (Sender, Receiver) {
 }
 
 impl End {
-    /// Swaps `batch` for the next one from the other end, sleeping until there is one.
-    /// Returns how many batches now wait for the other end, or `None` once it has gone.
-    fn exchange(&mut self, batch: &mut Batch) -> Option<usize> {
+    /// Swaps `batch` for the next one from the other end, sleeping until there is one, or once for
+    /// up to `patience`. Returns how many batches now wait for the other end.
+    fn exchange(&mut self, batch: &mut Batch, patience: Option<Duration>) -> Result<usize, Wait> {
         let backoff = Backoff::new();
+        let mut has_waited = false;
         let next = loop {
             let alive = self.incoming.write_is_held();
-            match self.incoming.try_pop() {
-                Some(next) => break next,
-                None if !alive => return None,
-                None if backoff.is_completed() => self.parker.park(),
-                None => backoff.snooze(),
+            match (self.incoming.try_pop(), patience) {
+                (Some(next), _) => break next,
+                (None, _) if !alive => return Err(Wait::Closed),
+                (None, Some(_)) if std::mem::replace(&mut has_waited, true) => {
+                    return Err(Wait::TimedOut);
+                }
+                (None, Some(patience)) => self.parker.park_timeout(patience),
+                (None, None) if backoff.is_completed() => self.parker.park(),
+                (None, None) => backoff.snooze(),
             }
         };
-        let outgoing = self.outgoing.as_mut()?;
+        let outgoing = self.outgoing.as_mut().ok_or(Wait::Closed)?;
         // Each direction has room for every batch there is.
-        outgoing.try_push(std::mem::replace(batch, next)).ok()?;
-        Some(outgoing.occupied_len())
+        outgoing.try_push(std::mem::replace(batch, next)).map_err(|_| Wait::Closed)?;
+        Ok(outgoing.occupied_len())
     }
 }
 
@@ -86,11 +106,20 @@ impl Drop for End {
 
 impl Sender {
     pub fn send(&mut self, batch: &mut Batch) -> Result<()> {
+        self.send_within(batch, None).map_err(|_| Error::closed())
+    }
+
+    /// With `patience` it waits no longer than that for room, and may give up sooner.
+    pub fn send_within(
+        &mut self,
+        batch: &mut Batch,
+        patience: Option<Duration>,
+    ) -> Result<(), Wait> {
         let bytes = batch.storage_bytes();
-        self.end.exchange(batch).ok_or_else(Error::closed)?;
+        self.end.exchange(batch, patience)?;
         self.end.peer.unpark();
         while self.circulating > 2
-            && self.circulating * bytes > BUDGET_BYTES
+            && self.circulating * bytes > self.budget_bytes
             && self.end.incoming.try_pop().is_some()
         {
             self.circulating -= 1;
@@ -102,12 +131,20 @@ impl Sender {
 impl Receiver {
     /// Returns false once the sender has gone and everything it sent has been received.
     pub fn receive(&mut self, batch: &mut Batch) -> bool {
-        let room = self.0.exchange(batch);
+        self.receive_within(batch, None).is_ok()
+    }
+
+    /// With `patience` it waits no longer than that for a batch, and may give up sooner.
+    pub fn receive_within(
+        &mut self,
+        batch: &mut Batch,
+        patience: Option<Duration>,
+    ) -> Result<(), Wait> {
         // Waking a thread costs more than a batch does, so the sender sleeps until it has room
         // for half the ring.
-        if room >= Some(self.0.incoming.occupied_len()) {
+        if self.0.exchange(batch, patience)? >= self.0.incoming.occupied_len() {
             self.0.peer.unpark();
         }
-        room.is_some()
+        Ok(())
     }
 }

@@ -115,7 +115,7 @@ fn threads_start_at_the_preferred_blocks() {
     }
     assert_eq!(chain.placement(2, &["absent", "c", "b"]), [1, 1, 2, 2]);
     assert_eq!(chain.placement(3, &["d"]), [1, 2, 2, 3]);
-    assert!(chain.insert_after("a", Box::new(block("d", |_, _| Ok(())))).is_err());
+    assert!(chain.insert(1, Box::new(block("d", |_, _| Ok(())))).is_err());
 }
 
 #[test]

@@ -20,6 +20,11 @@ pub fn grouped(count: u64) -> String {
     }
 }
 
+/// A count and its noun: `1 time`, `2,040 samples`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,11 +2,13 @@
 //!
 //! With `C₁` and `C₂` the correlations of each of two neighbouring symbols with its successor, the
 //! metric is `|C₁ − C₂|²/E²`, where `E` is their energy. It is `(S/(S + N))²` on a preamble at any
-//! level and carrier offset, and DC and tones cancel in it.
+//! level and carrier offset, and DC and tones cancel in it. DC is also taken out of the samples, or
+//! it would count as energy and hide a weak frame.
 
 use super::buffer::Buffer;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::simd::{Cx, for_spans, sum_each, vectorized};
+use crate::dsp::vector;
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
@@ -145,7 +147,9 @@ impl Detector {
     /// The metric for each window that ends in one of the step's cells, and the highest of them.
     fn measure(&mut self, samples: &[Complex32]) -> ([f32; CELLS], f32) {
         let (cell, per_symbol) = (self.cell, self.cells_per_symbol);
+        let dc = vector::mean(samples);
         vectorized!(simd => {
+            let dc = Cx::splat(simd, dc);
             let zero = f32x16::splat(simd, 0.0);
             let mut parts = [[zero; CELLS]; 3];
             for index in 0..CELLS {
@@ -153,7 +157,8 @@ impl Detector {
                 let late = &samples[index * cell + self.lag..][..cell];
                 let (mut straight, mut crossed, mut energy) = (zero, zero, zero);
                 for_spans!(span in cell => {
-                    let (early, late) = (span.load(simd, early), span.load(simd, late).0);
+                    let early = span.trim(span.load(simd, early) - dc);
+                    let late = span.trim(span.load(simd, late) - dc).0;
                     straight = late.mul_add(early.0, straight);
                     crossed = late.mul_add(early.swap().0, crossed);
                     energy = late.mul_add(late, early.0.mul_add(early.0, energy));

@@ -13,6 +13,7 @@ mod head;
 mod lock;
 mod perfect;
 mod placement;
+mod survey;
 mod tracker;
 
 pub use align::clock_range;
@@ -20,6 +21,7 @@ pub use blind::Blind;
 pub use carrier::search_range;
 pub use perfect::Perfect;
 
+use super::clipping::Peaks;
 use super::header::{Header, PILOT_INTERVALS, Rejected};
 use super::layout::{self, Segment};
 use crate::dsp::ofdm::Grid;
@@ -27,12 +29,16 @@ use crate::error::Result;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
 use buffer::Buffer;
 use lock::Timing;
+use survey::{Surroundings, Survey};
 
 /// Noise is never taken to be weaker than this share of the signal; single precision ends there.
 const NOISE_FLOOR: f32 = 1e-12;
 
 /// The longest that the meter goes without news.
 const REPORT_SAMPLES: u64 = 4 * BATCH_SAMPLES as u64;
+
+/// The input is surveyed once it has gone this long without a header.
+const QUIET_SAMPLES: u64 = 1 << 16;
 
 /// The tag beside each received [`Segment`].
 #[derive(Clone, Copy)]
@@ -96,6 +102,20 @@ pub struct Progress {
     pub samples_invalid: u64,
     pub headers_failed: u64,
     pub headers_unsupported: u64,
+    /// Where a header was last decoded.
+    pub last_head: Option<u64>,
+    pub echoes: Echoes,
+    pub peaks: Peaks,
+    pub surroundings: Surroundings,
+}
+
+/// Of the frames whose delay profiles were examined, those with paths beyond the prefix.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Echoes {
+    pub examined: u64,
+    pub too_long: u64,
+    /// The delay spreads of those together, in samples.
+    pub total_spread: u64,
 }
 
 impl Progress {
@@ -139,6 +159,7 @@ pub trait Finder: Send {
 pub struct Sync<F> {
     finder: F,
     stream: Stream,
+    survey: Survey,
     /// How far a finder may read before the position it names, or the stream's start.
     behind: usize,
     /// How far it may need to read past the stream's end: a head and the longest segment.
@@ -156,7 +177,7 @@ impl<F: Finder> Sync<F> {
             outgoing: Batch::default(),
             reported: 0,
         };
-        Self { finder, stream, behind, beyond }
+        Self { finder, stream, survey: Survey::new(grid), behind, beyond }
     }
 
     fn advance(&mut self, out: &mut Output) -> Result<()> {
@@ -178,9 +199,16 @@ impl<F: Finder> Block for Sync<F> {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.finder.observe(batch);
+        self.stream.progress.peaks = batch.tags.first().unwrap_or(self.stream.progress.peaks);
         for piece in batch.samples[..batch.samples_per_antenna()].chunks(BATCH_SAMPLES) {
-            self.stream.progress.samples_invalid += self.stream.buffer.extend(piece) as u64;
-            self.stream.progress.samples += piece.len() as u64;
+            let Stream { buffer, progress, .. } = &mut self.stream;
+            let start = progress.samples;
+            progress.samples_invalid += buffer.extend(piece) as u64;
+            progress.samples += piece.len() as u64;
+            if progress.last_head.is_none_or(|head| start > head + QUIET_SAMPLES) {
+                let valid = buffer.get(start as i64, piece.len());
+                self.survey.take(valid, start, &mut progress.surroundings);
+            }
             self.advance(out)?;
         }
         // Without frames, the counts still have to reach the meter.
@@ -191,6 +219,8 @@ impl<F: Finder> Block for Sync<F> {
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
+        let progress = &mut self.stream.progress;
+        self.survey.conclude(progress.samples, &mut progress.surroundings);
         self.stream.buffer.close(self.beyond);
         self.advance(out)?;
         self.report(out)

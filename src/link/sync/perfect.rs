@@ -166,6 +166,7 @@ impl Perfect {
             .add(0, Reception { timing: lock.timing, noise_variance, knowledge: Knowledge::Exact });
         self.open = segment.next().map(|next| (next, symbol + segment.symbols + 1));
         if segment.is_last() {
+            stream.progress.last_head = Some(lock.timing.position as u64);
             let level = f64::from(lock.gain).powi(-2);
             let measurement = Measurement {
                 extent: Extent {

@@ -4,12 +4,15 @@ use crate::dsp::ofdm::{Grid, Modulator};
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
 use num_complex::Complex32;
-use std::f32::consts::TAU;
+use std::f32::consts::{LN_2, TAU};
+use std::ops::Range;
 
 /// A peak counts as a path if it is this far above the profile's floor…
 const ABOVE_FLOOR: f32 = 10.0;
 /// …and at least this share of the highest, which the taper's sidelobes are not.
 const OF_HIGHEST: f32 = 5e-4;
+/// A path beyond the prefix is worth a warning from this share of the highest.
+const HARMFUL: f32 = 3e-3;
 
 /// The paths found, relative to the middle of the prefix, in samples.
 #[derive(Clone, Copy, Debug)]
@@ -45,14 +48,46 @@ impl Placement {
         }
     }
 
-    /// Finds the stretch of the delay profile that holds the most energy and could fit the prefix,
-    /// and the first and last path in it. Weak paths count as much as strong ones.
-    pub fn locate(&mut self, response: &[Complex32]) -> Paths {
-        let Grid { fft_size, subcarriers, cyclic_prefix } = self.grid;
+    fn measure(&mut self, response: &[Complex32]) {
         self.tapered.copy_from_slice(response);
         vector::multiply_conj(&mut self.tapered, &self.taper);
         self.modulator.modulate(&self.tapered, 1.0, &mut self.impulse);
         self.profile.iter_mut().zip(&self.impulse).for_each(|(power, tap)| *power = tap.norm_sqr());
+    }
+
+    fn highest(&self, stretch: Range<usize>) -> f32 {
+        self.profile[stretch].iter().fold(0.0, |a, &b| if b > a { b } else { a })
+    }
+
+    /// The first and the last peak within `stretch` that reach `threshold`, or else its ends.
+    fn outermost(&self, stretch: Range<usize>, threshold: f32) -> (usize, usize) {
+        let (profile, end) = (&self.profile[..], self.profile.len() - 1);
+        let is_path = |&index: &usize| {
+            let neighbours = [profile[index.saturating_sub(1)], profile[(index + 1).min(end)]];
+            profile[index] >= threshold && neighbours.iter().all(|&power| power <= profile[index])
+        };
+        let first = stretch.clone().find(is_path).unwrap_or(stretch.start);
+        (first, stretch.clone().rfind(is_path).unwrap_or(stretch.end - 1))
+    }
+
+    /// The samples from the first path to the last, if that is clearly more than the prefix.
+    pub fn excess_spread(&mut self, response: &[Complex32]) -> Option<usize> {
+        let Grid { fft_size, subcarriers, cyclic_prefix } = self.grid;
+        self.measure(response);
+        // The median power of complex Gaussian noise is ln 2 of its mean.
+        let by_power = |a: &Complex32, b: &Complex32| a.norm_sqr().total_cmp(&b.norm_sqr());
+        let floor = self.impulse.select_nth_unstable_by(fft_size / 2, by_power).1.norm_sqr() / LN_2;
+        let highest = self.highest(0..fft_size);
+        let threshold = (ABOVE_FLOOR * floor).max(HARMFUL * highest).min(highest);
+        let (first, last) = self.outermost(0..fft_size, threshold);
+        Some(last - first).filter(|&spread| spread > cyclic_prefix + fft_size / subcarriers)
+    }
+
+    /// Finds the stretch of the delay profile that holds the most energy and could fit the prefix,
+    /// and the first and last path in it. Weak paths count as much as strong ones.
+    pub fn locate(&mut self, response: &[Complex32]) -> Paths {
+        let Grid { fft_size, subcarriers, cyclic_prefix } = self.grid;
+        self.measure(response);
         let profile = &self.profile[..];
 
         let blur = fft_size.div_ceil(subcarriers);
@@ -68,15 +103,9 @@ impl Placement {
         let floor = (vector::energy(&self.impulse[..start])
             + vector::energy(&self.impulse[stretch.end..]))
             / (fft_size - len) as f32;
-        let highest = profile[stretch.clone()].iter().fold(0.0, |a, &b| if b > a { b } else { a });
+        let highest = self.highest(stretch.clone());
         let threshold = (ABOVE_FLOOR * floor).max(OF_HIGHEST * highest).min(0.5 * highest);
-        let is_path = |&index: &usize| {
-            let neighbours =
-                [profile[index.saturating_sub(1)], profile[(index + 1).min(fft_size - 1)]];
-            profile[index] >= threshold && neighbours.iter().all(|&power| power <= profile[index])
-        };
-        let first = stretch.clone().find(is_path).unwrap_or(start);
-        let last = stretch.clone().rfind(is_path).unwrap_or(stretch.end - 1);
+        let (first, last) = self.outermost(stretch, threshold);
         Paths {
             centre: (first + last) as f64 / 2.0 - (fft_size / 2) as f64,
             spread: (last - first) as f64,

@@ -7,7 +7,7 @@ use super::align::{Aligner, CLOCK_STEP, clock_range};
 use super::head::Head;
 use super::lock::{Drift, Lock, SymbolReader};
 use super::placement::Placement;
-use super::{CutShort, Extent, Knowledge, Measurement, Reception, Stream};
+use super::{CutShort, Echoes, Extent, Knowledge, Measurement, Reception, Stream};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
@@ -40,6 +40,7 @@ pub struct Tracker {
     /// The channel averaged over recent anchors, which drift is measured against.
     reference: Vec<Complex32>,
     frame: Option<Frame>,
+    begun: u64,
 }
 
 impl Tracker {
@@ -53,6 +54,7 @@ impl Tracker {
             measured: vec![ZERO; grid.subcarriers],
             reference: vec![ZERO; grid.subcarriers],
             frame: None,
+            begun: 0,
         }
     }
 
@@ -68,10 +70,23 @@ impl Tracker {
             self.give_up(&open, false, stream, out)?;
         }
         self.reference.copy_from_slice(response);
+        self.examine_echoes(&mut stream.progress.echoes);
+        stream.progress.last_head = Some(head.lock.timing.position as u64);
         let segment = Segment::first_of(self.grid, head.header);
         let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
         self.frame = Some(Frame { head, segment, lock: head.lock, lead, tracked: 0.0, pilots: 0 });
         Ok(())
+    }
+
+    /// Looks for paths beyond the prefix in the first few frames, and then in one now and again.
+    fn examine_echoes(&mut self, echoes: &mut Echoes) {
+        self.begun += 1;
+        if self.begun <= 32 || self.begun.is_multiple_of(16) {
+            let excess = self.placement.excess_spread(&self.reference);
+            echoes.examined += 1;
+            echoes.too_long += u64::from(excess.is_some());
+            echoes.total_spread += excess.unwrap_or(0) as u64;
+        }
     }
 
     fn give_up(

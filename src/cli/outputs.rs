@@ -1,0 +1,74 @@
+//! The files that a command writes. All are checked before a radio is opened or any is touched.
+
+use super::arguments::LinkFlags;
+use crate::error::{Error, Result};
+use crate::flowgraph::Link;
+use crate::io::format::Format;
+use crate::io::output::{Container, Target};
+use crate::io::{files, sigmf};
+use crate::monitor::terminal::Display;
+use std::io::IsTerminal;
+use std::path::Path;
+
+pub struct Outputs<'a> {
+    flags: &'a LinkFlags,
+    recording: Option<Target>,
+    display: Display,
+}
+
+impl<'a> Outputs<'a> {
+    pub fn check(
+        flags: &'a LinkFlags,
+        recording: Option<Target>,
+        inputs: &[&Path],
+    ) -> Result<Self> {
+        for (index, (block, path)) in flags.tap.iter().enumerate() {
+            if flags.tap[..index].iter().any(|(earlier, _)| earlier == block) {
+                return Err(Error::input(format!(
+                    "--tap: `{block}` is tapped twice; tap it once and copy the file"
+                )));
+            } else if sigmf::Place::named(path).is_some() {
+                return Err(Error::input(
+                    "--tap writes raw files; name it .cf32, or write SigMF with --out or --record",
+                ));
+            }
+        }
+        let is_sigmf = |target: &Target| matches!(target.container, Container::Sigmf(_));
+        if flags.annotate && !recording.as_ref().is_some_and(is_sigmf) {
+            return Err(Error::input(
+                "--annotate needs SigMF; give --out or --record a name that ends in .sigmf-meta",
+            ));
+        }
+        let taps = flags.tap.iter().map(|(_, path)| path.as_path());
+        let paths: Vec<&Path> = taps.chain(recording.iter().flat_map(Target::paths)).collect();
+        files::check_outputs(&paths, inputs, flags.force)?;
+        let [stdin_taken, stdout_taken] =
+            [inputs, &paths].map(|paths| paths.iter().any(|path| files::is_standard(path)));
+        if stdout_taken && std::io::stdout().is_terminal() {
+            return Err(Error::input(
+                "standard output is a terminal; pipe the samples somewhere, or name a file",
+            ));
+        }
+        let display = Display::new(flags.common.json, stdin_taken, stdout_taken);
+        Ok(Self { flags, recording, display })
+    }
+
+    /// Creates the files and joins them to `link`, the recording by way of `add`.
+    pub fn open(
+        self,
+        link: &mut Link,
+        add: fn(&mut Link, &Target, bool) -> Result<()>,
+    ) -> Result<Display> {
+        for (block, _) in &self.flags.tap {
+            link.require_block(block).map_err(|error| error.within("--tap"))?;
+        }
+        if let Some(target) = &self.recording {
+            add(link, target, self.flags.annotate)?;
+        }
+        for (block, path) in &self.flags.tap {
+            let format = Format::of_extension(path).unwrap_or(Format::CF32);
+            link.tap_as(block, files::open_output(path)?, format)?;
+        }
+        Ok(self.display)
+    }
+}

@@ -1,0 +1,164 @@
+//! Links that read or write recordings.
+
+use super::running::Medium;
+use super::{Flowgraph, Link, Options};
+use crate::channel::FrameStart;
+use crate::error::{Error, Result};
+use crate::io::conversion::Conversion;
+use crate::io::files;
+use crate::io::input::Input;
+use crate::io::output::{Container, Target};
+use crate::io::radio::Direction;
+use crate::io::sigmf::write::{Annotation, Description, Record};
+use crate::io::write::WriteStream;
+use crate::link::coding::Decoded;
+use crate::link::header::SEQUENCE_PERIOD;
+use crate::link::sync::Measurement;
+use crate::runtime::{Batch, Block};
+use crate::text::units::si;
+
+/// How many times faster than the modem a file may be written. Each batch grows by as much.
+const FASTEST_OUTPUT: f64 = 128.0;
+
+/// A recording to receive from, and what the user says of it. That counts for more than its
+/// metadata.
+pub struct Playback {
+    pub input: Input,
+    pub sample_rate: Option<f64>,
+    /// How far the signal lies above its centre.
+    pub offset: Option<f64>,
+}
+
+impl Playback {
+    fn conversion(&self, flowgraph: &Flowgraph) -> Result<Conversion> {
+        let rate = self.sample_rate.or(self.input.sample_rate).unwrap_or(flowgraph.sample_rate);
+        let frequency = flowgraph.radio.as_ref().and_then(|radio| radio.rx.frequency);
+        let (offset, advice) = match (self.offset, frequency.zip(self.input.centres)) {
+            (None, Some((_, (low, high)))) if low != high => {
+                return Err(Error::input(format!(
+                    "its core:frequency changes, from {} to {}; split it, or give --offset",
+                    si(low, "Hz"),
+                    si(high, "Hz")
+                )));
+            }
+            (None, Some((frequency, (centre, _)))) => (
+                frequency - centre,
+                format!(
+                    "it was recorded at {}; correct radio.frequency, or give --offset or --rate",
+                    si(centre, "Hz")
+                ),
+            ),
+            (offset, _) => (offset.unwrap_or(0.0), "check --rate and --offset".into()),
+        };
+        let conversion = Conversion::new(flowgraph.signal(), rate, offset);
+        conversion.map_err(|error| Error::input(format!("{error}; {advice}")))
+    }
+}
+
+impl Link {
+    /// A receiver of a recording, which is shifted and resampled as it needs.
+    pub(crate) fn play(
+        flowgraph: &Flowgraph,
+        options: &Options,
+        playback: Playback,
+    ) -> Result<Self> {
+        let mut link = Self::empty(flowgraph, options, Medium::File)?;
+        let name = playback.input.paths[0].display();
+        let conversion = playback.conversion(flowgraph).map_err(|error| error.within(name))?;
+        link.sources.stream_rate = conversion.stream_rate;
+        link.add_reader(playback.input.reader, playback.input.layout);
+        conversion.add_inward(&mut link.chain);
+        link.add_receiver();
+        Ok(link)
+    }
+
+    /// Resamples a transmitter's stream to `rate`.
+    pub(crate) fn resample_to(&mut self, rate: f64) -> Result<()> {
+        let signal = self.sources.flowgraph.signal();
+        if rate > FASTEST_OUTPUT * signal.sample_rate {
+            return Err(Error::input(format!(
+                "it may be up to {FASTEST_OUTPUT} times sample_rate"
+            )));
+        }
+        Conversion::new(signal, rate, 0.0)?.add_outward(&mut self.chain);
+        self.sources.stream_rate = rate;
+        Ok(())
+    }
+
+    /// Ends a transmitter in a recording. This creates its files.
+    pub(crate) fn write(&mut self, target: &Target, annotate: bool) -> Result<()> {
+        let (flowgraph, rate) = (&self.sources.flowgraph, self.sources.stream_rate);
+        let (schedule, restart) = (flowgraph.schedule, flowgraph.channel.conditions.restart_frames);
+        let scaled = move |samples: u64, scale: f64| (samples as f64 * scale).round() as u64;
+        let scale = rate / flowgraph.sample_rate * flowgraph.channel.stretch();
+        let lead_in = schedule.lead_in_samples as u64;
+        let count = scaled(schedule.period() - lead_in - schedule.gap_samples as u64, scale);
+        let find = move |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
+            for (offset, frame) in batch.tags.iter::<FrameStart>() {
+                let start = batch.position() + offset as u64 + scaled(lead_in, scale);
+                let sequence = frame.number % restart.unwrap_or(SEQUENCE_PERIOD.into());
+                note(Annotation { start, count, sequence, intact: None });
+            }
+        };
+        let (writer, annotator) =
+            self.writers("write", target, Direction::Tx, rate, annotate.then_some(find))?;
+        std::iter::once(writer).chain(annotator).for_each(|block| self.chain.append(block, false));
+        Ok(())
+    }
+
+    /// Records what reaches the synchroniser. This creates the files.
+    pub(crate) fn record(&mut self, target: &Target, annotate: bool) -> Result<()> {
+        let find = |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
+            if let Some((Decoded { header, intact }, Measurement { extent, .. })) =
+                batch.tags.first().zip(batch.tags.first())
+            {
+                let [start, count] =
+                    [extent.start, extent.len].map(|samples| samples.round() as u64);
+                note(Annotation {
+                    start,
+                    count,
+                    sequence: header.sequence.into(),
+                    intact: Some(intact),
+                });
+            }
+        };
+        let rate = self.sources.flowgraph.sample_rate;
+        let (writer, annotator) =
+            self.writers("record", target, Direction::Rx, rate, annotate.then_some(find))?;
+        annotator.into_iter().for_each(|block| self.chain.append(block, false));
+        self.chain.insert(self.chain.find("sync")?, writer)
+    }
+
+    /// The block that writes `target`, and if there is a way to `find` frames, one that notes them.
+    fn writers(
+        &self,
+        name: &str,
+        target: &Target,
+        direction: Direction,
+        sample_rate: f64,
+        find: Option<impl FnMut(&Batch, &mut dyn FnMut(Annotation)) + Send + 'static>,
+    ) -> Result<Writers> {
+        let (flowgraph, health) = (&self.sources.flowgraph, self.sources.health.clone());
+        let place = match &target.container {
+            Container::Sigmf(place) => place,
+            Container::Raw(path) => {
+                let file = files::open_output(path)?;
+                return Ok((Box::new(WriteStream::new(name, file, target.format, health)), None));
+            }
+        };
+        let radio = self.radios.iter().find(|radio| radio.direction == direction);
+        let about = Description {
+            format: target.format,
+            sample_rate,
+            channels: radio.map_or(1, |radio| radio.channels.len()),
+            frequency: flowgraph.radio.as_ref().and_then(|radio| radio.side(direction).frequency),
+            hardware: radio.map(|radio| radio.radio.clone()),
+            flowgraph: flowgraph.text.clone(),
+        };
+        let record = Record::new(name, place, &about, health)?;
+        let annotator = find.map(|find| Box::new(record.annotator(find)) as Box<dyn Block>);
+        Ok((Box::new(record), annotator))
+    }
+}
+
+type Writers = (Box<dyn Block>, Option<Box<dyn Block>>);

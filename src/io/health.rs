@@ -1,0 +1,45 @@
+//! What went wrong at the ends of a stream.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// A total that any thread may add to or read.
+#[derive(Default)]
+pub struct Count(AtomicU64);
+
+impl Count {
+    pub fn add(&self, amount: u64) {
+        self.0.fetch_add(amount, Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+#[derive(Default)]
+pub struct Health {
+    /// Times received samples went missing, and those of them that the driver did not report.
+    pub overflows: Count,
+    pub silent_gaps: Count,
+    pub samples_lost: Count,
+    pub underflows: Count,
+    pub late_bursts: Count,
+    /// The overflows, and the underflows and late bursts, that came while a radio's thread waited
+    /// for the link's blocks. The others lie with the driver, the bus or the operating system.
+    pub receiver_slow: Count,
+    pub transmitter_slow: Count,
+    /// Samples that were held to full scale on their way to a radio or a file.
+    pub clamped: Count,
+    /// Nanoseconds of the stream that a transmitting radio has taken.
+    pub aired_ns: Count,
+    /// Bursts whose end a radio should have confirmed, and did not.
+    pub unconfirmed: Count,
+    /// Rises while a block waits for a radio, which it does only for a limited time.
+    pub waits: Count,
+}
+
+/// The tag on the first sample after some went missing.
+#[derive(Clone, Copy)]
+pub struct Gap {
+    pub seconds: f64,
+}

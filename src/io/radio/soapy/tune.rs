@@ -1,0 +1,327 @@
+//! Setting one direction of a radio, and reading back what it really did.
+//!
+//! Drivers coerce what they cannot do, without an error. So limits are checked first, and what the
+//! link depends on is read back.
+
+use super::find::Radio;
+use super::{RxStream, TxStream, cannot, reason, to_soapy};
+use crate::error::{Error, Result};
+use crate::io::radio::args::Args;
+use crate::io::radio::{Direction, Family, Request, Tuned, plan};
+use crate::text::excerpt;
+use crate::text::units::si;
+use soapysdr::{Device, Range};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const LOCKING: Duration = Duration::from_secs(1);
+/// LimeSuite's own default, in samples.
+const LARGEST_LIME_BUFFER: f64 = 4_194_304.0;
+
+/// One direction of a radio.
+pub struct Path {
+    pub radio: Arc<Radio>,
+    pub tuned: Tuned,
+}
+
+/// The value within `ranges` that is `wanted`, or else the next above it, or else the highest.
+fn at_least(wanted: f64, ranges: &[Range]) -> Option<f64> {
+    let above = ranges.iter().filter(|range| range.maximum >= wanted);
+    above.map(|range| range.minimum.max(wanted)).reduce(f64::min).or(highest(ranges))
+}
+
+fn highest(ranges: &[Range]) -> Option<f64> {
+    ranges.iter().map(|range| range.maximum).reduce(f64::max)
+}
+
+impl Path {
+    pub const STEPS: [fn(&mut Self, &Request) -> Result<()>; 6] = [
+        Self::prepare,
+        Self::set_rate,
+        Self::set_frequency,
+        Self::set_antenna,
+        Self::set_bandwidth,
+        Self::set_gain,
+    ];
+
+    pub fn new(radio: Arc<Radio>, direction: Direction, frequency: f64, request: &Request) -> Self {
+        let tuned = Tuned {
+            radio: radio.name.clone(),
+            profile: radio.profile.map(|profile| profile.name),
+            frequency,
+            lo_offset_is_digital: radio.family() != Family::Uhd,
+            ..plan::nominal(request, direction)
+        };
+        Self { radio, tuned }
+    }
+
+    /// The device, the direction and the first channel, as SoapySDR takes them.
+    fn first(&self) -> (&Device, soapysdr::Direction, usize) {
+        let is_tx = self.tuned.direction == Direction::Tx;
+        let way = if is_tx { soapysdr::Direction::Tx } else { soapysdr::Direction::Rx };
+        (&self.radio.device, way, self.tuned.channels[0])
+    }
+
+    /// Asks the first channel.
+    fn get<T>(
+        &self,
+        what: &str,
+        ask: impl Fn(&Device, soapysdr::Direction, usize) -> Result<T, soapysdr::Error>,
+    ) -> Result<T> {
+        let (device, way, channel) = self.first();
+        ask(device, way, channel).map_err(cannot(&self.radio.name, format_args!("read its {what}")))
+    }
+
+    /// Tells every channel.
+    fn set(
+        &self,
+        what: &str,
+        tell: impl Fn(&Device, soapysdr::Direction, usize) -> Result<(), soapysdr::Error>,
+    ) -> Result<()> {
+        let (device, way, _) = self.first();
+        let told = self.tuned.channels.iter().try_for_each(|&channel| tell(device, way, channel));
+        told.map_err(cannot(&self.radio.name, format_args!("set its {what}")))
+    }
+
+    /// An error in the key that ends in `key`.
+    fn refuse(&self, key: &str, problem: impl std::fmt::Display) -> Error {
+        let prefix = self.tuned.direction.prefix();
+        Error::input(format!("radio.{prefix}_{key}: {} {problem}", self.radio.name))
+    }
+
+    pub fn channels_there(&self) -> Result<usize> {
+        self.get("channels", |device, way, _| device.num_channels(way))
+    }
+
+    fn prepare(&mut self, request: &Request) -> Result<()> {
+        let count = self.channels_there()?;
+        if count == 0 {
+            let verb = if self.tuned.direction == Direction::Tx { "transmit" } else { "receive" };
+            return Err(self.refuse("args", format_args!("cannot {verb}; name a radio that can")));
+        } else if self.tuned.channels.iter().any(|&channel| channel >= count) {
+            return Err(self.refuse("channels", format_args!("has {count}, numbered from 0")));
+        }
+        let Some(source) = &request.settings.clock_source else { return Ok(()) };
+        let sources = self.get("clock sources", |device, _, _| device.list_clock_sources())?;
+        if !sources.contains(source) {
+            return Err(Error::input(format!(
+                "radio.clock_source: {} offers [{}]",
+                self.radio.name,
+                excerpt(&sources.join(", "))
+            )));
+        }
+        self.set("clock source", |device, _, _| device.set_clock_source(&**source))
+    }
+
+    fn set_rate(&mut self, request: &Request) -> Result<()> {
+        let rates = self.get("sample rates", Device::get_sample_rate_range)?;
+        let wanted =
+            plan::sample_rate(request, self.radio.family(), highest(&rates).unwrap_or(f64::MAX));
+        let ask = |rate: f64| {
+            self.set("sample rate", |device, way, channel| {
+                device.set_sample_rate(way, channel, rate)
+            })?;
+            self.get("sample rate", Device::sample_rate)
+        };
+        // A B2xx lists only the rates of its present clock, so the list is the second choice.
+        self.tuned.sample_rate = match (ask(wanted), at_least(wanted, &rates)) {
+            (Ok(rate), _) if rate >= 0.97 * wanted => rate,
+            (_, Some(listed)) if listed != wanted => ask(listed)?,
+            (outcome, _) => outcome?,
+        };
+        Ok(())
+    }
+
+    fn set_frequency(&mut self, request: &Request) -> Result<()> {
+        let Tuned { frequency, sample_rate, lo_offset_is_digital, .. } = self.tuned;
+        let analog = highest(&self.get("bandwidths", Device::bandwidth_range)?);
+        let clock = self.radio.device.get_master_clock_rate().ok().filter(|&rate| rate > 0.0);
+        let digital = clock.map(|rate| 0.9 * rate / self.tuned.channels.len() as f64);
+        let passband = analog.into_iter().chain(digital).fold(f64::MAX, f64::min);
+        let mut offset = plan::lo_offset(request, self.radio.family(), sample_rate, passband);
+        let ranges = self.get("frequencies", Device::frequency_range)?;
+        let reaches = |hertz: f64| at_least(hertz, &ranges).is_none_or(|found| found == hertz);
+        if !reaches(frequency) {
+            let shown =
+                |range: &Range| [range.minimum, range.maximum].map(|f| si(f, "Hz")).join(" to ");
+            let ranges: Vec<_> = ranges.iter().map(shown).collect();
+            return Err(Error::input(format!(
+                "radio.frequency: {} tunes from {}, not to {}",
+                self.radio.name,
+                ranges.join(", "),
+                si(frequency, "Hz")
+            )));
+        } else if !reaches(frequency + offset) {
+            offset = -offset;
+        }
+        if offset == 0.0 && request.settings.lo_offset_hz.is_none() {
+            self.tuned.warnings.push(
+                "at this rate the radio has no room to put its oscillator beside the signal, so \
+                 its leakage falls on the middle subcarrier"
+                    .into(),
+            );
+        }
+        self.tuned.lo_offset_hz = offset;
+        let mut args = Args::default();
+        if !lo_offset_is_digital && offset != 0.0 {
+            args.set("OFFSET", offset);
+        }
+        self.set("frequency", |device, way, channel| {
+            device.set_frequency(way, channel, self.stream_centre(), to_soapy(&args))
+        })?;
+        self.await_lock()
+    }
+
+    fn stream_centre(&self) -> f64 {
+        let shift = if self.tuned.lo_offset_is_digital { self.tuned.lo_offset_hz } else { 0.0 };
+        self.tuned.frequency + shift
+    }
+
+    fn await_lock(&self) -> Result<()> {
+        let ((device, way, _), started) = (self.first(), Instant::now());
+        let is_unlocked = |&channel: &usize| {
+            let sensors = device.list_channel_sensors(way, channel).unwrap_or_default();
+            sensors.iter().any(|sensor| sensor == "lo_locked")
+                && device.read_channel_sensor(way, channel, "lo_locked").is_ok_and(|v| v == "false")
+        };
+        while self.tuned.channels.iter().any(is_unlocked) {
+            if started.elapsed() > LOCKING {
+                return Err(Error::failed(format!(
+                    "{}: its oscillator does not lock at {}; check radio.frequency, and the \
+                     reference if radio.clock_source is external",
+                    self.radio.name,
+                    si(self.tuned.frequency, "Hz")
+                )));
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        Ok(())
+    }
+
+    fn set_antenna(&mut self, request: &Request) -> Result<()> {
+        let Tuned { direction, frequency, .. } = self.tuned;
+        let antennas = self.get("antennas", Device::antennas)?;
+        let own = |name: &str| antennas.iter().find(|own| own.eq_ignore_ascii_case(name));
+        let chosen = match &request.settings.side(direction).antenna {
+            Some(name) => Some(own(name).ok_or_else(|| {
+                self.refuse("antenna", format_args!("offers {}", excerpt(&antennas.join(", "))))
+            })?),
+            // Some daughterboards have other names; their driver's default is the one to use.
+            None => {
+                self.radio.profile.and_then(|profile| own(profile.antenna(direction, frequency)?))
+            }
+        };
+        let Some(name) = chosen else { return Ok(()) };
+        self.set("antenna", |device, way, channel| device.set_antenna(way, channel, &**name))
+    }
+
+    fn set_bandwidth(&mut self, request: &Request) -> Result<()> {
+        let needed = plan::bandwidth(request.signal, self.tuned.lo_offset_hz);
+        let wanted = request.settings.bandwidth.unwrap_or(needed);
+        let ranges = self.get("bandwidths", Device::bandwidth_range)?;
+        let Some(hertz) = at_least(wanted, &ranges) else { return Ok(()) };
+        self.set("bandwidth", |device, way, channel| device.set_bandwidth(way, channel, hertz))
+    }
+
+    fn set_gain(&mut self, request: &Request) -> Result<()> {
+        let Range { minimum, maximum, .. } = self.get("gains", Device::gain_range)?;
+        let direction = self.tuned.direction;
+        let usual = self.radio.profile.map_or((minimum + maximum) / 2.0, |found| found.rx_gain_db);
+        let gain = match request.settings.side(direction).gain_db {
+            Some(gain) if (minimum..=maximum).contains(&gain) => gain,
+            Some(gain) => {
+                let problem = format!("takes {minimum} to {maximum} dB, not {gain}");
+                return Err(self.refuse("gain_db", problem));
+            }
+            None if direction == Direction::Tx => minimum,
+            None => usual.max(minimum).min(maximum),
+        };
+        self.tuned.gain_range_db = Some([minimum, maximum]);
+        self.set("gain", |device, way, channel| {
+            // Automatic gain would move within a frame.
+            if device.has_gain_mode(way, channel)? {
+                device.set_gain_mode(way, channel, false)?;
+            }
+            device.set_gain(way, channel, gain)
+        })
+    }
+
+    pub fn require_full_duplex(&self) -> Result<()> {
+        if self.get("duplex mode", Device::full_duplex)? {
+            return Ok(());
+        }
+        Err(self.refuse("args", "cannot receive while it transmits; name a second radio"))
+    }
+
+    fn stream_args(&self, request: &Request) -> soapysdr::Args {
+        let mut args = Args::default();
+        if self.radio.family() == Family::Lime {
+            let samples = self.tuned.sample_rate * request.settings.buffer_seconds;
+            args.set("bufferLength", samples.min(LARGEST_LIME_BUFFER).ceil());
+        }
+        to_soapy(&args.overlaid(&request.settings.stream_args))
+    }
+
+    fn no_stream(&self, request: &Request, error: &soapysdr::Error) -> Error {
+        let (settings, name) = (&request.settings, &self.radio.name);
+        if request.directions.len() > 1 && settings.tx.channels.len() != settings.rx.channels.len()
+        {
+            return Error::input(format!(
+                "{name}: {}; give radio.tx_channels and radio.rx_channels the same count",
+                reason(error)
+            ));
+        }
+        Error::failed(format!("{name}: cannot set up a stream: {}", reason(error)))
+    }
+
+    pub fn rx_stream(&self, request: &Request) -> Result<RxStream> {
+        let made =
+            self.radio.device.rx_stream_args(&self.tuned.channels, self.stream_args(request));
+        made.map_err(|error| self.no_stream(request, &error))
+    }
+
+    pub fn tx_stream(&self, request: &Request) -> Result<TxStream> {
+        if request.settings.bursts && !self.radio.device.has_hardware_time(None).unwrap_or(false) {
+            let name = &self.radio.name;
+            return Err(Error::input(format!("radio.bursts: {name} has no clock; switch it off")));
+        }
+        let made =
+            self.radio.device.tx_stream_args(&self.tuned.channels, self.stream_args(request));
+        made.map_err(|error| self.no_stream(request, &error))
+    }
+
+    /// A receive stream beside this transmit path that is never read.
+    pub fn clock_stream(&self) -> Result<RxStream> {
+        let (device, _, channel) = self.first();
+        let made = device
+            .set_sample_rate(soapysdr::Direction::Rx, channel, self.tuned.sample_rate)
+            .and_then(|()| device.rx_stream_args(&[channel], "bufferLength=8160"));
+        made.map_err(cannot(&self.radio.name, "start its clock"))
+    }
+
+    pub fn read_back(&mut self, request: &Request) -> Result<()> {
+        let centre = self.get("frequency", Device::frequency)?;
+        if (centre - self.stream_centre()).abs() > (0.1 * request.signal.margin).max(1e3) {
+            return Err(Error::input(format!(
+                "radio.frequency: {} went to {centre:.0} Hz when asked for {:.0} Hz; choose another",
+                self.radio.name,
+                self.stream_centre()
+            )));
+        }
+        self.tuned.sample_rate = self.get("sample rate", Device::sample_rate)?;
+        self.tuned.conversion(request.signal)?;
+        self.tuned.gain_db = self.get("gain", Device::gain).ok();
+        self.tuned.antenna = self.get("antenna", Device::antenna).ok().map(|name| excerpt(&name));
+        self.tuned.bandwidth = self.get("bandwidth", Device::bandwidth).ok().filter(|&hz| hz > 0.0);
+        let needed = 2.0 * self.tuned.lo_offset_hz.abs() + request.signal.bandwidth;
+        if let Some(bandwidth) = self.tuned.bandwidth.filter(|&bandwidth| bandwidth < needed) {
+            self.tuned.warnings.push(format!(
+                "the analog filter is {} wide, and the signal beside its oscillator needs {}; \
+                 raise radio.bandwidth or lower radio.lo_offset_hz",
+                si(bandwidth, "Hz"),
+                si(needed, "Hz")
+            ));
+        }
+        Ok(())
+    }
+}

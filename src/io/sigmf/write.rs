@@ -1,0 +1,234 @@
+//! The blocks that write a SigMF recording.
+
+pub use super::sidecar::Annotation;
+use super::sidecar::Sidecar;
+use super::{DATA, META, Place};
+use crate::error::Result;
+use crate::io::files::{self, Named};
+use crate::io::format::Format;
+use crate::io::health::{Gap, Health};
+use crate::io::write::WriteStream;
+use crate::runtime::{Batch, Block, Output};
+use serde_json::{Value, json};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
+
+/// The size of a tar archive's headers, and the step in which its members are padded.
+const TAR_BLOCK: u64 = 512;
+
+/// What the metadata says of the samples.
+pub struct Description {
+    pub format: Format,
+    pub sample_rate: f64,
+    pub channels: usize,
+    pub frequency: Option<f64>,
+    /// The radio that they come from. They then have a time as well.
+    pub hardware: Option<String>,
+    pub flowgraph: String,
+}
+
+impl Description {
+    fn global(&self) -> Value {
+        let mut global = json!({
+            "core:datatype": self.format.datatype(),
+            "core:sample_rate": self.sample_rate,
+            "core:num_channels": self.channels,
+            "core:version": "1.2.0",
+            "core:recorder": concat!("echomodem ", env!("CARGO_PKG_VERSION")),
+            "core:extensions": [{"name": "echomodem", "version": "1.0.0", "optional": true}],
+            "echomodem:flowgraph": self.flowgraph,
+        });
+        if let Some(hardware) = &self.hardware {
+            global["core:hw"] = json!(hardware);
+        }
+        global
+    }
+
+    fn first_capture(&self) -> Value {
+        let mut capture = json!({"core:sample_start": 0});
+        if let Some(frequency) = self.frequency {
+            capture["core:frequency"] = json!(frequency);
+        }
+        if self.hardware.is_some() {
+            capture["core:datetime"] =
+                json!(humantime::format_rfc3339_seconds(SystemTime::now()).to_string());
+        }
+        capture
+    }
+}
+
+/// The files of a recording that is being written. Dropping it completes them.
+struct Files {
+    sidecar: Sidecar,
+    data: Named,
+    /// Bytes for a sample of every channel.
+    stride: u64,
+    /// In an archive, the name of its members. The samples follow its first header, and the
+    /// metadata waits in a temporary file.
+    member: Option<String>,
+    is_complete: bool,
+}
+
+impl Files {
+    fn complete(&mut self) -> io::Result<()> {
+        if std::mem::replace(&mut self.is_complete, true) {
+            return Ok(());
+        }
+        let (start, len) = (self.data_start(), self.sidecar.samples * self.stride);
+        // A write that failed can leave part of a sample.
+        self.data.file.set_len(start + len).map_err(|error| self.data.blame(error))?;
+        let described = self.sidecar.update(true);
+        self.complete_archive(len).map_err(|error| self.data.blame(error)).and(described)
+    }
+
+    fn data_start(&self) -> u64 {
+        if self.member.is_some() { TAR_BLOCK } else { 0 }
+    }
+
+    fn complete_archive(&self, data_len: u64) -> io::Result<()> {
+        let Some(name) = &self.member else { return Ok(()) };
+        let header = |extension: &str, len: u64| {
+            let mut header = tar::Header::new_ustar();
+            header.set_path(format!("{name}/{name}.{extension}"))?;
+            header.set_size(len);
+            header.set_mode(0o644);
+            header.set_mtime(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()));
+            header.set_cksum();
+            io::Result::Ok(header)
+        };
+        let (mut archive, mut meta) = (&self.data.file, &self.sidecar.file.file);
+        archive.rewind()?;
+        archive.write_all(header(DATA, data_len)?.as_bytes())?;
+        archive.seek(SeekFrom::Start(TAR_BLOCK + data_len.next_multiple_of(TAR_BLOCK)))?;
+        meta.rewind()?;
+        let mut rest = tar::Builder::new(archive);
+        rest.append(&header(META, meta.metadata()?.len())?, meta)?;
+        rest.finish()
+    }
+}
+
+impl Drop for Files {
+    fn drop(&mut self) {
+        // This happens only after an error, which is the one to show.
+        let _ = self.complete();
+    }
+}
+
+/// A block's share in a recording. The last to finish completes it.
+#[derive(Clone)]
+struct Share(Option<Arc<Mutex<Files>>>);
+
+impl Share {
+    fn update(&self, change: impl FnOnce(&mut Sidecar)) -> Result<()> {
+        let Some(files) = &self.0 else { return Ok(()) };
+        let sidecar = &mut files.lock().unwrap_or_else(PoisonError::into_inner).sidecar;
+        change(sidecar);
+        Ok(sidecar.update(false)?)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let Some(files) = self.0.take().and_then(Arc::into_inner) else { return Ok(()) };
+        Ok(files.into_inner().unwrap_or_else(PoisonError::into_inner).complete()?)
+    }
+}
+
+/// Writes the samples, and starts a new capture after each [`Gap`].
+pub struct Record {
+    stream: WriteStream<Named>,
+    sample_rate: f64,
+    share: Share,
+}
+
+impl Record {
+    /// Creates the files. Call [`files::check_outputs`] first.
+    pub fn new(
+        name: &str,
+        place: &Place,
+        about: &Description,
+        health: Arc<Health>,
+    ) -> Result<Self> {
+        let (meta, data, member) = match place {
+            Place::Pair { meta, data } => (files::open_output(meta)?, data, None),
+            Place::Archive(path) => (spool_beside(path)?, path, Some(member_name(path))),
+        };
+        let files = Files {
+            sidecar: Sidecar::new(meta, &about.global(), about.first_capture())?,
+            data: files::open_output(data)?,
+            stride: (about.channels * about.format.sample_bytes()) as u64,
+            member,
+            is_complete: false,
+        };
+        let mut writer = Named { file: files.data.file.try_clone()?, path: data.clone() };
+        writer.file.seek(SeekFrom::Start(files.data_start()))?;
+        Ok(Self {
+            stream: WriteStream::new(name, writer, about.format, health),
+            sample_rate: about.sample_rate,
+            share: Share(Some(Arc::new(Mutex::new(files)))),
+        })
+    }
+
+    /// A block, for further down the chain, that notes the frames that `find` sees in each batch.
+    pub fn annotator<F>(&self, find: F) -> Annotate<F>
+    where
+        F: FnMut(&Batch, &mut dyn FnMut(Annotation)) + Send,
+    {
+        Annotate { find, share: self.share.clone() }
+    }
+}
+
+fn spool_beside(path: &Path) -> Result<Named> {
+    let folder = path.parent().filter(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+    let file =
+        tempfile::tempfile_in(folder).map_err(|error| files::refuse("write", path, error))?;
+    Ok(Named { file, path: path.into() })
+}
+
+/// The archive's own name, if that is plain and fits a tar header.
+fn member_name(path: &Path) -> String {
+    let is_plain = |name: &&str| name.len() < 80 && !name.starts_with('.');
+    path.file_stem().and_then(|name| name.to_str()).filter(is_plain).unwrap_or("recording").into()
+}
+
+impl Block for Record {
+    fn name(&self) -> &str {
+        self.stream.name()
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.stream.write(batch)?;
+        self.share.update(|sidecar| {
+            for (offset, gap) in batch.tags.iter::<Gap>() {
+                let lost = (gap.seconds * self.sample_rate).round() as u64;
+                sidecar.add_gap(sidecar.samples + offset as u64, lost);
+            }
+            sidecar.samples += batch.samples_per_antenna() as u64;
+        })?;
+        out.send(batch)
+    }
+
+    fn finish(&mut self, _: &mut Output) -> Result<()> {
+        self.share.finish()
+    }
+}
+
+pub struct Annotate<F> {
+    find: F,
+    share: Share,
+}
+
+impl<F: FnMut(&Batch, &mut dyn FnMut(Annotation)) + Send> Block for Annotate<F> {
+    fn name(&self) -> &str {
+        "annotate"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.share.update(|sidecar| (self.find)(batch, &mut |frame| sidecar.annotate(frame)))?;
+        out.send(batch)
+    }
+
+    fn finish(&mut self, _: &mut Output) -> Result<()> {
+        self.share.finish()
+    }
+}
