@@ -2,13 +2,14 @@
 
 use super::ZERO;
 use super::fir::windowed_sinc;
-use super::simd::{Cx, LANES, Span, vectorized};
+use super::simd::{Cx, LANES, for_spans, sum_each, vectorized};
+use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 /// Taps times the width of the transition band, for the window of [`windowed_sinc`].
 const TAPS_BY_TRANSITION: f64 = 4.4;
-/// Taps are summed in groups of two vectors, which hides the multiplier's latency.
+/// The taps in one vector.
 const GROUP: usize = 2 * LANES;
 /// A kernel that passes the whole band is tabulated at 2⁷ offsets, and interpolated between them.
 /// A narrower one is smoother and needs fewer.
@@ -29,84 +30,115 @@ impl Edges {
     pub const WHOLE_BAND: Self = Self { pass: 0.43, stop: 0.57 };
 }
 
+/// A group of taps at one phase, and what each gains up to the next phase.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Taps {
+    values: [f32; GROUP],
+    slopes: [f32; GROUP],
+}
+
 /// Output `n` is the low-pass filtered input at time `n·step`.
+///
+/// Real and imaginary parts are held apart, so that a vector of taps serves both.
 #[derive(Clone)]
 pub struct Resampler {
-    taps: usize,
+    /// `kernels` has so many groups for each phase.
+    groups: usize,
     phase_bits: u32,
-    /// `taps` for each phase. Each coefficient is held twice, once for each part of a sample.
-    kernels: Vec<Complex32>,
+    kernels: Vec<Taps>,
     step: u64,
-    /// How far the next output lies past `held[taps/2 − 1]`.
+    /// How far the next output lies past the held sample before the kernel's middle.
     time: u64,
-    held: Vec<Complex32>,
+    held: [Vec<f32>; 2],
 }
 
 impl Resampler {
     /// The filter must be narrow enough for the output's rate, and `step` below 2¹⁵.
     pub fn new(step: f64, Edges { pass, stop }: Edges) -> Self {
-        let taps = ((TAPS_BY_TRANSITION / (stop - pass)) as usize).next_multiple_of(GROUP);
-        let (half, width) = (taps / 2, pass + stop);
+        let groups = ((TAPS_BY_TRANSITION / (stop - pass)) as usize).div_ceil(GROUP);
+        let (half, width) = (groups * GROUP / 2, pass + stop);
         let phase_bits = PHASE_BITS.saturating_sub(-width.log2() as u32);
-        let kernel = |phase: u32| {
-            let offset = (half - 1) as f64 + f64::from(phase) / f64::from(1 << phase_bits);
-            (0..taps).map(move |tap| {
-                let value =
-                    width * windowed_sinc((tap as f64 - offset) * width, half as f64 * width);
-                Complex32::new(value as f32, value as f32)
-            })
+        let value = |tap: usize, phase: usize| {
+            let time = tap as f64 - (half - 1) as f64 - phase as f64 / f64::from(1 << phase_bits);
+            (width * windowed_sinc(time * width, half as f64 * width)) as f32
+        };
+        let taps = |index: usize| {
+            let (first, phase) = (index % groups * GROUP, index / groups);
+            let values = std::array::from_fn(|tap| value(first + tap, phase));
+            let slopes = std::array::from_fn(|tap| value(first + tap, phase + 1) - values[tap]);
+            Taps { values, slopes }
         };
         Self {
-            taps,
+            groups,
             phase_bits,
-            kernels: (0..=1 << phase_bits).flat_map(kernel).collect(),
+            kernels: (0..groups << phase_bits).map(taps).collect(),
             step: (step * (1u64 << TIME_BITS) as f64).round() as u64,
             time: 0,
-            held: vec![ZERO; half - 1],
+            held: [vec![0.0; half - 1], vec![0.0; half - 1]],
         }
     }
 
     /// Appends to `out` every output that the input so far determines.
     pub fn process(&mut self, input: &[Complex32], out: &mut Vec<Complex32>) {
-        self.held.extend_from_slice(input);
-        let (held, kernels, taps) = (&self.held[..], &self.kernels[..], self.taps);
-        let (step, fine_bits) = (self.step, TIME_BITS - self.phase_bits);
-        let fine_unit = ((1u64 << fine_bits) as f32).recip();
-        let end = (held.len().saturating_sub(taps - 1) as u128) << TIME_BITS;
-        let (old, new) = (out.len(), end.saturating_sub(self.time.into()).div_ceil(step.into()));
-        out.resize(old + new as usize, ZERO);
-        let (out, mut time) = (&mut out[old..], self.time);
+        let [re, im] = &mut self.held;
+        vectorized!(_simd => {
+            re.extend(input.iter().map(|sample| sample.re));
+            im.extend(input.iter().map(|sample| sample.im));
+        });
+        let windows = self.held[0].len().saturating_sub(self.groups * GROUP - 1);
+        let span = ((windows as u128) << TIME_BITS).saturating_sub(self.time.into());
+        let old = out.len();
+        out.resize(old + span.div_ceil(self.step.into()) as usize, ZERO);
+        // With the count known, the usual short kernels are unrolled.
+        let spent = match self.groups {
+            2 => self.filter::<2>(&mut out[old..]),
+            3 => self.filter::<3>(&mut out[old..]),
+            4 => self.filter::<4>(&mut out[old..]),
+            _ => self.filter::<0>(&mut out[old..]),
+        };
+        self.held.iter_mut().for_each(|parts| drop(parts.drain(..spent)));
+    }
+
+    /// Fills `out`, and returns how many held samples that uses up. `GROUPS` is zero if unknown.
+    fn filter<const GROUPS: usize>(&mut self, out: &mut [Complex32]) -> usize {
+        let (re, im, kernels) = (&self.held[0][..], &self.held[1][..], &self.kernels[..]);
+        let (step, fine_bits, mut time) = (self.step, TIME_BITS - self.phase_bits, self.time);
+        let (fine_unit, any_groups) = (((1u64 << fine_bits) as f32).recip(), self.groups);
         let spent;
         (spent, self.time) = vectorized!(simd => {
-            let mut index = 0;
-            for sample in out.iter_mut() {
-                let window = held[index..][..taps].as_chunks::<GROUP>().0;
-                let between = (time as i64 & ((1 << fine_bits) - 1)) as f32 * fine_unit;
-                let pair = &kernels[(time >> fine_bits) as usize * taps..][..2 * taps];
-                let (below, above) = pair.as_chunks::<GROUP>().0.split_at(taps / GROUP);
-                let mut sums = [Cx::zero(simd); 2];
-                for ((window, below), above) in window.iter().zip(below).zip(above) {
-                    for (sum, start) in sums.iter_mut().zip([0, LANES]) {
-                        let span = Span { start, len: LANES };
-                        let below = span.load(simd, below).0;
-                        let kernel = (span.load(simd, above).0 - below).mul_add(between, below);
-                        sum.0 = span.load(simd, window).0.mul_add(kernel, sum.0);
+            let groups = if GROUPS > 0 { GROUPS } else { any_groups };
+            let (mut index, zero) = (0, f32x16::splat(simd, 0.0));
+            let mut sums = [zero; 2 * LANES];
+            for_spans!(span in out.len() => {
+                for sums in sums.as_chunks_mut::<2>().0.iter_mut().take(span.len) {
+                    let re = re[index..][..groups * GROUP].as_chunks::<GROUP>().0;
+                    let im = im[index..][..groups * GROUP].as_chunks::<GROUP>().0;
+                    let kernel = &kernels[(time >> fine_bits) as usize * groups..][..groups];
+                    let between = (time as i64 & ((1 << fine_bits) - 1)) as f32 * fine_unit;
+                    let (mut sum_re, mut sum_im) = (zero, zero);
+                    for group in 0..groups {
+                        let values = f32x16::load_array(simd, kernel[group].values);
+                        let slopes = f32x16::load_array(simd, kernel[group].slopes);
+                        let taps = slopes.mul_add(between, values);
+                        sum_re = f32x16::load_array(simd, re[group]).mul_add(taps, sum_re);
+                        sum_im = f32x16::load_array(simd, im[group]).mul_add(taps, sum_im);
                     }
+                    *sums = [sum_re, sum_im];
+                    time += step;
+                    index += (time >> TIME_BITS) as usize;
+                    time %= 1 << TIME_BITS;
                 }
-                *sample = (sums[0] + sums[1]).sum();
-                time += step;
-                index += (time >> TIME_BITS) as usize;
-                time %= 1 << TIME_BITS;
-            }
+                span.store(Cx(sum_each(sums)), out);
+            });
             (index, time)
         });
-        self.held.drain(..spent);
+        spent
     }
 
     /// Appends the outputs that were still waiting for input.
     pub fn flush(&mut self, out: &mut Vec<Complex32>) {
-        self.held.resize(self.held.len() + self.taps / 2, ZERO);
-        self.process(&[], out);
+        self.process(&vec![ZERO; self.groups * GROUP / 2], out);
     }
 }
 
