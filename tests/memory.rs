@@ -50,7 +50,7 @@ impl Block for Probe {
 
 #[test]
 fn memory_is_small_and_the_steady_state_allocates_nothing() {
-    for (name, threads) in [("repeater", 1), ("repeater", 2), ("vehicular", 2)] {
+    for (name, threads) in [("repeater", 1), ("repeater", 2), ("vehicular", 2), ("field", 2)] {
         let options = Options::default().frames(4200).threads(threads);
         let mut link = Link::run(&Flowgraph::load(name, &[]).unwrap(), &options).unwrap();
         let counts = Box::leak(Box::default());

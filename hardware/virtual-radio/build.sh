@@ -20,8 +20,8 @@ if [ ! -f "$module" ] || [ -n "$(find "$source" -type f -newer "$module")" ]; th
     partial=$(mktemp "$folder/partial.XXXXXX")
     trap 'rm -f "$partial"' EXIT
     read -ra library <<<"$(pkg-config --cflags --libs SoapySDR)"
-    "$compiler" -std=c++17 -O3 -Wall -Wextra -fPIC -shared -fvisibility=hidden -pthread \
-        "$source/module.cpp" "${library[@]}" -o "$partial" >&2
+    "$compiler" -std=c++17 -O3 -fno-math-errno -Wall -Wextra -fPIC -shared -pthread \
+        -fvisibility=hidden "$source/module.cpp" "${library[@]}" -o "$partial" >&2
     chmod 755 "$partial"
     mv "$partial" "$module"
 fi

@@ -74,7 +74,8 @@ inline const std::vector<Model> &models() {
         {"lime-mini", "LimeSDR-Mini", "", 1, Clocking::Synthesised, 30.72e6, {10e6, 3.5e9}, 4.0, 12,
          1020,
          {{{limeTxGain, limeTxFilter, {{"BAND2", 0, 2e9}, {"BAND1", 2e9, 1e10}, {"NONE", 0, 0}}},
-           {limeRxGain, limeRxFilter, {{"LNAW", 0, 1.7e9}, {"LNAH", 1.7e9, 1e10}, {"NONE", 0, 0}}}}}},
+           {limeRxGain, limeRxFilter,
+            {{"LNAW", 0, 1.7e9}, {"LNAH", 1.7e9, 1e10}, {"NONE", 0, 0}}}}}},
     };
     // clang-format on
     return all;

@@ -143,7 +143,7 @@ private:
             static_cast<float>(1U << static_cast<unsigned>(board_.model.adcBits - 1));
         const auto convert = [steps](float part) {
             const float level = std::clamp(part * steps, -steps, steps - 1);
-            return (static_cast<float>(static_cast<int>(level + steps + 0.5F)) - steps) / steps;
+            return static_cast<float>(std::lrint(level)) / steps;
         };
         for (std::size_t index = 0; index < setup_.channels.size(); ++index) {
             const std::size_t channel = setup_.channels[index];

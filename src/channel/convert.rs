@@ -72,6 +72,39 @@ impl Block for Shift {
     }
 }
 
+/// Subtracts each antenna's mean so far, which forgets what is older than some samples.
+pub struct RemoveDc {
+    memory: f32,
+    means: Vec<Complex32>,
+}
+
+impl RemoveDc {
+    pub fn new(memory: f64) -> Self {
+        Self { memory: (memory as f32).clamp(1e4, 1e6), means: Vec::new() }
+    }
+}
+
+impl Block for RemoveDc {
+    fn name(&self) -> &str {
+        "rx-dc"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.means.resize(batch.antennas(), ZERO);
+        let position = batch.position() as i64;
+        for (mean, antenna) in self.means.iter_mut().zip(batch.each_antenna()) {
+            for (sample, count) in antenna.iter_mut().zip(position + 1..) {
+                let is_sane = sample.l1_norm() < 1e6;
+                *sample -= *mean;
+                if is_sane {
+                    *mean += *sample * (count as f32).min(self.memory).recip();
+                }
+            }
+        }
+        out.send(batch)
+    }
+}
+
 /// Ends a stream of one antenna with so many zeros. They push the last frame out of a driver that
 /// sends only whole blocks, and are what it repeats when it starves.
 pub struct Flush(pub &'static str, pub usize);

@@ -118,7 +118,7 @@ impl Recurring {
     }
 }
 
-/// Samples that go missing, or arrive twice over, and no one is told.
+/// Samples that go missing, or are added, and no one is told.
 #[derive(Clone, Copy, Debug)]
 pub enum Slip {
     Delete(Recurring),
@@ -197,7 +197,9 @@ mod tests {
     proptest! {
         #![proptest_config(cases(64))]
         #[test]
-        fn recurring_faults_match_naive_loops(every in 2u8..40, len in 1u8..40, piece in 1usize..101) {
+        fn recurring_faults_match_naive_loops(
+            every in 2u8..40, len in 1u8..40, piece in 1usize..101,
+        ) {
             let len = len.min(every - 1);
             let span = Recurring { every: every.into(), samples: len.into() };
             let covered = |n: &u8| (n - 1) % every >= every - len;

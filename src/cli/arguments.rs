@@ -186,7 +186,8 @@ pub struct RxFlags {
     #[arg(long, value_name = "HZ", value_parser = hertz, allow_hyphen_values = true)]
     pub offset: Option<f64>,
     /// How many channels a raw recording interleaves [default: 1]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=MOST_CHANNELS as i64))]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = value_parser!(u16).range(1..=MOST_CHANNELS as i64))]
     pub channels: Option<u16>,
     /// Which of the recording's channels to decode [default: 0]
     #[arg(long, value_name = "N")]

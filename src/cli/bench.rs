@@ -33,6 +33,15 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
     };
     let transmitter = measure(Link::transmit(&bare, &one_core))?;
     let receiver = measure(Link::receive(&bare, &one_core, capture))?;
+    let search = |channel: &str| {
+        let channel = format!("channel={{ {channel} signal = false, snr_db = 20 }}");
+        let idle = Flowgraph::parse("idle", &bare.text, &[&channel])?;
+        measure(Link::receive(&bare, &one_core, Loop::record(&idle, &one_core)?))
+    };
+    // DC and a tone, each about 20 dB above the noise.
+    let tone_hz = flowgraph.sample_rate / 27.0;
+    let crowd = format!("dc_db = 2.5, tone = {{ level_db = 2.5, offset_hz = {tone_hz} }},");
+    let (search, crowded_search) = (search("")?, search(&crowd)?);
     let link = measure(Link::run(&flowgraph, &options))?;
     let transforms = transforms_alone(flowgraph.schedule.grid, time / 4);
     if flags.json {
@@ -40,6 +49,8 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
             "simd": simd::name(),
             "transmitter": transmitter,
             "receiver": receiver,
+            "search": search,
+            "search_with_tones": crowded_search,
             "link": link,
             "transforms": { "samples_per_second": transforms },
         }))?);
@@ -60,6 +71,8 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
         );
         page += &text::shares("", &report.blocks);
     }
+    let [noise, tones] = [search, crowded_search].map(|idle| si(idle.samples_per_second, "S/s"));
+    page += &row("Search", format_args!("{noise} of noise, {tones} with DC and a tone"));
     print(
         &(page
             + &row(

@@ -266,16 +266,24 @@ pub fn sine<S: Simd>(phase: u32x16<S>) -> f32x16<S> {
     series.mul_add(x2, 1.0 / 120.0).mul_add(x2, -1.0 / 6.0).mul_add(x2 * x, x)
 }
 
-/// Element `i` of the result is the sum of all sixteen floats of `vectors[i]`.
+/// Element `i` of the two results is the sum of the first, and of the last, eight floats of
+/// `vectors[i]`.
 #[inline(always)]
-pub fn sum_each<S: Simd>(mut vectors: [f32x16<S>; 16]) -> f32x16<S> {
-    for count in [8, 4, 2, 1] {
+pub fn sum_halves<S: Simd>(mut vectors: [f32x16<S>; 16]) -> (f32x16<S>, f32x16<S>) {
+    for count in [8, 4, 2] {
         for index in 0..count {
             let (even, odd) = vectors[2 * index].deinterleave(vectors[2 * index + 1]);
             vectors[index] = even + odd;
         }
     }
-    vectors[0]
+    vectors[0].deinterleave(vectors[1])
+}
+
+/// Element `i` of the result is the sum of all sixteen floats of `vectors[i]`.
+#[inline(always)]
+pub fn sum_each<S: Simd>(vectors: [f32x16<S>; 16]) -> f32x16<S> {
+    let (first, last) = sum_halves(vectors);
+    first + last
 }
 
 #[cfg(test)]

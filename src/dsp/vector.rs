@@ -212,8 +212,8 @@ mod tests {
             let parts: Vec<f32> = x.iter().flat_map(|x| [x.re.abs(), x.im.abs()]).collect();
             let reaching = parts.iter().filter(|&&part| part >= limit).count() as u64;
             let over = x.iter().filter(|x| 2.0 * x.norm() > limit).count() as u64;
-            let mut clamped: Vec<_> =
-                x.iter().map(|x| Complex32::from_polar(limit.min(2.0 * x.norm()), x.arg())).collect();
+            let clamp = |x: &Complex32| Complex32::from_polar(limit.min(2.0 * x.norm()), x.arg());
+            let mut clamped: Vec<_> = x.iter().map(clamp).collect();
             x.push(Complex32::new(f32::NAN, f32::INFINITY));
             clamped.push(Complex32::ZERO);
             on_each_level(|| {

@@ -92,7 +92,10 @@ impl Case<'_> {
         let (count, advice) =
             (self.progress.samples_invalid, self.advice(["", "; check --format", ""]));
         (count > 0).then(|| {
-            format!("invalid samples: {count} were NaN, infinite or absurdly large, and were read as zero{advice}")
+            format!(
+                "invalid samples: {count} were NaN, infinite or absurdly large, and were read as \
+                 zero{advice}"
+            )
         })
     }
 
@@ -216,7 +219,10 @@ impl Case<'_> {
         ]);
         (offset.abs() > NEAR_LIMIT * limit && !flowgraph.receiver.perfect_csi).then(|| {
             let [offset, limit] = [offset, limit].map(|hertz| si(hertz, "Hz"));
-            format!("offset near the limit: the carrier is {offset} off, and frames are found within ±{limit}; {advice}")
+            format!(
+                "offset near the limit: the carrier is {offset} off, and frames are found within \
+                 ±{limit}; {advice}"
+            )
         })
     }
 
@@ -229,7 +235,10 @@ impl Case<'_> {
             "check that sample_rate is the transmitter's",
         ]);
         (offset.abs() > NEAR_LIMIT * limit && !flowgraph.receiver.perfect_csi).then(|| {
-            format!("clock offset near the limit: it is {offset:.0} ppm, and ±{limit:.0} are followed; {advice}")
+            format!(
+                "clock offset near the limit: it is {offset:.0} ppm, and ±{limit:.0} are \
+                 followed; {advice}"
+            )
         })
     }
 
@@ -270,11 +279,12 @@ impl Case<'_> {
     }
 
     fn clamping(&self) -> Option<String> {
-        let share = self.report.samples_clamped as f64 / self.report.samples.max(1) as f64;
-        let advice = match self.sources.medium {
-            Medium::Radio => "raise radio.back_off_db",
-            _ => "write floats, or lower channel.level_db",
+        let aired = self.sources.health.aired_ns.get() as f64 * 1e-9 * self.report.sample_rate;
+        let (samples, advice) = match aired > 0.0 {
+            true => (aired, "raise radio.back_off_db"),
+            false => (self.report.samples as f64, "write floats, or lower the level"),
         };
+        let share = self.report.samples_clamped as f64 / samples.max(1.0);
         (share > CLIPPING_SHARES[0]).then(|| {
             let percent = 100.0 * share.min(1.0);
             format!(

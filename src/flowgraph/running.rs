@@ -144,7 +144,9 @@ impl Running {
         }
         let progress = self.tally.progress;
         let ratio = self.sources.stream_rate / self.sources.flowgraph.sample_rate;
-        ((progress.samples as f64 * ratio).round() as u64).min(progress.peaks.samples)
+        let samples = (progress.samples as f64 * ratio).round() as u64;
+        // A resampler's last output can lie a little past its input.
+        if self.tally.is_full { samples } else { samples.min(progress.peaks.samples) }
     }
 
     /// With both ends here, every frame whose samples have all arrived is received or lost.

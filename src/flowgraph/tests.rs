@@ -64,6 +64,16 @@ fn each_kind_of_mistake_is_placed_and_explained() {
             "[channel]\nrepeaters = [{ inbound = { taps = 999 }, outbound = { taps = 999 } }]",
             "use fewer taps",
         ),
+        ("[channel]\nslip = { every = 100 }", "one of `delete_samples` and"),
+        ("[channel]\nslip = { every = 9, delete_samples = 9 }", "from 1 to 8"),
+        ("[channel]\ntone = { level = 3 }", "did you mean `level_db`?"),
+        ("channel.phase_noise_hz = 1\nreceiver.csi = 'perfect'", "line 3: receiver.csi"),
+        ("[radio]\nfrequency = 2.45", "from 10000 to"),
+        ("[radio]\ntx_gain = 3", "did you mean `tx_gain_db`?"),
+        ("[radio]\nargs = \"driver=a\\u0000\"", "one line of text"),
+        ("[radio]\nchannels = [1, 1]", "named twice"),
+        ("[radio]\nchannels = 3", "a count of 1 or 2"),
+        ("frame.gap_samples = 5\nradio.bursts = true", "line 2: frame.gap_samples: with radio"),
         ("[channel.repeaters]\ndelay = 1", "must be a list"),
         ("[channel]\nsnr_db = 1\nsnr_db = 2", "line 4: not valid TOML"),
         ("\"\\u001b[2J\" = 1", "line 2:  [2J: unknown key"),
@@ -122,6 +132,16 @@ fn values_typed_loosely_read_the_same() {
 }
 
 #[test]
+fn the_text_that_recordings_carry_gives_the_same_settings() {
+    let overrides = ["channel.direct={fixed=[[1e-7,-2]]}", r#"radio={clock_source='é "\ #'}"#];
+    for name in built_in_names().split(", ") {
+        let flowgraph = Flowgraph::parse(name, built_in(name).unwrap(), &overrides).unwrap();
+        let again = Flowgraph::parse(name, &flowgraph.text, &[]).unwrap();
+        assert_eq!(format!("{again:?}"), format!("{flowgraph:?}"));
+    }
+}
+
+#[test]
 fn files_saved_on_windows_read_the_same() {
     let text = format!("\u{FEFF}{}", REPEATER.replace('\n', "\r\n"));
     let utf16 =
@@ -154,7 +174,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(cases(300))]
+    #![proptest_config(cases(600))]
     #[test]
     fn extreme_values_are_refused_or_run(
         settings in prop::collection::vec((
@@ -164,6 +184,11 @@ proptest! {
                 "channel.doppler_hz", "channel.cfo_hz", "channel.clock_ppm", "channel.direct.taps",
                 "channel.direct.rician_k_db",
                 "channel.repeaters.0.delay", "channel.repeaters.0.gain", "channel.repeaters.1.gain",
+                "channel.dc_db", "channel.level_db", "channel.adc_bits", "channel.iq_gain_db",
+                "channel.cfo_drift_hz_per_s", "channel.phase_noise_hz", "channel.settling_us",
+                "channel.tone.level_db", "channel.interferer.fft_size", "channel.restart_frames",
+                "channel.slip.insert_samples", "channel.slip.delete_samples",
+                "channel.driver_block_samples", "channel.read_samples",
             ][..]),
             prop::sample::select(&["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4",
                 "-1e4", "65535", "1e6", "1e300"][..]),

@@ -1,6 +1,6 @@
 //! Between the modem's samples and a stream of another rate or centre frequency.
 
-use crate::channel::convert::{Resample, Shift};
+use crate::channel::convert::{RemoveDc, Resample, Shift};
 use crate::dsp::resample::Edges;
 use crate::dsp::rotate::Ramp;
 use crate::error::{Error, Result};
@@ -12,6 +12,8 @@ use crate::text::units::si;
 const SAME_RATE: f64 = 2e-7;
 /// How many times faster or slower than the modem a stream may be.
 const WIDEST_RATIO: f64 = 1000.0;
+/// How long DC is averaged over.
+const DC_SECONDS: f64 = 0.05;
 
 /// What the modem sends or expects, in hertz.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +86,9 @@ impl Conversion {
 
     /// Appends the blocks from the stream to the modem.
     pub fn add_inward(self, chain: &mut Chain) {
+        // The receiver takes out DC, but after the shift it would be a tone in the signal.
+        let is_in_signal = self.offset != 0.0 && self.offset.abs() < self.signal.reach();
+        chain.push_some(is_in_signal.then(|| RemoveDc::new(DC_SECONDS * self.stream_rate)));
         chain.push_some(self.shift("rx-shift", -self.offset));
         chain.push_some(self.resampler("rx-resample", self.stream_rate, self.signal.sample_rate));
     }

@@ -34,6 +34,8 @@ pub struct Tally {
     pub good_bits: u64,
     /// The stream ended inside a frame, which is among the lost.
     pub cut_short: bool,
+    /// It has all the frames that were asked for.
+    pub is_full: bool,
     pub bit_errors: BitErrors,
     pub estimates: Estimates,
     pub progress: Progress,
@@ -100,7 +102,7 @@ impl Block for Meter {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if Some(self.tally.frames_received) == self.limit {
+        if self.tally.is_full || self.limit == Some(0) {
             return Ok(());
         }
         self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);
@@ -115,6 +117,7 @@ impl Block for Meter {
                 // Whatever was read beyond this frame plays no part in the result.
                 self.tally.progress.samples =
                     (measurement.extent.start + measurement.extent.len).round() as u64;
+                self.tally.is_full = true;
                 out.stop();
             }
         }

@@ -29,7 +29,7 @@ fn a_wrong_flowgraph_is_refused_with_its_file_line_and_key() {
 #[test]
 fn bad_arguments_are_refused_with_the_fix() {
     let folder = Folder::new();
-    folder.write("air.cs16", [0; 64]);
+    folder.write("air.dat", [0; 64]);
     folder.write("air.cf32", [0; 64]);
     for (arguments, part) in [
         ("run repeatr", "repeater, vehicular, wire"),
@@ -48,9 +48,28 @@ fn bad_arguments_are_refused_with_the_fix() {
         ("tx repeater --out x.cf32 --format cs99", "cf32"),
         ("rx repeater --in absent.cf32", "absent.cf32"),
         ("rx repeater --in .", "folder"),
-        ("rx repeater --in air.cs16", "--format"),
+        ("rx repeater --in air.dat", "--format"),
         ("rx repeater --in air.cf32 --set receiver.csi=perfect", "only with `run`"),
         ("rx repeater --in air.cf32 --tap fft=air.cf32 --force", "also the input"),
+        ("rx repeater", "--in FILE"),
+        ("rx repeater --in air.cf32 --rate 1e6", "too slow"),
+        ("rx repeater --in air.cf32 --rate fast", "2MHz"),
+        ("rx repeater --in air.cf32 --offset -500kHz", "lies outside"),
+        ("rx repeater --in air.cf32 --channel 1", "--channels"),
+        ("rx repeater --in air.cf32 --record air.cf32 --force", "also the input"),
+        ("rx repeater --in - --format sigmf", "not a pipe"),
+        ("rx virtual-radio --rate 2e6", "describe a file"),
+        ("tx repeater --out x.dat", "--format"),
+        ("tx repeater --out - --format sigmf", "not a pipe"),
+        ("tx repeater --out x.cf32 --annotate", "needs SigMF"),
+        ("tx repeater --out x.cf32 --rate 1e9", "128 times"),
+        ("run repeater --tap fft=x.sigmf-meta", "raw files"),
+        ("run virtual-radio --set receiver.csi=perfect", "without a radio"),
+        ("run wire --set radio.frequency=1e9", "which radio"),
+        ("run wire --set radio.args=uhd", "KEY=VALUE"),
+        ("run wire --set radio=b211", "did you mean `b210`"),
+        ("devices --args b200", "KEY=VALUE"),
+        ("devices wire", "no [radio]"),
         ("init nothing", "repeater, vehicular, wire"),
     ] {
         folder.run(arguments).expect(2, &[part]);
@@ -90,4 +109,30 @@ fn a_full_disk_is_a_failure_with_a_summary() {
     let run = Folder::new().run("tx wire --out /dev/full --json");
     run.expect(1, &["/dev/full", "No space left"]);
     assert!(run.out.contains("\"final\":true"));
+}
+
+/// The driver does not exist, so nothing could be sent even if the guard failed.
+#[test]
+fn transmitting_needs_a_frequency_that_the_user_gave() {
+    let folder = Folder::new();
+    folder.run("tx virtual-radio --frames 1 --out other.sigmf-meta").expect(0, &[]);
+    for flowgraph in ["wire", "virtual-radio", "other.sigmf-meta"] {
+        for command in ["tx", "run"] {
+            let arguments = format!("{command} {flowgraph} --set radio.args=driver=absent");
+            folder.run(&arguments).expect(2, &["frequency that you give", "radio.frequency"]);
+            let given = folder.run(&format!("{arguments} --set radio.frequency=2.45GHz"));
+            assert!(given.status == Some(2) && !given.err.contains("that you give"));
+        }
+    }
+}
+
+#[cfg(not(feature = "soapy"))]
+#[test]
+fn a_build_without_soapy_says_how_to_get_it() {
+    let folder = Folder::new();
+    for command in ["run", "tx", "rx", "devices"] {
+        folder.run(&format!("{command} virtual-radio")).expect(2, &["--features soapy"]);
+    }
+    folder.run("devices --args driver=echovirtual").expect(2, &["--features soapy"]);
+    assert!(folder.run("check virtual-radio").out.contains("radio-tx"));
 }

@@ -121,6 +121,7 @@ fn check_describes_the_link_and_warns_of_a_long_delay() {
         .run("check wire --set channel.cfo_hz=2e5 --set channel.clock_ppm=1500")
         .expect(0, &["cfo_hz", "clock_ppm"]);
     folder.run("check repeater --set channel.doppler_hz=300").expect(0, &["pilot_interval"]);
+    folder.run("check repeater --set channel.doppler_hz=70").expect(0, &["pilot_interval"]);
     let json = folder.run("check repeater --threads 3 --json").json();
     assert!(
         json["delay_spread"] == 24.0
@@ -136,7 +137,8 @@ fn init_writes_flowgraphs_that_run() {
         let name = path.file_stem().unwrap().to_str().unwrap();
         folder.run(&format!("init {name}")).expect(0, &["Wrote"]);
         assert_eq!(folder.read(&format!("{name}.toml")), std::fs::read(&path).unwrap());
-        let run = folder.run(&format!("run {name}.toml --frames 5 --unpaced --json"));
+        let run =
+            folder.run(&format!("run {name}.toml --frames 5 --unpaced --json --set radio=none"));
         assert!(run.json()["frames_received"] == 5 && run.err.is_empty(), "{}", run.err);
     }
 }
@@ -155,11 +157,34 @@ fn taps_go_to_files() {
 #[test]
 fn bench_measures_working_links() {
     let figures = Folder::new().run("bench --seconds 0.3 --json").json();
-    for part in ["transmitter", "receiver", "link", "transforms"] {
+    for part in ["transmitter", "receiver", "search", "search_with_tones", "link", "transforms"] {
         assert!(figures[part]["samples_per_second"].as_f64().unwrap() > 0.0, "{part}");
     }
     assert!(
         figures["receiver"]["frames_ok"].as_u64() > Some(0)
             && figures["receiver"]["frames_lost"] == 0
     );
+}
+
+#[test]
+fn each_profile_has_the_right_antenna_for_the_band() {
+    let folder = Folder::new();
+    for (profile, megahertz, antennas) in [
+        ("b200", 2450, ["TX/RX", "RX2"]),
+        ("b210", 915, ["TX/RX", "RX2"]),
+        ("n210", 2450, ["TX/RX", "RX2"]),
+        ("X310", 2450, ["TX/RX", "RX2"]),
+        ("limesdr-usb", 433, ["BAND1", "LNAW"]),
+        ("limesdr-usb", 868, ["BAND1", "LNAL"]),
+        ("limesdr-usb", 1296, ["BAND1", "LNAW"]),
+        ("limesdr-usb", 2450, ["BAND2", "LNAH"]),
+        ("limesdr-mini", 868, ["BAND2", "LNAW"]),
+        ("limesdr-mini", 1800, ["BAND2", "LNAH"]),
+        ("LimeSDR_Mini", 2450, ["BAND1", "LNAH"]),
+    ] {
+        let settings = format!("--set radio={profile} --set radio.frequency={megahertz}MHz");
+        let radios = &folder.run(&format!("check wire --json {settings}")).json()["radios"];
+        assert_eq!([&radios[0]["antenna"], &radios[1]["antenna"]], antennas, "{settings}");
+    }
+    folder.run("check wire --set radio.profile=b210").expect(0, &["warning", "radio.frequency"]);
 }

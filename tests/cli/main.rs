@@ -3,5 +3,7 @@
 mod bad_input;
 mod commands;
 #[cfg(unix)]
+mod recordings;
+mod sigmf;
 mod stopping;
 mod support;

@@ -2,25 +2,12 @@
 
 use crate::support::*;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::process::{Child, Command};
 
 /// Waits for the first line, which shows that the link is running, and gives the stream back.
 fn after_first_line<R: Read>(stream: R) -> R {
     let mut reader = BufReader::with_capacity(1, stream);
     assert!(reader.read_line(&mut String::new()).unwrap() > 0);
     reader.into_inner()
-}
-
-fn interrupt(child: Child) -> Finished {
-    assert!(
-        Command::new("sh")
-            .arg("-c")
-            .arg(format!("kill -INT {}", child.id()))
-            .status()
-            .unwrap()
-            .success()
-    );
-    finish(child)
 }
 
 #[test]

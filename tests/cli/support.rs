@@ -64,6 +64,18 @@ pub fn finish(mut child: Child) -> Finished {
     Finished { status: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
 }
 
+/// Presses Ctrl-C, and waits.
+pub fn interrupt(child: Child) -> Finished {
+    let mut kill = Command::new("sh");
+    assert!(kill.arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap().success());
+    finish(child)
+}
+
+/// The parsed metadata of a SigMF recording.
+pub fn metadata(folder: &Folder, base: &str) -> Value {
+    serde_json::from_slice(&folder.read(&format!("{base}.sigmf-meta"))).unwrap()
+}
+
 impl Finished {
     /// The last line of standard output, from a run that succeeded.
     #[track_caller]

@@ -28,6 +28,10 @@ fn chunks_and_threads_change_nothing() {
         "repeater channel.snr_db=0 frame.gap_samples=333",
         "repeater channel.snr_db=12 channel.repeaters.0.delay=7.5 channel.cfo_hz=31e3 \
          channel.clock_ppm=-40",
+        "field channel.snr_db=12 channel.cfo_drift_hz_per_s=200 channel.phase_noise_hz=5 \
+         channel.tone.offset_hz=1e5 channel.tone.level_db=-20 channel.interferer.level_db=-20 \
+         channel.settling_us=20 channel.driver_block_samples=1020 channel.invalid.every=50000 \
+         channel.slip={every=40000,insert_samples=9}",
         "vehicular channel.snr_db=12",
         "vehicular channel.snr_db=12 receiver.csi=perfect",
     ] {

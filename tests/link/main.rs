@@ -1,7 +1,9 @@
 //! Whole links, through the library's public interface.
 
 mod air_format;
+mod conditions;
 mod determinism;
+mod diagnosis;
 mod error_rates;
 mod field;
 mod shapes;

@@ -16,7 +16,11 @@ const CERTAIN: f32 = 25.0;
 const ATTEMPTS: usize = 3;
 
 pub enum Outcome {
-    Frame(Head),
+    /// Noise passes a header's CRC now and then, so a frame with a faint preamble is doubtful.
+    Frame {
+        head: Head,
+        is_doubtful: bool,
+    },
     /// A preamble beyond doubt, but no usable header.
     Rejected(Rejected),
     FalseAlarm,
@@ -59,7 +63,7 @@ impl Acquirer {
         if let Some(turns) = self.last_turns.take()
             && let Ok(head) = self.attempt(buffer, window, repetition, turns)
         {
-            return Outcome::Frame(head);
+            return Outcome::Frame { head, is_doubtful: false };
         }
         self.whole_turns.score(buffer, position, repetition);
         let threshold = self.whole_turns.threshold();
@@ -71,9 +75,11 @@ impl Acquirer {
                 break;
             }
             match self.attempt(buffer, window, repetition, whole_turns + repetition.turns) {
-                Ok(head) => return Outcome::Frame(head),
-                Err(Rejected::Corrupt) => {}
-                Err(rejected) => return Outcome::Rejected(rejected),
+                Ok(head) => return Outcome::Frame { head, is_doubtful: highest <= CERTAIN },
+                Err(Rejected::Unsupported) if highest > CERTAIN => {
+                    return Outcome::Rejected(Rejected::Unsupported);
+                }
+                Err(_) => {}
             }
         }
         if highest > CERTAIN { Outcome::Rejected(Rejected::Corrupt) } else { Outcome::FalseAlarm }

@@ -39,8 +39,8 @@ impl Blind {
     fn acquire(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
         let Some(candidate) = self.detector.take() else { return Ok(()) };
         match self.acquirer.acquire(&stream.buffer, candidate.position) {
-            Outcome::Frame(head) => {
-                self.tracker.begin(head, self.acquirer.response(), stream, out)?;
+            Outcome::Frame { head, is_doubtful } => {
+                self.tracker.begin(head, is_doubtful, self.acquirer.response(), stream, out)?;
                 self.frame_metric = candidate.metric;
                 self.in_step = true;
                 self.guard_frame();

@@ -2,13 +2,12 @@
 //!
 //! With `C₁` and `C₂` the correlations of each of two neighbouring symbols with its successor, the
 //! metric is `|C₁ − C₂|²/E²`, where `E` is their energy. It is `(S/(S + N))²` on a preamble at any
-//! level and carrier offset, and DC and tones cancel in it. DC is also taken out of the samples, or
-//! it would count as energy and hide a weak frame.
+//! level and carrier offset, and DC and tones cancel in it. Each symbol's mean is taken out as
+//! well, or DC would count as energy and hide a weak frame.
 
 use super::buffer::Buffer;
 use crate::dsp::ofdm::Grid;
-use crate::dsp::simd::{Cx, for_spans, sum_each, vectorized};
-use crate::dsp::vector;
+use crate::dsp::simd::{Cx, for_spans, sum_each, sum_halves, vectorized};
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
@@ -16,8 +15,11 @@ use std::collections::VecDeque;
 
 /// The metric is taken once a cell, and this many cells make one step.
 const CELLS: usize = 16;
-/// Cells kept from earlier steps: at least two symbols' worth.
-const KEPT: usize = 32;
+/// Cells kept from earlier steps: at least a symbol's worth.
+const KEPT: usize = 16;
+/// What is summed: the correlation's two parts, the energy, and the two parts of the earlier and of
+/// the later samples.
+const SUMS: usize = 7;
 /// On white noise the metric is exponential; the threshold is this many times its mean.
 const NOISE_MULTIPLE: f32 = 6.0;
 const HIGHEST_THRESHOLD: f32 = 0.25;
@@ -41,8 +43,9 @@ pub struct Detector {
     next: i64,
     /// Windows that start before this were skipped, wholly or in part.
     resumed: i64,
-    /// For each cell: the correlation's real part, its imaginary part, and the energy.
-    sums: [[f32; KEPT + CELLS]; 3],
+    /// Over each cell, and over the symbol that ends with it.
+    sums: [[f32; KEPT + CELLS]; SUMS],
+    moving: [[f32; KEPT + CELLS]; SUMS],
     lowest_threshold: f32,
     threshold: f32,
     /// Before this position a candidate must exceed this metric.
@@ -66,7 +69,8 @@ impl Detector {
             cells_per_symbol,
             next: -(lag as i64),
             resumed: -(lag as i64),
-            sums: [[0.0; KEPT + CELLS]; 3],
+            sums: [[0.0; KEPT + CELLS]; SUMS],
+            moving: [[0.0; KEPT + CELLS]; SUMS],
             lowest_threshold: threshold,
             threshold,
             guard: (i64::MIN, 0.0),
@@ -83,7 +87,7 @@ impl Detector {
     /// No candidate, present or future, lies before this.
     pub fn earliest(&self) -> i64 {
         let waiting = self.found.front().or(self.best.as_ref());
-        waiting.map_or(self.next - (KEPT * self.cell) as i64, |candidate| candidate.position)
+        waiting.map_or(self.next - (2 * KEPT * self.cell) as i64, |candidate| candidate.position)
     }
 
     /// The position of the oldest candidate.
@@ -147,42 +151,101 @@ impl Detector {
     /// The metric for each window that ends in one of the step's cells, and the highest of them.
     fn measure(&mut self, samples: &[Complex32]) -> ([f32; CELLS], f32) {
         let (cell, per_symbol) = (self.cell, self.cells_per_symbol);
-        let dc = vector::mean(samples);
         vectorized!(simd => {
-            let dc = Cx::splat(simd, dc);
             let zero = f32x16::splat(simd, 0.0);
-            let mut parts = [[zero; CELLS]; 3];
+            let mut parts = [[zero; CELLS]; 5];
             for index in 0..CELLS {
                 let early = &samples[index * cell..][..cell];
                 let late = &samples[index * cell + self.lag..][..cell];
                 let (mut straight, mut crossed, mut energy) = (zero, zero, zero);
+                let (mut early_sum, mut late_sum) = (zero, zero);
                 for_spans!(span in cell => {
-                    let early = span.trim(span.load(simd, early) - dc);
-                    let late = span.trim(span.load(simd, late) - dc).0;
+                    let (early, late) = (span.load(simd, early), span.load(simd, late).0);
                     straight = late.mul_add(early.0, straight);
                     crossed = late.mul_add(early.swap().0, crossed);
                     energy = late.mul_add(late, early.0.mul_add(early.0, energy));
+                    early_sum += early.0;
+                    late_sum += late;
                 });
                 parts[0][index] = straight;
                 parts[1][index] = crossed * Cx::pairs(simd, -1.0, 1.0).0;
                 parts[2][index] = energy;
+                (parts[3][index], parts[4][index]) = early_sum.deinterleave(late_sum);
             }
-            let mut windows = [[zero; 2]; 3];
-            for ((sums, parts), windows) in self.sums.iter_mut().zip(parts).zip(&mut windows) {
+            let (early_re, late_re) = sum_halves(parts[3]);
+            let (early_im, late_im) = sum_halves(parts[4]);
+            let (re, im, energy) = (sum_each(parts[0]), sum_each(parts[1]), sum_each(parts[2]));
+            let cells = [re, im, energy, early_re, early_im, late_re, late_im];
+            let mut windows = [[zero; SUMS]; 2];
+            for kind in 0..SUMS {
+                let sums = &mut self.sums[kind];
                 sums.copy_within(CELLS.., 0);
-                sum_each(parts).store_slice(&mut sums[KEPT..]);
+                cells[kind].store_slice(&mut sums[KEPT..]);
                 // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
+                let mut later = zero;
                 for back in 0..per_symbol {
-                    let earlier = KEPT - per_symbol - back;
-                    windows[0] += f32x16::from_slice(simd, &sums[earlier..][..CELLS]);
-                    windows[1] += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
+                    later += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
                 }
+                let moving = &mut self.moving[kind];
+                moving.copy_within(CELLS.., 0);
+                later.store_slice(&mut moving[KEPT..]);
+                windows[0][kind] = f32x16::from_slice(simd, &moving[KEPT - per_symbol..][..CELLS]);
+                windows[1][kind] = later;
             }
-            let [re, im, energy] = windows;
-            let scale = (energy[0] + energy[1]).mul_add(0.5, 1e-30).recip();
-            let (re, im) = ((re[0] - re[1]) * scale, (im[0] - im[1]) * scale);
+            let share = ((per_symbol * cell) as f32).recip();
+            let first = without_means(windows[0], share);
+            let second = without_means(windows[1], share);
+            let scale = (first[2] + second[2]).mul_add(0.5, 1e-30).recip();
+            let (re, im) = ((first[0] - second[0]) * scale, (first[1] - second[1]) * scale);
             let metrics = re.mul_add(re, im * im);
             (metrics.to_array(), metrics.reduce_max())
         })
+    }
+}
+
+/// A window's correlation and energy about the means of its two symbols, `share` being one over
+/// their length. Rounding spoils what lies far below the DC, so the energy keeps a little of it.
+#[inline(always)]
+fn without_means<S: Simd>(sums: [f32x16<S>; SUMS], share: f32) -> [f32x16<S>; 3] {
+    let [re, im, energy, early_re, early_im, late_re, late_im] = sums;
+    let steady = early_re * early_re + early_im * early_im + late_re * late_re + late_im * late_im;
+    [
+        re - (late_re * early_re + late_im * early_im) * share,
+        im - (late_im * early_re - late_re * early_im) * share,
+        energy - steady * (0.9999 * share),
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{cis, gaussian};
+
+    /// The work beyond the search itself is in trying candidates.
+    #[test]
+    fn dc_and_tones_bring_no_more_candidates_than_noise() {
+        let noise = gaussian(1, 2_000_000);
+        let candidates = |amplitude: f32, frequency: f64| {
+            let add = |(n, x): (usize, &Complex32)| x + cis(frequency * n as f64) * amplitude;
+            let mut buffer = Buffer::new(160, noise.len());
+            buffer.extend(&noise.iter().enumerate().map(add).collect::<Vec<_>>());
+            let mut detector =
+                Detector::new(Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 });
+            let mut count = 0;
+            while detector.needs() <= buffer.end() {
+                detector.step(&buffer);
+                while detector.take().is_some() {
+                    detector.false_alarm();
+                    count += 1;
+                }
+            }
+            count
+        };
+        // The threshold adapts, so counts of about 70 scatter by far less than Poisson's 12 %.
+        let usual = candidates(0.0, 0.0);
+        for frequency in [0.0, 1e-4, 1.0 / 320.0, 0.0371, -0.25] {
+            let count = candidates(10.0, frequency);
+            assert!(usual > 0 && count <= usual * 5 / 4, "{frequency}: {count} against {usual}");
+        }
     }
 }

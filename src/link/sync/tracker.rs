@@ -16,6 +16,11 @@ use crate::link::training;
 use crate::runtime::Output;
 use num_complex::Complex32;
 
+/// A pilot's likeness to the channel before it, times the subcarriers, is exponential on noise.
+/// From the first of these, it confirms a doubtful frame. From the second, it is clearly a pilot.
+const LIKELY_PILOT: f32 = 7.0;
+const CLEAR_PILOT: f32 = 16.0;
+
 /// A frame that is being received.
 #[derive(Clone, Copy)]
 struct Frame {
@@ -28,6 +33,8 @@ struct Frame {
     /// Symbols from the middle of the head to that anchor.
     tracked: f64,
     pilots: usize,
+    /// It counts as a frame only once its first pilot is found.
+    is_doubtful: bool,
 }
 
 pub struct Tracker {
@@ -62,6 +69,7 @@ impl Tracker {
     pub fn begin(
         &mut self,
         head: Head,
+        is_doubtful: bool,
         response: &[Complex32],
         stream: &mut Stream,
         out: &mut Output,
@@ -74,7 +82,15 @@ impl Tracker {
         stream.progress.last_head = Some(head.lock.timing.position as u64);
         let segment = Segment::first_of(self.grid, head.header);
         let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
-        self.frame = Some(Frame { head, segment, lock: head.lock, lead, tracked: 0.0, pilots: 0 });
+        self.frame = Some(Frame {
+            head,
+            segment,
+            lock: head.lock,
+            lead,
+            tracked: 0.0,
+            pilots: 0,
+            is_doubtful,
+        });
         Ok(())
     }
 
@@ -97,7 +113,7 @@ impl Tracker {
         out: &mut Output,
     ) -> Result<()> {
         // An end that the user asked for is no loss.
-        if by_end_of_stream && out.stopping() {
+        if frame.is_doubtful || by_end_of_stream && out.stopping() {
             return Ok(());
         }
         let cut =
@@ -132,10 +148,13 @@ impl Tracker {
         }
         let span = frame.lead + segment.symbols as f64;
         let pilot = self.read_pilot(stream, &frame, span);
-        let (drift, confirmed, nudge) = match pilot {
-            Some(drift) => (drift, self.pilot_matches(), self.recentre(&frame)),
-            None => (Drift::default(), false, Drift::default()),
-        };
+        let (likeness, width) = (pilot.map(|_| self.likeness()), grid.subcarriers as f32);
+        let is_missed = |likeness| likeness < (LIKELY_PILOT / width).min(0.25);
+        if std::mem::take(&mut frame.is_doubtful) && likeness.is_some_and(is_missed) {
+            return Ok(None);
+        }
+        let confirmed = likeness > Some((CLEAR_PILOT / width).max(0.1));
+        let (drift, nudge) = pilot.map(|drift| (drift, self.recentre(&frame))).unwrap_or_default();
         let lock = frame.lock.bent(drift, span).bent(nudge, span);
         let data = lock.after(frame.lead);
         stream.cut_segment(grid, data, segment);
@@ -170,11 +189,10 @@ impl Tracker {
         Ok(confirmed.then(|| frame.lock.end(grid, 0) - grid.fft_size as i64 / 2))
     }
 
-    /// Whether the measured channel resembles the reference far more than other samples could.
-    fn pilot_matches(&self) -> bool {
+    /// The squared correlation of the measured channel with the reference.
+    fn likeness(&self) -> f32 {
         let energies = vector::energy(&self.measured) * vector::energy(&self.reference);
-        let likeness = (16.0 / self.grid.subcarriers as f32).max(0.1);
-        vector::dot(&self.measured, &self.reference).norm_sqr() > likeness * energies
+        vector::dot(&self.measured, &self.reference).norm_sqr() / (energies + 1e-30)
     }
 
     /// Measures the channel on the pilot, and takes out the drift since the last anchor.

@@ -303,7 +303,8 @@ impl Path {
         let centre = self.get("frequency", Device::frequency)?;
         if (centre - self.stream_centre()).abs() > (0.1 * request.signal.margin).max(1e3) {
             return Err(Error::input(format!(
-                "radio.frequency: {} went to {centre:.0} Hz when asked for {:.0} Hz; choose another",
+                "radio.frequency: {} went to {centre:.0} Hz when asked for {:.0} Hz; \
+                 choose another",
                 self.radio.name,
                 self.stream_centre()
             )));

@@ -32,14 +32,6 @@ pub struct Piece {
     pub is_last: bool,
 }
 
-/// When timed bursts are due.
-struct Timetable {
-    /// The radio's time for the stream's first sample.
-    origin_ns: Option<i64>,
-    /// The last reading of the radio's clock.
-    reading: Option<(i64, Instant)>,
-}
-
 pub struct Writer {
     ring: Receiver,
     stream: TxStream,
@@ -48,7 +40,11 @@ pub struct Writer {
     channels: usize,
     rate: f64,
     buffer: Duration,
-    timetable: Option<Timetable>,
+    /// It sends timed bursts. They go by the radio's time for the stream's first sample, and by the
+    /// last reading of the radio's clock.
+    is_timed: bool,
+    origin_ns: Option<i64>,
+    reading: Option<(i64, Instant)>,
     /// When all that was written should have left, by the computer's clock.
     due: Instant,
     /// When the link last had no packet ready.
@@ -79,7 +75,9 @@ impl Writer {
             channels: path.tuned.channels.len(),
             rate: path.tuned.sample_rate,
             buffer: Duration::from_secs_f64(request.settings.buffer_seconds),
-            timetable: request.burst_seconds.map(|_| Timetable { origin_ns: None, reading: None }),
+            is_timed: request.burst_seconds.is_some(),
+            origin_ns: None,
+            reading: None,
             due: Instant::now(),
             starved_at: None,
             has_written: false,
@@ -94,16 +92,31 @@ impl Writer {
         (samples as f64 / self.rate * 1e9).round() as i64
     }
 
-    fn blame(&self, line: &Line) {
-        let was_starved = self.starved_at.is_some_and(|then| then.elapsed() < self.buffer + NAP);
-        line.shared.health.transmitter_slow.add(was_starved.into());
+    /// Whether the link has lately had no packet ready.
+    fn is_starved(&self) -> bool {
+        self.starved_at.is_some_and(|then| then.elapsed() < self.buffer + NAP)
+    }
+
+    fn note_starved(&mut self) {
+        // Until now the link kept the driver's buffer full, whatever the two clocks have done.
+        if !self.is_starved() && !self.is_timed {
+            self.due = self.due.max(Instant::now() + self.buffer);
+        }
+        self.starved_at = Some(Instant::now());
+    }
+
+    fn count_underflow(&mut self, line: &Line) {
+        if std::mem::take(&mut self.has_written) {
+            line.shared.health.underflows.add(1);
+            line.shared.health.transmitter_slow.add(self.is_starved().into());
+        }
     }
 
     fn count_late(&mut self, line: &Line) {
         if self.late_at.is_none_or(|then| then.elapsed() > self.buffer) {
             self.late_at = Some(Instant::now());
             line.shared.health.late_bursts.add(1);
-            self.blame(line);
+            line.shared.health.transmitter_slow.add(self.is_starved().into());
         }
     }
 
@@ -114,15 +127,13 @@ impl Writer {
             ErrorCode::Timeout => {}
             ErrorCode::TimeError => self.count_late(line),
             // LimeSuite reports an empty buffer as an underflow, even when a burst has ended.
-            ErrorCode::Underflow if is_lime && self.timetable.is_some() => {}
+            ErrorCode::Underflow if is_lime && self.is_timed => {}
             ErrorCode::Underflow if is_lime && self.is_draining && Instant::now() > self.due => {
                 self.is_drained = true;
             }
             ErrorCode::Underflow | ErrorCode::Corruption | ErrorCode::Overflow => {
-                if std::mem::take(&mut self.has_written) || self.is_draining && !is_lime {
-                    line.shared.health.underflows.add(1);
-                    self.blame(line);
-                }
+                self.has_written |= self.is_draining && !is_lime;
+                self.count_underflow(line);
             }
             _ => return Err(worker::vanished(&self.radio.name, &error)),
         }
@@ -133,7 +144,7 @@ impl Writer {
         for _ in 0..if self.has_status { 64 } else { 0 } {
             let mut flags = 0;
             match self.stream.read_status(&mut 0, &mut flags, &mut 0, 0) {
-                Ok(_) => self.is_drained |= self.timetable.is_none() && flags & END_BURST != 0,
+                Ok(_) => self.is_drained |= !self.is_timed && flags & END_BURST != 0,
                 Err(error)
                     if matches!(error.code, ErrorCode::Timeout | ErrorCode::NotSupported) =>
                 {
@@ -184,27 +195,27 @@ impl Writer {
     }
 
     /// The radio's time now.
-    fn radio_time(&mut self, table: &mut Timetable, line: &Line) -> Result<i64> {
-        if let Some((time, then)) = table.reading.filter(|last| last.1.elapsed() < CLOCK_READING) {
+    fn radio_time(&mut self, line: &Line) -> Result<i64> {
+        if let Some((time, then)) = self.reading.filter(|last| last.1.elapsed() < CLOCK_READING) {
             return Ok(time + then.elapsed().as_nanos() as i64);
         }
         let read = self.radio.device.get_hardware_time(None);
         let time = read.map_err(|error| worker::vanished(&self.radio.name, &error))?;
-        let last = table.reading.replace((time, Instant::now()));
+        let last = self.reading.replace((time, Instant::now()));
         line.beats.add(last.is_none_or(|last| last.0 != time).into());
         Ok(time)
     }
 
     /// Waits until `piece` is no more than the buffer ahead of the radio, and returns its time.
     /// If a burst can no longer be on time, it and all later ones are put back.
-    fn await_turn(&mut self, table: &mut Timetable, piece: Piece, line: &Line) -> Result<i64> {
+    fn await_turn(&mut self, piece: Piece, line: &Line) -> Result<i64> {
         let (lead, offset) = (self.buffer.as_nanos() as i64, self.nanoseconds(piece.position));
         loop {
-            let now = self.radio_time(table, line)?;
-            let time = *table.origin_ns.get_or_insert(now + lead - offset) + offset;
+            let now = self.radio_time(line)?;
+            let time = *self.origin_ns.get_or_insert(now + lead - offset) + offset;
             if piece.is_first && time < now + SHORTEST_NOTICE_NS {
                 self.count_late(line);
-                table.origin_ns = None;
+                self.origin_ns = None;
             } else if time <= now + lead {
                 self.due = Instant::now() + Duration::from_nanos((time - now).max(0) as u64);
                 return Ok(time);
@@ -216,13 +227,13 @@ impl Writer {
 
     fn send(&mut self, packet: &Batch, line: &Line) -> Result<()> {
         let Some(piece) = packet.tags.first::<Piece>() else { return Ok(()) };
-        let mut at_ns = None;
-        if let Some(mut table) = self.timetable.take() {
-            let time = self.await_turn(&mut table, piece, line);
-            self.timetable = Some(table);
-            at_ns = Some(time?).filter(|_| piece.is_first);
+        let time_ns = self.is_timed.then(|| self.await_turn(piece, line)).transpose()?;
+        // LimeSuite says nothing of a buffer that is empty for less than 100 ms.
+        let is_unreported = self.radio.family() == Family::Lime || !self.has_status;
+        if is_unreported && !self.is_timed && self.is_starved() && Instant::now() > self.due {
+            self.count_underflow(line);
         }
-        self.write(&packet.samples, at_ns, piece.is_last, line)?;
+        self.write(&packet.samples, time_ns.filter(|_| piece.is_first), piece.is_last, line)?;
         let aired = &line.shared.health.aired_ns;
         aired.add((self.nanoseconds(piece.position) as u64).saturating_sub(aired.get()));
         Ok(())
@@ -234,7 +245,7 @@ impl Writer {
     /// bursts, and drivers without a status, go by the clock.
     fn drain(&mut self, line: &Line) -> Result<()> {
         self.is_draining = true;
-        let has_signal = self.has_status && self.timetable.is_none();
+        let has_signal = self.has_status && !self.is_timed;
         let until = self.due + if has_signal { self.buffer + DRAIN_SLACK } else { NAP };
         while !self.is_drained && Instant::now() < until {
             self.rest(NAP / 10, line)?;
@@ -268,7 +279,9 @@ impl Pump for Writer {
                     patience = Duration::ZERO;
                 }
                 Err(Wait::TimedOut) => {
-                    self.starved_at = Some(Instant::now()).filter(|&now| now > settled);
+                    if Instant::now() > settled {
+                        self.note_starved();
+                    }
                     self.rest(Duration::ZERO, line)?;
                     line.beats.add(1);
                     patience = NAP;

@@ -1,0 +1,67 @@
+//! Radios that vanish, stop delivering, or never return from a call.
+
+use crate::virtual_air::*;
+use std::time::Instant;
+
+const BREAKDOWNS: [(&str, &str); 3] =
+    [("vanish_at", "stopped answering"), ("stall_at", "has stalled"), ("hang_at", "has stalled")];
+
+/// Checks the error and the summary of a program whose radio breaks down `at` seconds into its
+/// stream, and returns the summary.
+#[track_caller]
+fn summary_after(started: Started, at: f64, said: &str) -> serde_json::Value {
+    let run = started.finish();
+    run.expect(1, &[said, "(virtual)", "cable"]);
+    let summary: serde_json::Value = serde_json::from_str(run.out.lines().last().unwrap()).unwrap();
+    // The limit is the promise. The watch is 1.5 s, which leaves a busy computer over a second.
+    assert!(
+        summary["final"] == true && figure(&summary, "elapsed_seconds") < at + 3.0,
+        "{summary}"
+    );
+    summary
+}
+
+#[test]
+fn a_run_ends_with_its_summary_and_valid_recordings() {
+    for (model, name) in MODELS.iter().zip(["x.sigmf-meta", "x.sigmf", "x.sigmf-meta"]) {
+        on_each(&BREAKDOWNS, |air, (fault, said)| {
+            let started = air.start(
+                &format!("run wire --record {name} --annotate"),
+                &format!("{model},{fault}=0.5"),
+            );
+            let summary = summary_after(started, 0.5, said);
+            let [good, damaged, lost] = counts(&summary, FRAMES);
+            assert!(good > 0 && summary["frames_sent"] == good + damaged + lost, "{summary}");
+            let again = air.folder.run(&format!("rx {name} --json"));
+            assert!(again.json()["frames_ok"] == good && !again.err.contains("into a sample"));
+        });
+    }
+}
+
+#[test]
+fn a_transmitter_or_receiver_alone_ends_too_even_if_it_never_streamed() {
+    for at in [0.0, 0.4] {
+        on_each(&BREAKDOWNS, |air, (fault, said)| {
+            let commands = ["tx wire", "tx wire --set radio.bursts=true", "rx wire"];
+            let clock = Instant::now();
+            let started: Vec<_> = commands
+                .iter()
+                .zip(["n210", "lime", "b210"])
+                .map(|(command, model)| air.start(command, &format!("{model},{fault}={at}")))
+                .collect();
+            started.into_iter().for_each(|one| drop(summary_after(one, at, said)));
+            // A thread that is stuck in the driver must not hold up the exit either.
+            assert!(clock.elapsed().as_secs() < 10);
+        });
+    }
+}
+
+#[test]
+fn one_radio_of_two_takes_the_link_down_with_its_own_error() {
+    on_each(&[("tx", "lime"), ("rx", "n210")], |air, (side, model)| {
+        let failing =
+            format!("--set radio.{side}_args={}", air.args(&format!("{model},stall_at=0.3")));
+        let started = air.start(&format!("run wire {failing}"), "b210");
+        summary_after(started, 0.3, &format!("`radio-{side}` failed"));
+    });
+}

@@ -1,0 +1,12 @@
+//! The program on the virtual radio, through the real SoapySDR library.
+//!
+//! Every test names `driver=echovirtual`, so no other driver is ever asked to search.
+
+mod breakdowns;
+mod links;
+mod settings;
+#[allow(dead_code)]
+#[path = "../cli/support.rs"]
+mod support;
+mod two_hosts;
+mod virtual_air;
