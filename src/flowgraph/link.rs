@@ -18,6 +18,7 @@ use crate::runtime::{Block, Chain, Pace, Rechunk};
 use crate::waveform::dft_s_ofdm;
 use std::io::{Read, Write};
 use std::sync::Arc;
+use std::time::Instant;
 
 /// Where further threads start, best balance first.
 const THREAD_STARTS: [&str; 7] =
@@ -182,6 +183,8 @@ impl Link {
 
     /// Starts the link's threads.
     pub fn start(self) -> Result<Running> {
-        Ok(Running::new(self.chain.start(self.options.threads, &THREAD_STARTS)?, self.sources))
+        let started = Instant::now();
+        let threads = self.chain.start(self.options.threads, &THREAD_STARTS)?;
+        Ok(Running::new(threads, self.sources, started))
     }
 }

@@ -42,9 +42,9 @@ pub struct Running {
 }
 
 impl Running {
-    pub(super) fn new(threads: Threads, sources: Sources) -> Self {
+    pub(super) fn new(threads: Threads, sources: Sources, started: Instant) -> Self {
         let (tally, diagnosis) = Default::default();
-        Self { threads, sources, started: Instant::now(), ran_for: None, tally, diagnosis }
+        Self { threads, sources, started, ran_for: None, tally, diagnosis }
     }
 
     /// Asks the link to stop. Frames that are on their way are completed and counted.

@@ -188,3 +188,17 @@ fn each_profile_has_the_right_antenna_for_the_band() {
     }
     folder.run("check wire --set radio.profile=b210").expect(0, &["warning", "radio.frequency"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn the_set_up_script_installs_only_the_drivers_named() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/hardware/setup.sh");
+    let dry_run =
+        |radio| std::process::Command::new(script).args(["--dry-run", radio]).output().unwrap();
+    for (radio, own, other) in [("usrp", "module-uhd", "lms7"), ("lime", "module-lms7", "uhd")] {
+        let commands = String::from_utf8(dry_run(radio).stdout).unwrap();
+        assert!(commands.contains(own) && !commands.contains(other), "{commands}");
+        assert!(commands.contains("--no-install-recommends"));
+    }
+    assert_eq!(dry_run("hackrf").status.code(), Some(2));
+}

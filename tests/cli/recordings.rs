@@ -134,8 +134,8 @@ fn one_channel_of_several_is_decoded() {
         .expect(0, &["first of 3 channels", "no signal"]);
 }
 
-/// A pause and two frames at `rate`, `offset` hertz above the centre, with DC. They are made from the closed
-/// form of a band-limited signal, a sum of sincs.
+/// A pause and two frames at `rate`, `offset` hertz above the centre, with DC. They are made from
+/// the closed form of a band-limited signal, a sum of sincs.
 pub fn elsewhere(folder: &Folder, rate: f64, offset: f64) -> Vec<u8> {
     use std::f64::consts::{PI, TAU};
     let settings = "--set waveform.modulation=64qam --set frame.gap_samples=200";

@@ -139,7 +139,8 @@ fn what_cannot_be_read_is_refused_by_name() {
 #[test]
 fn a_recording_carries_its_flowgraph_and_marks_each_frame() {
     let folder = Folder::new();
-    let settings = "--set waveform.cyclic_prefix=16 --set frame.lead_in_samples=100 --set frame.gap_samples=50";
+    let settings = "--set waveform.cyclic_prefix=16 --set frame.lead_in_samples=100 \
+                    --set frame.gap_samples=50";
     folder
         .run(&format!("tx wire --frames 3 {settings} --out sent.sigmf-meta --annotate"))
         .expect(0, &[]);
@@ -171,7 +172,8 @@ fn a_recording_that_runs_out_of_space_stays_valid() {
     let folder = Folder::new();
     // Beyond the limit, in blocks of 512 bytes, a write fails as on a full disk.
     let script = format!(
-        "trap '' XFSZ; ulimit -f 2001; exec '{}' tx wire --frames 1000 --out x.sigmf-meta --annotate",
+        "trap '' XFSZ; ulimit -f 2001; \
+         exec '{}' tx wire --frames 1000 --out x.sigmf-meta --annotate",
         env!("CARGO_BIN_EXE_echomodem")
     );
     let mut shell = std::process::Command::new("sh");

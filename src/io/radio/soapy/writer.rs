@@ -122,17 +122,19 @@ impl Writer {
 
     /// Takes in what a write or the status reported.
     fn hear(&mut self, error: soapysdr::Error, line: &Line) -> Result<()> {
-        let is_lime = self.radio.family() == Family::Lime;
+        let knows_bursts = self.radio.family() == Family::Uhd;
         match error.code {
             ErrorCode::Timeout => {}
             ErrorCode::TimeError => self.count_late(line),
-            // LimeSuite reports an empty buffer as an underflow, even when a burst has ended.
-            ErrorCode::Underflow if is_lime && self.is_timed => {}
-            ErrorCode::Underflow if is_lime && self.is_draining && Instant::now() > self.due => {
+            // Other drivers report an empty buffer as an underflow, even when a burst has ended.
+            ErrorCode::Underflow if !knows_bursts && self.is_timed => {}
+            ErrorCode::Underflow
+                if !knows_bursts && self.is_draining && Instant::now() > self.due =>
+            {
                 self.is_drained = true;
             }
             ErrorCode::Underflow | ErrorCode::Corruption | ErrorCode::Overflow => {
-                self.has_written |= self.is_draining && !is_lime;
+                self.has_written |= self.is_draining && knows_bursts;
                 self.count_underflow(line);
             }
             _ => return Err(worker::vanished(&self.radio.name, &error)),
