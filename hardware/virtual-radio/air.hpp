@@ -7,6 +7,8 @@
 
 #include "model.hpp"
 
+#include <SoapySDR/Logger.hpp>
+
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -19,6 +21,7 @@
 #include <cerrno>
 #include <chrono>
 #include <cstdint>
+#include <filesystem>
 #include <limits>
 #include <stdexcept>
 #include <string>
@@ -73,6 +76,7 @@ struct Slot {
 class Air {
 public:
     explicit Air(const std::string &name) : path_(pathFor(name)) {
+        removeDeserted();
         join();
         void *mapped = MAP_FAILED;
         if (ftruncate(file_, sizeof(Memory)) == 0) {
@@ -83,19 +87,19 @@ public:
             fail(errno);
         }
         memory_ = static_cast<Memory *>(mapped);
-        while (!lock(F_OFD_SETLK, F_WRLCK, SEAT_LOCKS + seat_) && seat_ < 1000) {
+        while (!lock(file_, F_OFD_SETLK, F_WRLCK, SEAT_LOCKS + seat_) && seat_ < 1000) {
             ++seat_;
         }
     }
 
-    // The last to leave removes the file.
     ~Air() {
         munmap(memory_, sizeof(Memory));
-        lock(F_OFD_SETLK, F_UNLCK, PRESENCE_LOCK);
-        if (lock(F_OFD_SETLK, F_WRLCK, PRESENCE_LOCK) && isLinked()) {
-            unlink(path_.c_str());
-        }
         close(file_);
+        try {
+            removeDeserted();
+        } catch (const std::exception &error) {
+            SoapySDR::log(SOAPY_SDR_WARNING, error.what());
+        }
     }
 
     Air(const Air &) = delete;
@@ -118,7 +122,7 @@ public:
         }
         std::sort(order.begin(), order.end());
         for (const auto &[claimedAt, index] : order) {
-            if (!lock(F_OFD_SETLK, F_WRLCK, SLOT_LOCKS + static_cast<long>(index))) {
+            if (!lock(file_, F_OFD_SETLK, F_WRLCK, SLOT_LOCKS + static_cast<long>(index))) {
                 continue;
             }
             slot(index).horizon = std::numeric_limits<long long>::min();
@@ -133,7 +137,7 @@ public:
     }
 
     void release(std::size_t index) const {
-        lock(F_OFD_SETLK, F_UNLCK, SLOT_LOCKS + static_cast<long>(index));
+        lock(file_, F_OFD_SETLK, F_UNLCK, SLOT_LOCKS + static_cast<long>(index));
     }
 
 private:
@@ -147,13 +151,37 @@ private:
     static constexpr long SLOT_LOCKS = 1;
     static constexpr long SEAT_LOCKS = SLOT_LOCKS + SLOTS;
 
-    static std::string pathFor(const std::string &name) {
-        // A container's /dev/shm is often too small.
+    // How the paths of this user's airs begin. A container's /dev/shm is often too small.
+    static std::filesystem::path prefix() {
         struct statvfs shm{};
         const bool fits =
             statvfs("/dev/shm", &shm) == 0 && shm.f_blocks * shm.f_frsize > sizeof(Memory);
-        std::string path = fits ? "/dev/shm" : "/tmp";
-        path += "/echovirtual1-" + std::to_string(getuid()) + "-";
+        return std::filesystem::path(fits ? "/dev/shm" : "/tmp") /
+               ("echovirtual1-" + std::to_string(getuid()) + "-");
+    }
+
+    // Removes the airs that no device is on. One whose devices were all killed is left behind.
+    static void removeDeserted() {
+        const std::filesystem::path start = prefix();
+        std::error_code ignored;
+        for (const auto &entry :
+             std::filesystem::directory_iterator(start.parent_path(), ignored)) {
+            if (entry.path().string().rfind(start.string(), 0) != 0) {
+                continue;
+            }
+            const int file = open(entry.path().c_str(), O_RDWR | O_CLOEXEC | O_NOFOLLOW);
+            if (file < 0) {
+                continue;
+            }
+            if (lock(file, F_OFD_SETLK, F_WRLCK, PRESENCE_LOCK) && isLinked(file)) {
+                unlink(entry.path().c_str());
+            }
+            close(file);
+        }
+    }
+
+    static std::string pathFor(const std::string &name) {
+        std::string path = prefix();
         for (const unsigned char letter : name) {
             const bool isPlain = std::isalnum(letter) != 0 || letter == '-' || letter == '_';
             path +=
@@ -162,20 +190,20 @@ private:
         return path.substr(0, 240);
     }
 
-    bool lock(int command, short type, long byte) const {
+    static bool lock(int file, int command, short type, long byte) {
         struct flock range{};
         range.l_type = type;
         range.l_start = byte;
         range.l_len = 1;
-        return fcntl(file_, command, &range) == 0;
+        return fcntl(file, command, &range) == 0;
     }
 
-    [[nodiscard]] bool isLinked() const {
+    static bool isLinked(int file) {
         struct stat status{};
-        return fstat(file_, &status) == 0 && status.st_nlink > 0;
+        return fstat(file, &status) == 0 && status.st_nlink > 0;
     }
 
-    // Opens the file, again if the last device to leave removes it just then.
+    // Opens the file, again if another device removes it just then.
     void join() {
         for (;;) {
             file_ = open(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
@@ -186,14 +214,10 @@ private:
             if (status.st_uid != geteuid()) {
                 fail(EACCES);
             }
-            // What was left by devices that were all killed is not on the air any more.
-            if (lock(F_OFD_SETLK, F_WRLCK, PRESENCE_LOCK) && ftruncate(file_, 0) != 0) {
+            if (!lock(file_, F_OFD_SETLKW, F_RDLCK, PRESENCE_LOCK)) {
                 fail(errno);
             }
-            if (!lock(F_OFD_SETLKW, F_RDLCK, PRESENCE_LOCK)) {
-                fail(errno);
-            }
-            if (isLinked()) {
+            if (isLinked(file_)) {
                 return;
             }
             close(file_);

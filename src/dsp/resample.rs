@@ -95,6 +95,7 @@ impl Resampler {
             2 => self.filter::<2>(&mut out[old..]),
             3 => self.filter::<3>(&mut out[old..]),
             4 => self.filter::<4>(&mut out[old..]),
+            5 => self.filter::<5>(&mut out[old..]),
             _ => self.filter::<0>(&mut out[old..]),
         };
         self.held.iter_mut().for_each(|parts| drop(parts.drain(..spent)));

@@ -152,9 +152,14 @@ fn files_saved_on_windows_read_the_same() {
         Flowgraph::load(file.path(), &[]).map(|flowgraph| format!("{flowgraph:?}"))
     };
     let latin1 = [REPEATER.as_bytes(), b"# 16.7 \xB5s"].concat();
-    for bytes in
-        [latin1, text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)]
-    {
+    let pasted = REPEATER.replace(' ', "\u{A0}").replace('\n', "\r").into_bytes();
+    for bytes in [
+        latin1,
+        pasted,
+        text.clone().into_bytes(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ] {
         assert_eq!(load(&bytes).unwrap(), load(REPEATER.as_bytes()).unwrap());
     }
     assert!(load(&[b' '; 2 << 20]).unwrap_err().to_string().contains("1 MiB"));

@@ -66,7 +66,9 @@ impl Conversion {
         let pass = reach.max(0.4 * lower);
         // The stream's centre holds a radio's DC, so it is filtered out if there is room.
         let (pass, stop) = match self.offset.abs() {
-            centre if centre >= reach + 0.06 * lower && centre < lower - pass => (reach, centre),
+            centre if centre >= reach + 0.06 * lower && centre < lower - pass => {
+                (reach.max(centre - 0.115 * lower), centre)
+            }
             _ => (pass, lower - pass),
         };
         let edges = Edges { pass: pass / input_rate, stop: stop / input_rate };

@@ -67,6 +67,8 @@ fn a_signal_that_gives_no_frames_is_described() {
         ("waveform.cyclic_prefix=16 frame.gap_samples=200000", "cyclic_prefix"),
         ("waveform.fft_size=256 waveform.subcarriers=80", "this link's is 1.08 MHz"),
         ("channel.signal=false channel.interferer.subcarriers=32", "wide"),
+        ("channel.signal=false channel.interferer.level_db=0", "wide"),
+        ("waveform.fft_size=256 waveform.subcarriers=200", "about 1.5"),
         ("channel.cfo_hz=300e3", "300 kHz above"),
         ("channel.cfo_hz=-195e3", "195 kHz below"),
     ] {

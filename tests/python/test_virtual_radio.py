@@ -2,8 +2,10 @@
 
 import os
 import subprocess
+import sys
 import time
 import unittest
+from pathlib import Path
 
 import numpy as np
 import SoapySDR as soapy
@@ -179,3 +181,15 @@ class VirtualRadio(unittest.TestCase):
         self.assertEqual(b210.readStream(two, rooms, 10).ret, soapy.SOAPY_SDR_STREAM_ERROR)
         unset = soapy.Device("driver=echovirtual,model=lime,air=unset")
         self.assertRaises(RuntimeError, unset.activateStream, self.stream(unset, RX))
+
+    def test_an_air_whose_devices_were_killed_is_cleared_away(self):
+        def files():
+            folders = map(Path, ["/dev/shm", "/tmp"])
+            return [file for folder in folders for file in folder.glob(f"echovirtual*{self.air}x")]
+
+        opening = f"radio = SoapySDR.Device('driver=echovirtual,air={self.air}x')"
+        script = f"import os, SoapySDR; {opening}; os._exit(0)"
+        subprocess.run([sys.executable, "-c", script], check=True)
+        self.assertEqual(len(files()), 1)
+        self.radio("b210")
+        self.assertEqual(files(), [])

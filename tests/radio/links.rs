@@ -100,12 +100,13 @@ fn faults_of_the_path_are_told_live_and_in_the_summary() {
     let cases = [
         ("b210,loss_db=200", "", "no signal"),
         ("lime,loss_db=70", "--set radio.tx_antenna=BAND1", "no signal"),
+        ("n210,loss_db=200", "", "no signal"),
         ("n210", "--set radio.rx_frequency=2450.3MHz", "signal but no frames"),
         ("b210", "--set radio.rx_gain_db=55", "clipping"),
         ("b210", "--set radio.tx_frequency=2450.11MHz", "offset near the limit"),
         ("b210", "--set channel.repeaters=[{delay=50}]", "echoes longer than the prefix"),
     ];
-    for some in cases.chunks(3) {
+    for some in cases.chunks(4) {
         on_each(some, |air, (device, flags, said)| {
             let run = air.run(&format!("run wire --seconds 1.2 {flags}"), device);
             let is_told = |line: &str| line.contains(&format!("\"warnings\":[\"{said}: "));

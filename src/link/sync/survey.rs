@@ -7,6 +7,7 @@ use crate::dsp::ofdm::{Grid, Transform};
 use crate::dsp::{ZERO, vector};
 use num_complex::Complex32;
 use std::f32::consts::TAU;
+use std::ops::Range;
 
 const BINS: usize = 128;
 /// One transform is taken in every so many samples, and so many are averaged.
@@ -14,6 +15,10 @@ const STRIDE: u64 = 1024;
 const AVERAGED: usize = 64;
 /// Bins within ±3/8 of the sample rate. Beyond them a radio's own filter lowers the noise.
 const FLAT_BINS: usize = 96;
+/// In these, counted from each end, such a filter has taken less than this factor, and a signal as
+/// wide as Wi-Fi's has ended.
+const SHOULDER_BINS: Range<usize> = 7..10;
+const SHOULDER_DROP: f32 = 10.0;
 
 /// A signal that was seen. Frequencies are in cycles per sample.
 #[derive(Clone, Copy, Debug)]
@@ -94,10 +99,15 @@ impl Survey {
         // Without noise, what lies 60 dB down is the window's leakage from a tone.
         let floor = sorted[FLAT_BINS / 12].max(1e-6 * total);
         let level = sorted[FLAT_BINS - self.narrowest];
+        let shoulders = SHOULDER_BINS.map(|bin| spectrum[bin] + spectrum[BINS - bin]);
+        let shoulder =
+            (shoulders.sum::<f32>() / (2 * SHOULDER_BINS.len()) as f32).max(1e-6 * total);
         // In noise a bin's deviation is 1/√averaged of its mean; these two lie about 2 apart.
-        if level <= floor * (1.0 + 5.0 / averaged.sqrt()).powf(1.5) {
-            return;
-        }
+        let floor = match level > floor * (1.0 + 5.0 / averaged.sqrt()).powf(1.5) {
+            true => floor,
+            false if sorted[FLAT_BINS / 2] > SHOULDER_DROP * shoulder => shoulder,
+            false => return,
+        };
         let edge = (0.5 * (floor + level)).min(10.0 * floor).max(0.05 * level);
         let filled = || (0..BINS).filter(|&bin| spectrum[bin] > edge);
         let turn = |bin: usize| Complex32::cis(TAU * (bin as f32 / BINS as f32 - 0.5));
