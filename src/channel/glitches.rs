@@ -66,14 +66,19 @@ impl Block for Settling {
         let (position, end) = (batch.position(), batch.position() + batch.samples.len() as u64);
         let starts = batch.tags.iter::<FrameStart>();
         self.starts.extend(starts.map(|(offset, _)| position + offset as u64));
-        for &start in &self.starts {
-            for place in start.max(position)..end.min(start + self.samples) {
+        while let Some(&start) = self.starts.front() {
+            let settled =
+                self.starts.get(1).map_or(u64::MAX, |&next| next).min(start + self.samples);
+            for place in start.max(position)..end.min(settled) {
                 let done = (place - start) as f32 / self.samples as f32;
                 batch.samples[(place - position) as usize] *=
                     Complex32::from_polar(done, 10.0 * TAU * (1.0 - done).powi(2));
             }
+            if settled > end {
+                break;
+            }
+            self.starts.pop_front();
         }
-        self.starts.retain(|start| start + self.samples > end);
         out.send(batch)
     }
 }

@@ -52,7 +52,7 @@ pub enum Command {
         #[command(flatten)]
         flags: RxFlags,
     },
-    /// List the radios there are, or try a flowgraph's settings on its radio without transmitting
+    /// List the radios there are, or try a flowgraph's settings on its radio, sending no samples
     Devices {
         #[arg(help = flowgraph_help())]
         flowgraph: Option<PathBuf>,

@@ -44,7 +44,7 @@ fn probe(flowgraph: &Path, args: Option<String>, mut flags: CommonFlags) -> Resu
     let link = Link::on_air(&flowgraph, &flags.options(), both, Radios::Probe)?;
     describe(&flowgraph, &link, &flags)?;
     if !flags.json {
-        print("The radio took these settings. Nothing was transmitted.\n")?;
+        print("The radio took these settings. No samples were sent.\n")?;
     }
     Ok(())
 }

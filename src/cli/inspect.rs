@@ -19,7 +19,7 @@ pub fn check(flowgraph: &Path, flags: &CommonFlags) -> Result<()> {
         None => Link::run(&flowgraph, &flags.options())?,
     };
     describe(&flowgraph, &link, flags)?;
-    let lacking = |&way| flowgraph.radio.as_ref()?.require(way, way == Direction::Tx).err();
+    let lacking = |&way| flowgraph.radio.as_ref()?.require(way).err();
     both.iter().find_map(lacking).inspect(|error| log::warn!("{error}"));
     Ok(())
 }

@@ -58,8 +58,7 @@ impl Link {
             radio::imagine(&request)
         } else {
             for &direction in directions {
-                let radiates = direction == Direction::Tx && radios == Radios::Open;
-                settings.require(direction, radiates).map_err(|e| e.within(&flowgraph.name))?;
+                settings.require(direction).map_err(|error| error.within(&flowgraph.name))?;
             }
             radio::open(&request)?
         };

@@ -117,7 +117,7 @@ fn transmitting_needs_a_frequency_that_the_user_gave() {
     let folder = Folder::new();
     folder.run("tx virtual-radio --frames 1 --out other.sigmf-meta").expect(0, &[]);
     for flowgraph in ["wire", "virtual-radio", "other.sigmf-meta"] {
-        for command in ["tx", "run"] {
+        for command in ["tx", "run", "devices"] {
             let arguments = format!("{command} {flowgraph} --set radio.args=driver=absent");
             folder.run(&arguments).expect(2, &["frequency that you give", "radio.frequency"]);
             let given = folder.run(&format!("{arguments} --set radio.frequency=2.45GHz"));

@@ -134,6 +134,8 @@ fn what_cannot_be_read_is_refused_by_name() {
         folder.run(&format!("rx wire --in {name}")).expect(2, &[name, said]);
     }
     folder.run("rx wire --in z.sigmf-data --format cs8").expect(0, &[]);
+    folder.write("y.sigmf.cs8", [1; 2000]);
+    folder.run("rx wire --in y.sigmf.cs8").expect(0, &[]);
 }
 
 #[test]

@@ -65,3 +65,14 @@ fn one_radio_of_two_takes_the_link_down_with_its_own_error() {
         summary_after(started, 0.3, &format!("`radio-{side}` failed"));
     });
 }
+
+#[test]
+fn ctrl_c_ends_a_run_whose_transmitter_is_stuck_on_an_output() {
+    on_each(&["b210"], |air, model| {
+        // Opening both ends waits for no one, and nothing is ever read.
+        let _unread =
+            std::fs::File::options().read(true).write(true).open(air.fifo("unread")).unwrap();
+        let started = air.start("run wire --tap frame=unread --set radio.buffer_ms=10", model);
+        started.streaming().interrupt().expect(1, &["nothing reads"]);
+    });
+}

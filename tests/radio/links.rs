@@ -125,8 +125,7 @@ fn the_block_that_is_too_slow_is_named() {
         ("lime", "ifft", "underflow"),
     ];
     on_each(&cases, |air, (model, block, fault)| {
-        let fifo = air.folder.path("slow");
-        assert!(std::process::Command::new("mkfifo").arg(&fifo).status().unwrap().success());
+        let fifo = air.fifo("slow");
         let arguments =
             format!("run wire --frames 400 --set radio.buffer_ms=100 --tap {block}=slow");
         let started = air.start(&arguments, &format!("{model},slack_ms=0"));

@@ -16,9 +16,7 @@ fn devices_lists_radios_with_arguments_that_open_them() {
             let probed =
                 run(&format!("devices virtual-radio --args {}", radio["args"].as_str().unwrap()));
             let hardware = radio["label"].as_str().unwrap().strip_prefix("Virtual ").unwrap();
-            assert!(
-                probed.out.contains(hardware) && probed.out.contains("Nothing was transmitted")
-            );
+            assert!(probed.out.contains(hardware) && probed.out.contains("No samples were sent"));
         }
         assert!(run("devices driver=echovirtual").out.contains("Virtual N210"));
         run("devices virtual-radio --args driver=echovirtual")

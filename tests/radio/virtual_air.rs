@@ -71,6 +71,13 @@ impl Air {
         command
     }
 
+    /// Makes a named pipe in the folder.
+    pub fn fifo(&self, name: &str) -> std::path::PathBuf {
+        let path = self.folder.path(name);
+        assert!(Command::new("mkfifo").arg(&path).status().unwrap().success());
+        path
+    }
+
     pub fn run(&self, arguments: &str, device: &str) -> Finished {
         self.start(arguments, device).finish()
     }

@@ -78,9 +78,9 @@ impl Settings {
     }
 
     /// The frequency of a direction, once it is known to have all that opening it needs.
-    /// `radiates` says that it is about to transmit.
-    pub fn require(&self, direction: Direction, radiates: bool) -> Result<f64> {
-        let side = self.side(direction);
+    pub fn require(&self, direction: Direction) -> Result<f64> {
+        // A transmitter leaks its oscillator as soon as it is tuned, so a probe counts too.
+        let (side, radiates) = (self.side(direction), direction == Direction::Tx);
         if side.args.get("driver").is_none() {
             let names: Vec<_> = self.profiles.iter().map(|profile| profile.name).collect();
             return Err(Error::input(format!(

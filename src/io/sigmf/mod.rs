@@ -62,7 +62,9 @@ impl Place {
     /// metadata names. `told` says that it is SigMF, and `has_format` that it can do without.
     pub fn find(path: &Path, told: bool, has_format: bool) -> Result<Option<Self>> {
         let base = path.with_extension("");
-        if has_extension(&base, ARCHIVE) && path.is_file() && Self::named(path).is_none() {
+        let is_compressed =
+            ["gz", "xz", "zip", "bz2", "zst"].iter().any(|end| has_extension(path, end));
+        if is_compressed && has_extension(&base, ARCHIVE) {
             return Err(files::refuse("read", path, "it is compressed; unpack it first"));
         }
         if told && files::is_stream(path) {
@@ -70,6 +72,7 @@ impl Place {
         }
         let place = match Self::named(path) {
             Some(place) => Some(place),
+            None if files::is_stream(path) => None,
             None if !path.exists() || path.is_dir() => {
                 let places = [Self::of_base(path), Self::Archive(beside(path, ARCHIVE))];
                 places.into_iter().find(|place| place.paths().iter().any(|path| path.exists()))

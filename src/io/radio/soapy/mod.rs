@@ -44,7 +44,7 @@ fn open_here(request: &Request) -> Result<Vec<End>> {
     let mut paths: Vec<Path> = Vec::new();
     for &direction in request.directions {
         let (settings, side) = (&request.settings, request.settings.side(direction));
-        let frequency = settings.require(direction, false)?;
+        let frequency = settings.require(direction)?;
         let radio = match paths.first().filter(|_| settings.tx.args == settings.rx.args) {
             Some(other) => other.radio.clone(),
             None => Arc::new(find::open(&side.args, request)?),

@@ -34,7 +34,8 @@ pub fn block(stream: RxStream, path: &Path, request: &Request, shared: Arc<Share
         blocked_at: None,
         blame_time: Duration::from_secs_f64(2.0 * buffer + 0.1),
     };
-    Receive { ring, worker: Worker::new(&path.radio.name, reader, shared) }
+    let longest_drain = Duration::from_secs_f64(3.0 * buffer + 2.5);
+    Receive { ring, worker: Worker::new(&path.radio.name, reader, shared), longest_drain }
 }
 
 /// Finds missing samples from the time stamps of reads.
@@ -181,6 +182,7 @@ impl Pump for Reader {
 pub struct Receive {
     ring: Receiver,
     worker: Worker<Reader>,
+    longest_drain: Duration,
 }
 
 impl Receive {
@@ -210,14 +212,22 @@ impl Block for Receive {
         Ok(())
     }
 
-    /// With a transmitter beside it, it listens on until all that was sent has arrived.
+    /// With a transmitter beside it, it listens on until all that was sent has arrived, or until
+    /// the transmitter has stood still for longer than its radio takes to drain.
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        if !self.worker.shared().has_transmitter {
-            self.worker.ask_to_quit();
+        let (mut batch, mut last_aired) = (Batch::default(), (0, Instant::now()));
+        loop {
+            let shared = self.worker.shared();
+            if shared.health.aired_ns.get() != last_aired.0 {
+                last_aired = (shared.health.aired_ns.get(), Instant::now());
+            }
+            if !shared.has_transmitter || last_aired.1.elapsed() > self.longest_drain {
+                self.worker.ask_to_quit();
+            }
+            if !self.pass_on(&mut batch, out)? {
+                return Ok(());
+            }
         }
-        let mut batch = Batch::default();
-        while self.pass_on(&mut batch, out)? {}
-        Ok(())
     }
 }
 
