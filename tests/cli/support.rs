@@ -80,8 +80,9 @@ impl Finished {
     /// The last line of standard output, from a run that succeeded.
     #[track_caller]
     pub fn json(&self) -> Value {
-        assert_eq!(self.status, Some(0), "{}", self.err);
-        serde_json::from_str(self.out.lines().last().unwrap()).unwrap()
+        let last = self.out.lines().last().unwrap_or_default();
+        assert_eq!(self.status, Some(0), "{}{last}", self.err);
+        serde_json::from_str(last).unwrap()
     }
 
     /// Checks the exit status, and that standard error has each of `parts`.

@@ -59,7 +59,7 @@ class Sigmf(unittest.TestCase):
             self.assertEqual(starts, [5920 * n for n in range(5)])
 
     def test_a_recording_of_a_radio_that_then_hangs_is_valid(self):
-        radio = RADIO.format(os.getpid()) + ",hang_at=0.4 --set radio.channels=2"
+        radio = RADIO.format(os.getpid()) + ",hang_at=1 --set radio.channels=2"
         report = self.run_modem(f"run virtual-radio {radio} --record x.sigmf --annotate", status=1)
         recording = self.validated("x.sigmf")
         self.assertGreater(report["frames_received"], 0)

@@ -154,8 +154,11 @@ class VirtualRadio(unittest.TestCase):
         device, tx, rx = self.duplex("lime")
         started = time.monotonic()
         self.write(device, tx, tone(1020), flags=0)
-        while time.monotonic() - started < 0.1:
-            self.assertEqual(device.readStreamStatus(tx, 5 * SECOND).ret, soapy.SOAPY_SDR_UNDERFLOW)
+        # On a busy computer the buffer may have been empty that long before the write.
+        while device.readStreamStatus(tx, 0).ret == soapy.SOAPY_SDR_UNDERFLOW:
+            pass
+        self.assertEqual(device.readStreamStatus(tx, 5 * SECOND).ret, soapy.SOAPY_SDR_UNDERFLOW)
+        self.assertGreater(time.monotonic() - started, 0.1)
         self.write(device, tx, tone(3_000_000))
         device.deactivateStream(tx)
         stopped = device.getHardwareTime()

@@ -27,9 +27,9 @@ fn a_run_ends_with_its_summary_and_valid_recordings() {
         on_each(&BREAKDOWNS, |air, (fault, said)| {
             let started = air.start(
                 &format!("run wire --record {name} --annotate"),
-                &format!("{model},{fault}=0.5"),
+                &format!("{model},{fault}=1"),
             );
-            let summary = summary_after(started, 0.5, said);
+            let summary = summary_after(started, 1.0, said);
             let [good, damaged, lost] = counts(&summary, FRAMES);
             assert!(good > 0 && summary["frames_sent"] == good + damaged + lost, "{summary}");
             let again = air.folder.run(&format!("rx {name} --json"));

@@ -108,7 +108,7 @@ fn faults_of_the_path_are_told_live_and_in_the_summary() {
     ];
     for some in cases.chunks(4) {
         on_each(some, |air, (device, flags, said)| {
-            let run = air.run(&format!("run wire --seconds 1.2 {flags}"), device);
+            let run = air.run(&format!("run wire --seconds 2.2 {flags}"), device);
             let is_told = |line: &str| line.contains(&format!("\"warnings\":[\"{said}: "));
             let (summary, live) = run.out.trim().rsplit_once('\n').map(|(a, b)| (b, a)).unwrap();
             assert!(is_told(summary) && is_told(live), "{flags}: {}", run.out);

@@ -13,7 +13,7 @@ fn ten_thousand_frames_arrive_on_each_model() {
         assert_eq!(counts(&heard, ["frames_received", "frames_lost"]), [10_000, 0], "{model}");
         assert_eq!(counts(&heard, FAULTS), [0; 5], "{model}");
         assert!((figure(&heard, "sample_rate") / rate - 1.0).abs() < 1e-7, "{model}");
-        // The emulator alone gives 1.8e-4 on these frames. A loss of 0.5 dB would give 2.6e-4.
+        // The emulator alone gives 1.85e-4 on these frames, and 2.6e-4 with 0.5 dB more noise.
         assert!(figure(&heard, "ber") < 2.6e-4, "{model}: {heard}");
         // Each radio has one oscillator for its carrier and its clock. So many frames give the
         // clock to 0.05 ppm.

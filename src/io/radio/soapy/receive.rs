@@ -15,8 +15,10 @@ use std::time::{Duration, Instant};
 
 /// UHD starts two channels together only at a time that lies this far ahead.
 const TIMED_START_NS: i64 = 150_000_000;
-/// How long after the last sample has left a receiver beside it goes on, beyond its buffer.
+/// How long after the last sample has left a receiver beside it goes on.
 const TAIL_SECONDS: f64 = 0.05;
+/// A radio's clock that is further ahead of its samples than this does not keep their time.
+const LONGEST_LAG_SECONDS: f64 = 10.0;
 
 pub fn block(stream: RxStream, path: &Path, request: &Request, shared: Arc<Shared>) -> Receive {
     let (rate, buffer) = (path.tuned.sample_rate, request.settings.buffer_seconds);
@@ -30,9 +32,8 @@ pub fn block(stream: RxStream, path: &Path, request: &Request, shared: Arc<Share
         packet_len,
         stamps: Stamps { rate, last: None, is_reported: false },
         remaining: request.seconds.map_or(u64::MAX, |seconds| (seconds * rate).ceil() as u64),
-        tail: ((buffer + TAIL_SECONDS) * rate) as u64,
+        buffer_seconds: buffer,
         blocked_at: None,
-        blame_time: Duration::from_secs_f64(2.0 * buffer + 0.1),
     };
     let longest_drain = Duration::from_secs_f64(3.0 * buffer + 2.5);
     Receive { ring, worker: Worker::new(&path.radio.name, reader, shared), longest_drain }
@@ -65,12 +66,11 @@ pub struct Reader {
     channels: usize,
     packet_len: usize,
     stamps: Stamps,
-    /// Samples, lost ones included, until it stops; and how many once the transmitter is done.
+    /// Samples, lost ones included, until it stops.
     remaining: u64,
-    tail: u64,
-    /// When the link last had no room for a packet, and how long that explains a loss.
+    buffer_seconds: f64,
+    /// When the link last had no room for a packet.
     blocked_at: Option<Instant>,
-    blame_time: Duration,
 }
 
 impl Reader {
@@ -82,7 +82,10 @@ impl Reader {
 
     fn count_overflow(&self, health: &Health) {
         health.overflows.add(1);
-        let was_blocked = self.blocked_at.is_some_and(|then| then.elapsed() < self.blame_time);
+        // A loss shows only once what the driver held before it has been read.
+        let explains =
+            |then: Instant| then.elapsed().as_secs_f64() < 2.0 * self.buffer_seconds + 0.1;
+        let was_blocked = self.blocked_at.is_some_and(explains);
         health.receiver_slow.add(was_blocked.into());
     }
 
@@ -150,10 +153,18 @@ impl Reader {
         true
     }
 
+    /// How far the samples read lie behind the air: by the radio's clock, or else a whole buffer.
+    fn lag_seconds(&self) -> f64 {
+        let now = self.radio.device.get_hardware_time(None).ok();
+        let lag =
+            now.zip(self.stamps.last).map(|(now, last)| now.saturating_sub(last.0) as f64 * 1e-9);
+        lag.filter(|&lag| lag > 0.0 && lag < LONGEST_LAG_SECONDS).unwrap_or(self.buffer_seconds)
+    }
+
     fn stream(&mut self, line: &Line) -> Result<()> {
         self.activate().map_err(cannot(&self.radio.name, "start receiving"))?;
         line.beats.add(1);
-        let mut packet = Batch::default();
+        let (mut packet, mut is_ending) = (Batch::default(), false);
         while self.remaining > 0 && !line.should_quit() {
             let read = self.fill(&mut packet, line);
             if !packet.samples.is_empty() {
@@ -162,8 +173,9 @@ impl Reader {
             if !self.deliver(&mut packet, line) || read.is_err() {
                 return read;
             }
-            if line.shared.is_all_sent.load(SeqCst) {
-                self.remaining = self.remaining.min(self.tail);
+            if !is_ending && line.shared.is_all_sent.load(SeqCst) {
+                is_ending = true;
+                self.remaining = ((self.lag_seconds() + TAIL_SECONDS) * self.stamps.rate) as u64;
             }
         }
         Ok(())
