@@ -6,7 +6,7 @@ use crate::dsp::ZERO;
 use crate::dsp::resample::{Edges, Resampler};
 use crate::dsp::rotate::{Ramp, rotate_stream};
 use crate::error::Result;
-use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 
 /// Output `n` is the input at `n·step`.
@@ -119,10 +119,6 @@ impl Block for Flush {
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        let mut zeros = Batch::default();
-        (0..self.1).step_by(BATCH_SAMPLES).try_for_each(|start| {
-            zeros.reuse(BATCH_SAMPLES.min(self.1 - start)).fill(ZERO);
-            out.send(&mut zeros)
-        })
+        out.send_zeros(&mut Batch::default(), self.1)
     }
 }

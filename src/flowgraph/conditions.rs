@@ -6,7 +6,7 @@ use crate::channel::{Conditions, FrontEnd, Oscillator, Recurring, Slip};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
 use crate::error::Result;
-use crate::link::AMPLITUDE;
+use crate::link::SIGNAL_POWER;
 use num_complex::Complex32;
 
 /// The time constant of a board's warm-up. It bounds the drift of a long run.
@@ -44,8 +44,6 @@ pub fn read(table: &Field, sample_rate: f64) -> Result<Conditions> {
         read_samples: key("read_samples").count(1..=1 << 30)?,
     })
 }
-
-const SIGNAL_POWER: f64 = AMPLITUDE as f64 * AMPLITUDE as f64;
 
 /// A power that is given in decibels above the signal's mean.
 fn power(level_db: &Field) -> Result<Option<f64>> {

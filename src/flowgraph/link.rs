@@ -7,7 +7,7 @@ use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
 use crate::io::read::{Layout, ReadSamples};
 use crate::io::write::WriteStream;
-use crate::link::AMPLITUDE;
+use crate::link::SIGNAL_POWER;
 use crate::link::clipping::Clipping;
 use crate::link::coding::{Decode, Encode};
 use crate::link::framer::Framer;
@@ -100,8 +100,8 @@ impl Link {
         let timed = samples.map(|samples| samples.div_ceil(schedule.period()));
         let limit = options.frames.into_iter().chain(timed).min();
         let sent = self.sources.sent.insert(Arc::default()).clone();
-        let restart = flowgraph.channel.conditions.restart_frames;
-        chain.push(TestFrames { header: schedule.header, limit, restart, sent });
+        let sequence_period = flowgraph.sequence_period();
+        chain.push(TestFrames { header: schedule.header, limit, sequence_period, sent });
         chain.push(Encode(grid));
         dft_s_ofdm::add_modulator(chain, grid);
         chain.push(Framer::new(schedule));
@@ -109,7 +109,7 @@ impl Link {
         if let Medium::Emulator { paced } = self.sources.medium {
             chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
         }
-        let density = f64::from(AMPLITUDE).powi(2) * grid.fft_size as f64 / grid.subcarriers as f64;
+        let density = SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64;
         flowgraph.channel.add_blocks(chain, density, options.seed);
     }
 

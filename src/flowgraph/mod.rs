@@ -32,6 +32,7 @@ pub use summary::Summary;
 use crate::channel::Channel;
 use crate::error::Result;
 use crate::io::conversion::Signal;
+use crate::link::header::SEQUENCE_PERIOD;
 use crate::link::layout::Schedule;
 use crate::link::sync::search_range;
 use crate::waveform::dft_s_ofdm::Receiver;
@@ -75,6 +76,11 @@ impl Flowgraph {
             root.expand("radio", "profile");
         }
         settings::read(name, &root, is_borrowed)
+    }
+
+    /// The frames after which the transmitter's sequence numbers start again.
+    fn sequence_period(&self) -> u64 {
+        self.channel.conditions.restart_frames.unwrap_or(SEQUENCE_PERIOD.into())
     }
 
     pub(crate) fn signal(&self) -> Signal {

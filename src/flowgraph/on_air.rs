@@ -43,8 +43,8 @@ impl Link {
             )));
         };
         let mut link = Self::empty(flowgraph, options, Medium::Radio)?;
-        let burst_samples = flowgraph.schedule.period() - flowgraph.schedule.gap_samples as u64
-            + flowgraph.channel.ringing() as u64;
+        let burst_samples = flowgraph.schedule.frame_samples()
+            + (flowgraph.schedule.lead_in_samples + flowgraph.channel.ringing()) as u64;
         let request = Request {
             settings: settings.clone(),
             signal: flowgraph.signal(),

@@ -12,7 +12,6 @@ use crate::io::radio::Direction;
 use crate::io::sigmf::write::{Annotation, Description, Record};
 use crate::io::write::WriteStream;
 use crate::link::coding::Decoded;
-use crate::link::header::SEQUENCE_PERIOD;
 use crate::link::sync::Measurement;
 use crate::runtime::{Batch, Block};
 use crate::text::units::si;
@@ -88,15 +87,15 @@ impl Link {
     /// Ends a transmitter in a recording. This creates its files.
     pub(crate) fn write(&mut self, target: &Target, annotate: bool) -> Result<()> {
         let (flowgraph, rate) = (&self.sources.flowgraph, self.sources.stream_rate);
-        let (schedule, restart) = (flowgraph.schedule, flowgraph.channel.conditions.restart_frames);
+        let (schedule, sequence_period) = (flowgraph.schedule, flowgraph.sequence_period());
         let scaled = move |samples: u64, scale: f64| (samples as f64 * scale).round() as u64;
         let scale = rate / flowgraph.sample_rate * flowgraph.channel.stretch();
         let lead_in = schedule.lead_in_samples as u64;
-        let count = scaled(schedule.period() - lead_in - schedule.gap_samples as u64, scale);
+        let count = scaled(schedule.frame_samples(), scale);
         let find = move |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
             for (offset, frame) in batch.tags.iter::<FrameStart>() {
                 let start = batch.position() + offset as u64 + scaled(lead_in, scale);
-                let sequence = frame.number % restart.unwrap_or(SEQUENCE_PERIOD.into());
+                let sequence = frame.number % sequence_period;
                 note(Annotation { start, count, sequence, intact: None });
             }
         };

@@ -29,9 +29,7 @@ pub struct Input {
 }
 
 pub fn open(path: &Path, hints: &Hints) -> Result<Input> {
-    let as_sigmf = hints.format.is_some_and(sigmf::is_format_name);
-    let named = hints.format.filter(|_| !as_sigmf);
-    let format = named.map(|name| Format::of_flag("--format", name)).transpose()?;
+    let (as_sigmf, format) = sigmf::read_flag("--format", hints.format)?;
     let mut input = match sigmf::Place::find(path, as_sigmf, format.is_some())? {
         Some(place) => sigmf::read::open(&place, format, hints.channels)?,
         None => open_raw(path, format, hints.channels)?,

@@ -19,9 +19,7 @@ pub struct Target {
 impl Target {
     /// `format` is the value of `flag`, if the user gave it.
     pub fn new(path: &Path, flag: &str, format: Option<&str>) -> Result<Self> {
-        let as_sigmf = format.is_some_and(sigmf::is_format_name);
-        let format =
-            format.filter(|_| !as_sigmf).map(|name| Format::of_flag(flag, name)).transpose()?;
+        let (as_sigmf, format) = sigmf::read_flag(flag, format)?;
         let place = sigmf::Place::named(path).or(as_sigmf.then(|| sigmf::Place::of_base(path)));
         let Some(place) = place else {
             let format = format.or_else(|| untold_format(path)).ok_or_else(|| {

@@ -98,10 +98,6 @@ impl Block for Framer {
         self.framed.samples.extend_from_slice(&self.pilot);
         out.send(&mut self.framed)?;
         let gap = if segment.is_last() { self.schedule.gap_samples } else { 0 };
-        for start in (0..gap).step_by(BATCH_SAMPLES) {
-            self.framed.reuse(BATCH_SAMPLES.min(gap - start)).fill(ZERO);
-            out.send(&mut self.framed)?;
-        }
-        Ok(())
+        out.send_zeros(&mut self.framed, gap)
     }
 }

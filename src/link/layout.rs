@@ -44,10 +44,14 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// Samples from a frame's preamble to the end of its last pilot.
+    pub fn frame_samples(self) -> u64 {
+        frame_symbols(self.grid, self.header) as u64 * self.grid.symbol_len() as u64
+    }
+
     /// Samples from the start of one frame to the start of the next.
     pub fn period(self) -> u64 {
-        let frame = frame_symbols(self.grid, self.header) as u64 * self.grid.symbol_len() as u64;
-        frame + (self.lead_in_samples + self.gap_samples) as u64
+        self.frame_samples() + (self.lead_in_samples + self.gap_samples) as u64
     }
 }
 

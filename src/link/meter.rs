@@ -102,7 +102,7 @@ impl Block for Meter {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if self.tally.is_full || self.limit == Some(0) {
+        if Some(self.tally.frames_received) == self.limit {
             return Ok(());
         }
         self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);

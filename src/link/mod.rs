@@ -19,6 +19,7 @@ pub mod training;
 /// The root-mean-square amplitude of transmitted samples: 14 dB below full scale, which leaves
 /// room for the peaks of plain OFDM.
 pub const AMPLITUDE: f32 = 0.2;
+pub const SIGNAL_POWER: f64 = AMPLITUDE as f64 * AMPLITUDE as f64;
 
 /// The gain after an inverse DFT that gives unit-power subcarriers the transmit amplitude.
 pub fn transmit_gain(grid: crate::dsp::ofdm::Grid) -> f32 {

@@ -1,6 +1,6 @@
 //! The test pattern, and the source of frames that carry it.
 
-use super::header::{Header, SEQUENCE_PERIOD};
+use super::header::Header;
 use crate::error::Result;
 use crate::fec::sequence::Sequence;
 use crate::runtime::{Batch, Block, Output};
@@ -17,7 +17,7 @@ pub struct TestFrames {
     pub header: Header,
     pub limit: Option<u64>,
     /// The sequence numbers start again after this many frames.
-    pub restart: Option<u64>,
+    pub sequence_period: u64,
     pub sent: Arc<AtomicU64>,
 }
 
@@ -32,8 +32,7 @@ impl Block for TestFrames {
             out.end_stream();
             return Ok(());
         }
-        let period = self.restart.unwrap_or(SEQUENCE_PERIOD.into());
-        let header = Header { sequence: (number % period) as u32, ..self.header };
+        let header = Header { sequence: (number % self.sequence_period) as u32, ..self.header };
         batch.clear();
         batch.bytes.resize(header.payload_bytes, 0);
         apply(header, &mut batch.bytes);

@@ -1,8 +1,9 @@
 //! The `Block` trait, and the hand-over from one block to the next.
 
-use super::Batch;
 use super::ring::Sender;
+use super::{BATCH_SAMPLES, Batch};
 use crate::error::{Error, ErrorKind, Result};
+use num_complex::Complex32;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
@@ -93,6 +94,14 @@ impl Output<'_> {
             return outcome;
         }
         self.stage.call(self.downstream, |block, out| block.process(batch, out))
+    }
+
+    /// Sends `count` zeros, in batches of the usual size that are made in `spare`.
+    pub(crate) fn send_zeros(&mut self, spare: &mut Batch, count: usize) -> Result<()> {
+        (0..count).step_by(BATCH_SAMPLES).try_for_each(|start| {
+            spare.reuse(BATCH_SAMPLES.min(count - start)).fill(Complex32::ZERO);
+            self.send(spare)
+        })
     }
 
     /// Whether the link has been asked to stop.

@@ -17,11 +17,15 @@ fn nearest_offset(signal: Signal) -> f64 {
     signal.reach() + 0.1 * signal.sample_rate
 }
 
+/// Where the oscillator is best put when the samples are shifted here.
+fn digital_offset(signal: Signal) -> f64 {
+    nearest_offset(signal).max(signal.sample_rate / 2.0)
+}
+
 /// The rate to ask for, where the radio's highest is `fastest`.
 pub fn sample_rate(request: &Request, family: Family, fastest: f64) -> f64 {
     let (settings, signal) = (&request.settings, request.signal);
-    let offset =
-        settings.lo_offset_hz.unwrap_or(nearest_offset(signal).max(signal.sample_rate / 2.));
+    let offset = settings.lo_offset_hz.unwrap_or(digital_offset(signal));
     let needed = (offset.abs() + signal.bandwidth / 2.0) / FLAT_SHARE;
     let raised = (needed / signal.sample_rate).ceil() * signal.sample_rate;
     let is_allowed = settings.lo_offset_hz.is_some() || raised <= fastest.min(FASTEST_OVERSAMPLING);
@@ -36,7 +40,7 @@ pub fn lo_offset(request: &Request, family: Family, sample_rate: f64, passband: 
     let (room, best) = match family {
         // There the radio's own filter removes it.
         Family::Uhd => (passband / 2.0, 0.75 * sample_rate),
-        _ => (FLAT_SHARE * sample_rate, 0.5 * signal.sample_rate),
+        _ => (FLAT_SHARE * sample_rate, digital_offset(signal)),
     };
     let choices = [best.max(nearest_offset(signal)), nearest_offset(signal)];
     let fitting = choices.into_iter().find(|offset| offset + signal.bandwidth / 2.0 <= room);

@@ -14,9 +14,12 @@ const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";
 const ARCHIVE: &str = "sigmf";
 
-/// Whether `--format` asks for SigMF.
-pub fn is_format_name(name: &str) -> bool {
-    name.eq_ignore_ascii_case(ARCHIVE)
+/// Whether the `value` of a format `flag` asks for SigMF, or else the sample format that it names.
+pub fn read_flag(flag: &str, value: Option<&str>) -> Result<(bool, Option<Format>)> {
+    match value {
+        Some(name) if name.eq_ignore_ascii_case(ARCHIVE) => Ok((true, None)),
+        _ => Ok((false, value.map(|name| Format::of_flag(flag, name)).transpose()?)),
+    }
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
