@@ -25,7 +25,9 @@ mod flowgraph;
 mod io;
 mod link;
 mod monitor;
+mod plot;
 mod runtime;
+mod study;
 mod text;
 mod waveform;
 

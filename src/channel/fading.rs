@@ -1,25 +1,151 @@
-//! The gains of a set of paths: drawn anew for each frame, or moving with a Doppler spectrum.
+//! The gains of a channel's paths, from independent Gaussian sources: drawn anew for each frame,
+//! or moving with a Doppler spectrum.
 
+use super::branch::Branch;
 use super::hop::Path;
+use crate::dsp::ZERO;
 use crate::dsp::random::{self, Purpose};
 use num_complex::{Complex32, Complex64};
 use rand::RngExt;
+use std::collections::BTreeMap;
 use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 /// Sinusoids in each moving path. With 32, deep fades are within 2 % of Rayleigh's frequency.
 const SINUSOIDS: usize = 32;
 
-/// Independent draws, one for each frame.
-pub fn draw(paths: &[(Path, f64)], seed: u64, frame: u64, gains: &mut [Complex32]) {
-    let mut rng = random::stream(seed, Purpose::Fading, frame);
-    for (gain, (path, _)) in gains.iter_mut().zip(paths) {
-        *gain = path.steady + random::gaussian(&mut rng) * path.scatter;
+/// Each path has a source of its own. With correlation ρ, the n-th paths of all inbound hops
+/// share a further one, and so do those of all outbound hops: `√(1 − ρ)·own + √ρ·shared`.
+#[derive(Debug)]
+pub struct Fading {
+    /// Those of each branch's inbound hop, then of its outbound one.
+    paths: Vec<Path>,
+    /// With correlation, each path's shared source.
+    shared: Vec<usize>,
+    /// The weights of a path's own source and of its shared one.
+    weights: [f32; 2],
+    /// Each source's greatest Doppler shift, in cycles per sample.
+    doppler: Vec<f64>,
+    /// With Doppler, the samples between the knots at which the fading is evaluated.
+    pub knot_spacing: Option<usize>,
+}
+
+impl Fading {
+    pub fn new(branches: &[Branch], correlation: f64) -> Self {
+        let (mut paths, mut doppler, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        for branch in branches {
+            for (side, hop) in [&branch.inbound, &branch.outbound].into_iter().enumerate() {
+                paths.extend_from_slice(&hop.paths);
+                doppler.resize(paths.len(), hop.doppler);
+                places.extend((0..hop.paths.len()).map(|number| (side, number)));
+            }
+        }
+        let moving = paths.iter().zip(&doppler).filter(|(path, _)| path.scatter > 0.0);
+        let fastest = moving.map(|(_, shift)| *shift).fold(0.0, f64::max);
+        let mut sources = BTreeMap::new();
+        let share = |place| {
+            *sources.entry(place).or_insert_with(|| {
+                doppler.push(fastest);
+                doppler.len() - 1
+            })
+        };
+        Self {
+            paths,
+            shared: places.into_iter().filter(|_| correlation > 0.0).map(share).collect(),
+            weights: [1.0 - correlation, correlation].map(|power| power.sqrt() as f32),
+            doppler,
+            // Between knots 0.04 rad apart, a straight line is within −65 dB of a two-hop product.
+            knot_spacing: (fastest > 0.0)
+                .then(|| (0.04 / (TAU * fastest)).clamp(1.0, 4096.0) as usize),
+        }
+    }
+
+    pub fn source_count(&self) -> usize {
+        self.doppler.len()
+    }
+
+    pub fn is_random(&self) -> bool {
+        self.paths.iter().any(|path| path.scatter > 0.0)
+    }
+
+    pub(super) fn is_flat(&self) -> bool {
+        !self.is_random() && self.paths.iter().all(|path| path.steady == Complex32::ONE)
+    }
+
+    /// The number of a further path, whose gain is always one.
+    pub(super) fn unit_path(&self) -> usize {
+        self.paths.len()
+    }
+
+    /// Room for the gains of every path.
+    pub fn blank_gains(&self) -> Vec<Complex32> {
+        vec![Complex32::ONE; self.paths.len() + 1]
+    }
+
+    /// A path's greatest Doppler shift.
+    pub(super) fn shift(&self, path: usize) -> f64 {
+        let fades = self.paths.get(path).is_some_and(|path| path.scatter > 0.0);
+        if fades { self.doppler[path] } else { 0.0 }
+    }
+
+    /// A path's gain as a sum of uncorrelated terms: each one's source, if any, and its factor.
+    pub(super) fn terms(&self, number: usize) -> impl Iterator<Item = (Option<usize>, Complex32)> {
+        let Path { steady, scatter, .. } = self.paths[number];
+        let [own, shared] = self.weights.map(|weight| Complex32::from(weight * scatter));
+        let terms =
+            [(None, steady), (Some(number), own), (self.shared.get(number).copied(), shared)];
+        terms.into_iter().filter(|term| term.1 != ZERO)
+    }
+
+    /// Writes the paths' gains, given circular Gaussian `sources` of unit power.
+    pub fn gains(&self, sources: &[Complex32], gains: &mut [Complex32]) {
+        let [own, shared] = self.weights;
+        for ((gain, path), source) in gains.iter_mut().zip(&self.paths).zip(sources) {
+            *gain = path.steady + source * (own * path.scatter);
+        }
+        for ((gain, path), &source) in gains.iter_mut().zip(&self.paths).zip(&self.shared) {
+            *gain += sources[source] * (shared * path.scatter);
+        }
     }
 }
 
-/// Clarke's model, sampled at evenly spaced knots: each path is a sum of waves that arrive from
+/// The gains of a [`Fading`] for one seed.
+pub struct Draws {
+    fading: Arc<Fading>,
+    seed: u64,
+    waves: Option<Waves>,
+    sources: Vec<Complex32>,
+    gains: Vec<Complex32>,
+}
+
+impl Draws {
+    pub fn new(fading: Arc<Fading>, seed: u64) -> Self {
+        Self {
+            waves: fading.knot_spacing.map(|spacing| Waves::new(&fading.doppler, seed, spacing)),
+            sources: vec![ZERO; fading.source_count()],
+            gains: fading.blank_gains(),
+            fading,
+            seed,
+        }
+    }
+
+    /// `index` counts knots if there is Doppler, and frames if not.
+    pub fn gains(&mut self, index: u64) -> &[Complex32] {
+        match &mut self.waves {
+            Some(waves) => waves.at(index, &mut self.sources),
+            None => {
+                let mut rng = random::stream(self.seed, Purpose::Fading, index);
+                self.sources.fill_with(|| random::gaussian(&mut rng));
+            }
+        }
+        self.fading.gains(&self.sources, &mut self.gains);
+        &self.gains
+    }
+}
+
+/// Clarke's model, sampled at evenly spaced knots: each source is a sum of waves that arrive from
 /// all around, so its autocorrelation is `J₀(2π·doppler·lag)`.
-pub struct Waves {
+struct Waves {
     /// Each wave's phase at knot zero, and its advance per knot, in turns.
     phases: Vec<(f64, f64)>,
     /// Each wave's value at `knot`, and the factor that takes it to the next.
@@ -28,11 +154,10 @@ pub struct Waves {
 }
 
 impl Waves {
-    /// Each path comes with its greatest Doppler shift, in cycles per sample.
-    pub fn new(paths: &[(Path, f64)], seed: u64, knot_spacing: usize) -> Self {
+    fn new(shifts: &[f64], seed: u64, knot_spacing: usize) -> Self {
         let mut rng = random::stream(seed, Purpose::Doppler, 0);
         let mut phases = Vec::new();
-        for (_, doppler) in paths {
+        for doppler in shifts {
             for wave in 0..SINUSOIDS {
                 let bearing = PI * (wave as f64 + rng.random::<f64>()) / SINUSOIDS as f64;
                 phases.push((rng.random(), doppler * knot_spacing as f64 * bearing.cos()));
@@ -43,7 +168,7 @@ impl Waves {
         Self { values: values.collect(), phases, knot: None }
     }
 
-    pub fn at(&mut self, paths: &[(Path, f64)], knot: u64, gains: &mut [Complex32]) {
+    fn at(&mut self, knot: u64, sources: &mut [Complex32]) {
         // Stepping is far cheaper than a sine; starting afresh now and then sheds its rounding.
         let steps = self.knot.and_then(|last| knot.checked_sub(last));
         match steps.filter(|&steps| steps <= 16 && steps <= knot % 65_536) {
@@ -59,12 +184,10 @@ impl Waves {
             }
         }
         self.knot = Some(knot);
-        for ((gain, (path, _)), waves) in
-            gains.iter_mut().zip(paths).zip(self.values.chunks(SINUSOIDS))
-        {
+        for (source, waves) in sources.iter_mut().zip(self.values.chunks(SINUSOIDS)) {
             let sum =
                 waves.iter().map(|wave| wave.0).sum::<Complex64>() / (SINUSOIDS as f64).sqrt();
-            *gain = path.steady + Complex32::new(sum.re as f32, sum.im as f32) * path.scatter;
+            *source = Complex32::new(sum.re as f32, sum.im as f32);
         }
     }
 }

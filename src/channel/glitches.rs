@@ -98,7 +98,7 @@ impl Block for Mute {
 }
 
 /// The last `samples` of each stretch of `every`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Recurring {
     pub every: u64,
     pub samples: u64,
@@ -124,7 +124,7 @@ impl Recurring {
 }
 
 /// Samples that go missing, or are added, and no one is told.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Slip {
     Delete(Recurring),
     /// As many zeros follow each stretch.

@@ -36,7 +36,7 @@ impl Profile {
 }
 
 /// A path whose gain is `steady + scatter·g`, where `g` is circular Gaussian of unit power.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Path {
     /// In samples. Paths with a steady part lie on whole samples.
     pub delay: f64,
@@ -44,7 +44,7 @@ pub struct Path {
     pub scatter: f32,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Hop {
     pub(super) paths: Vec<Path>,
     /// The greatest Doppler shift, in cycles per sample.
@@ -102,6 +102,11 @@ impl Hop {
 
     pub fn path_count(&self) -> usize {
         self.paths.len()
+    }
+
+    /// Its greatest Doppler shift, if it fades at all.
+    pub fn fading_shift(&self) -> Option<f64> {
+        self.paths.iter().any(|path| path.scatter > 0.0).then_some(self.doppler)
     }
 
     /// The power of the steady parts.

@@ -1,7 +1,9 @@
 //! The emulated radio path. Nothing here knows which waveform passes through it.
 
 mod additive;
+mod branch;
 pub mod convert;
+mod convolver;
 mod fading;
 mod front_end;
 mod glitches;
@@ -9,14 +11,19 @@ mod hop;
 mod multipath;
 mod oscillator;
 mod repeaters;
+mod routes;
+mod spectrum;
 #[cfg(test)]
 mod tests;
 
+pub use branch::{Branch, InputNoise};
+pub use fading::Draws;
 pub use front_end::FrontEnd;
 pub use glitches::{Recurring, Slip};
 pub use hop::{Hop, Profile};
-pub use multipath::{Branch, Multipath, Response};
+pub use multipath::Multipath;
 pub use oscillator::Oscillator;
+pub use spectrum::Spectrum;
 
 use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
@@ -42,6 +49,8 @@ pub struct FrameStart {
 #[derive(Clone, Debug)]
 pub struct Channel {
     pub multipath: Arc<Multipath>,
+    /// Each repeater as it was described, in order.
+    pub repeaters: Arc<[Branch]>,
     /// Symbol energy over noise density on an occupied subcarrier; `None` for no noise.
     pub snr_db: Option<f64>,
     /// How far the transmitter's carrier lies above the receiver's, in cycles per sample.
@@ -52,7 +61,7 @@ pub struct Channel {
 }
 
 /// What real equipment and a real band add. Powers are those of samples whose full scale is one.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Conditions {
     /// The transmitter's sequence numbers start again after this many frames.
     pub restart_frames: Option<u64>,
@@ -76,6 +85,7 @@ impl Channel {
     pub fn wire() -> Self {
         Self {
             multipath: Arc::new(Multipath::wire()),
+            repeaters: Arc::default(),
             snr_db: None,
             carrier_offset: 0.0,
             clock_offset: 0.0,
@@ -115,7 +125,7 @@ impl Channel {
         chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
         chain.push_some(conditions.muted.then_some(glitches::Mute));
         if !self.multipath.is_wire() {
-            chain.push(repeaters::Repeaters::new(self.multipath.clone(), seed));
+            chain.push(repeaters::Repeaters::new(self, signal_density, seed));
         }
         if self.clock_offset != 0.0 {
             chain.push(Resample::new("clock-offset", 1.0 + self.clock_offset, Edges::WHOLE_BAND));

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 /// The phase is drawn this many samples apart, and runs straight in between.
 const KNOT_SPACING: u64 = 16;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Oscillator {
     /// At the start, in cycles per sample per sample.
     pub drift: f64,

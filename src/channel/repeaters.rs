@@ -1,113 +1,43 @@
-//! The block that applies the direct path and the repeaters to samples, by linear convolution.
+//! The block that applies the direct path and the repeaters, with the noise that these forward.
 
-use super::{FrameStart, Multipath, Response};
-use crate::dsp::{ZERO, fir};
+use super::convolver::Convolver;
+use super::{Channel, FrameStart, Multipath};
+use crate::dsp::noise::Noise;
+use crate::dsp::random::{self, Purpose};
+use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
-use std::collections::VecDeque;
+use rand::RngExt;
 use std::sync::Arc;
 
-/// Without Doppler each frame is convolved with its own taps, and its echoes ring on into the
-/// next. With Doppler the taps move in straight lines from knot to knot.
+/// The noise at one repeater's input, and its way to the receiver.
+struct Forwarded {
+    noise: Noise,
+    variance: f32,
+    onward: Convolver,
+}
+
 pub struct Repeaters {
     multipath: Arc<Multipath>,
-    response: Response,
-    taps: Vec<Complex32>,
-    /// With Doppler, the taps at the next knot, and what they give.
-    next_taps: Vec<Complex32>,
-    next_output: Vec<Complex32>,
-    /// Past input; the last `memory` samples of it still reach the output.
-    history: Vec<Complex32>,
-    memory: usize,
-    /// The echoes of earlier frames, and how many of them have been added to the output.
-    echoes: Vec<Complex32>,
-    echoes_used: usize,
+    signal: Convolver,
+    forwarded: Vec<Forwarded>,
     spare: Vec<Complex32>,
-    /// Frames whose start is still to come: position and number.
-    starts: VecDeque<(u64, u64)>,
     consumed: u64,
 }
 
 impl Repeaters {
-    pub fn new(multipath: Arc<Multipath>, seed: u64) -> Self {
-        let memory = multipath.delays.last().copied().unwrap_or(0);
-        let mut response = Response::new(multipath.clone(), seed);
-        let mut taps = vec![ZERO; multipath.delays.len()];
-        response.taps(0, &mut taps);
-        Self {
-            multipath,
-            response,
-            next_taps: taps.clone(),
-            taps,
-            next_output: Vec::new(),
-            history: vec![ZERO; memory],
-            memory,
-            echoes: Vec::new(),
-            echoes_used: 0,
-            spare: Vec::new(),
-            starts: VecDeque::with_capacity(16),
-            consumed: 0,
-        }
-    }
-
-    /// Replaces `samples` by their convolution with the present taps.
-    fn convolve(&mut self, samples: &mut [Complex32]) {
-        if self.history.len() >= 2 * self.memory {
-            self.history.drain(..self.history.len() - self.memory);
-        }
-        self.history.extend_from_slice(samples);
-        fir::convolve(samples, &self.history, &self.multipath.delays, &self.taps);
-        let ringing = self.echoes[self.echoes_used..].iter().zip(samples);
-        self.echoes_used += ringing.len();
-        ringing.for_each(|(echo, sample)| *sample += echo);
-    }
-
-    /// Lets the present taps ring out into `echoes`, and draws those of `frame`.
-    fn begin_frame(&mut self, frame: u64) {
-        let mut echoes = std::mem::take(&mut self.spare);
-        echoes.clear();
-        echoes.resize(self.memory, ZERO);
-        self.convolve(&mut echoes);
-        self.spare = std::mem::replace(&mut self.echoes, echoes);
-        self.echoes_used = 0;
-        self.response.taps(frame, &mut self.taps);
-    }
-
-    /// Filters `samples` up to the next frame's start, and returns how many that was.
-    fn filter_frame(&mut self, samples: &mut [Complex32]) -> usize {
-        while let Some(&(_, frame)) = self.starts.front().filter(|start| start.0 <= self.consumed) {
-            self.starts.pop_front();
-            self.begin_frame(frame);
-        }
-        let until_next = self.starts.front().map_or(u64::MAX, |start| start.0 - self.consumed);
-        let len = until_next.min(samples.len() as u64) as usize;
-        self.convolve(&mut samples[..len]);
-        len
-    }
-
-    /// Filters `samples` up to the next knot, and returns how many that was.
-    fn filter_moving(&mut self, samples: &mut [Complex32], spacing: usize) -> usize {
-        let past_knot = (self.consumed % spacing as u64) as usize;
-        if past_knot == 0 {
-            std::mem::swap(&mut self.taps, &mut self.next_taps);
-            self.response.taps(self.consumed / spacing as u64 + 1, &mut self.next_taps);
-        }
-        let len = samples.len().min(spacing - past_knot);
-        self.convolve(&mut samples[..len]);
-        self.next_output.resize(len, ZERO);
-        fir::convolve(
-            &mut self.next_output,
-            &self.history,
-            &self.multipath.delays,
-            &self.next_taps,
-        );
-        let step = 1.0 / spacing as f32;
-        for ((sample, next), n) in samples.iter_mut().zip(&self.next_output).zip(past_knot as i32..)
-        {
-            *sample += (next - *sample) * (n as f32 * step);
-        }
-        len
+    pub fn new(channel: &Channel, signal_density: f64, seed: u64) -> Self {
+        let multipath = channel.multipath.clone();
+        let convolver = |routes| Convolver::new(&multipath.fading, Arc::clone(routes), seed);
+        let mut seeds = random::stream(seed, Purpose::RepeaterNoise, 0);
+        let forwarded = multipath.noises.iter().map(|(noise, routes)| Forwarded {
+            noise: Noise::new(seeds.random()),
+            variance: (signal_density * noise.to_signal(channel.noise_to_signal())) as f32,
+            onward: convolver(routes),
+        });
+        let (signal, forwarded) = (convolver(&multipath.signal), forwarded.collect());
+        Self { multipath, signal, forwarded, spare: Vec::new(), consumed: 0 }
     }
 }
 
@@ -117,26 +47,23 @@ impl Block for Repeaters {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let position = self.consumed;
-        if self.multipath.knot_spacing.is_none() {
-            let starts = batch.tags.iter::<FrameStart>();
-            self.starts
-                .extend(starts.map(|(offset, start)| (position + offset as u64, start.number)));
-        }
-        let mut rest = &mut batch.samples[..];
-        while !rest.is_empty() {
-            let len = match self.multipath.knot_spacing {
-                Some(spacing) => self.filter_moving(rest, spacing),
-                None => self.filter_frame(rest),
-            };
-            self.consumed += len as u64;
-            rest = &mut rest[len..];
+        let starts = || batch.tags.iter::<FrameStart>().map(|(at, start)| (at, start.number));
+        self.signal.filter(&mut batch.samples, starts());
+        for Forwarded { noise, variance, onward } in &mut self.forwarded {
+            self.spare.clear();
+            self.spare.resize(batch.samples.len(), ZERO);
+            noise.add(&mut self.spare, *variance);
+            onward.filter(&mut self.spare, starts());
+            vector::add_scaled(&mut batch.samples, &self.spare, Complex32::ONE);
         }
         // The latency is dropped from the stream's start, so output lines up with input.
         let latency = self.multipath.latency as u64;
-        let held_back = latency.min(position) as usize;
-        batch.samples.drain(..(latency.min(self.consumed) as usize - held_back));
-        batch.tags.remap(|offset| offset + held_back);
+        let held_back = latency.min(self.consumed) as usize;
+        self.consumed += batch.samples.len() as u64;
+        if latency > 0 {
+            batch.samples.drain(..(latency.min(self.consumed) as usize - held_back));
+            batch.tags.remap(|offset| offset + held_back);
+        }
         out.send(batch)
     }
 

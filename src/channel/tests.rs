@@ -7,19 +7,19 @@ use crate::runtime::testing::{batch_of, joined, run_block};
 use num_complex::Complex32;
 
 fn repeater(inbound: Hop, outbound: Hop, delay: f64, gain: f64) -> Branch {
-    Branch { inbound, outbound, delay, gain }
+    Branch::ideal(inbound, outbound, delay, gain)
 }
 
 fn multipath(branches: Vec<Branch>) -> Arc<Multipath> {
-    Arc::new(Multipath::new(branches).unwrap())
+    Arc::new(Multipath::new(branches, 0.0).unwrap())
 }
 
 /// The taps for indices `0..count`.
 fn draws(multipath: &Arc<Multipath>, count: u64) -> Vec<Vec<Complex32>> {
-    let mut response = Response::new(multipath.clone(), 3);
+    let mut draws = Draws::new(multipath.fading.clone(), 3);
     let draw = |index| {
-        let mut taps = vec![ZERO; multipath.delays.len()];
-        response.taps(index, &mut taps);
+        let mut taps = multipath.signal.blank_taps();
+        multipath.signal.taps(draws.gains(index), &mut taps);
         taps
     };
     (0..count).map(draw).collect()
@@ -42,7 +42,8 @@ fn filtered(
         }
         batch
     });
-    joined(&run_block(Repeaters::new(multipath.clone(), 3), batches.collect()))
+    let channel = Channel { multipath: multipath.clone(), ..Channel::wire() };
+    joined(&run_block(Repeaters::new(&channel, 1.0, 3), batches.collect()))
 }
 
 #[test]
@@ -52,7 +53,7 @@ fn the_delay_profile_is_that_of_equation_11() {
         multipath(vec![Branch::direct(Hop::equal_power(4)), repeater(six(), six(), 8.0, 2.0)]);
     assert_eq!(multipath.extent, (0.0, 18.0));
     let draws = draws(&multipath, 20_000);
-    for (tap, &delay) in multipath.delays.iter().enumerate() {
+    for (tap, &delay) in multipath.signal.delays.iter().enumerate() {
         let triangle = (6.0 - (delay as f32 - 13.0).abs()).max(0.0) / 36.0;
         let expected = (if delay < 4 { 0.25 } else { 0.0 } + 4.0 * triangle) / 5.0;
         let power = draws.iter().map(|taps| taps[tap].norm_sqr()).sum::<f32>() / 20_000.0;
@@ -71,8 +72,8 @@ fn steady_branches_are_scaled_by_their_coherent_sum() {
         &[0.5f32.sqrt().into(); 2],
         1e-5,
     );
-    assert!(Multipath::new(echo(Hop::fixed(&[-Complex32::ONE]), 0.0)).is_none());
-    assert!(Multipath::new(Vec::new()).is_none());
+    assert!(Multipath::new(echo(Hop::fixed(&[-Complex32::ONE]), 0.0), 0.0).is_none());
+    assert!(Multipath::new(Vec::new(), 0.0).is_none());
 }
 
 #[test]
@@ -121,7 +122,7 @@ fn each_frame_is_convolved_with_its_own_taps_and_rings_into_later_ones() {
     let (input, taps) = (gaussian(1, 400), draws(&multipath, 8));
     let mut expected = vec![ZERO; 600];
     for (n, sample) in input.iter().enumerate() {
-        for (delay, tap) in multipath.delays.iter().zip(&taps[n / 50]) {
+        for (delay, tap) in multipath.signal.delays.iter().zip(&taps[n / 50]) {
             expected[n + delay] += tap * sample;
         }
     }
@@ -143,5 +144,62 @@ fn doppler_fading_has_clarkes_autocorrelation() {
         let lag = (argument / (std::f64::consts::TAU * doppler)).round() as usize;
         let correlation = dot(&gain[lag..], &gain) / gain.len() as f32;
         assert!((correlation - bessel).norm() < 0.07, "{correlation} at {argument}");
+    }
+}
+
+#[test]
+fn correlated_branches_keep_unit_power_and_have_the_profile_that_is_computed() {
+    let (three, sight) = (|| Hop::equal_power(3), || Hop::equal_power(2).with_line_of_sight(3.0));
+    let branches = vec![
+        Branch::direct(three()),
+        repeater(three(), sight(), 1.0, 1.0),
+        repeater(three(), sight(), 1.0, 2.0),
+    ];
+    for correlation in [0.0, 0.6, 1.0] {
+        let multipath = Arc::new(Multipath::new(branches.clone(), correlation).unwrap());
+        let (draws, profile) = (draws(&multipath, 20_000), multipath.delay_profile());
+        assert!((profile.iter().map(|tap| tap.1).sum::<f64>() - 1.0).abs() < 1e-5);
+        for (tap, (delay, expected)) in profile.into_iter().enumerate() {
+            let power = draws.iter().map(|taps| taps[tap].norm_sqr()).sum::<f32>() / 20_000.0;
+            // The deviation is at most 1.2 %, as above.
+            assert!((f64::from(power) / expected - 1.0).abs() < 0.05, "{correlation}, {delay}");
+        }
+    }
+}
+
+#[test]
+fn two_repeaters_correlate_by_the_square_of_their_hops_correlation() {
+    let one = || Hop::equal_power(1);
+    let branches = vec![repeater(one(), one(), 0.0, 1.0), repeater(one(), one(), 5.0, 1.0)];
+    let draws = draws(&Arc::new(Multipath::new(branches, 0.8).unwrap()), 40_000);
+    let product = draws.iter().map(|taps| taps[0] * taps[1].conj()).sum::<Complex32>() / 40_000.0;
+    // Each has half the power. The mean product has a deviation of 0.008.
+    assert!((2.0 * product - 0.64).norm() < 0.03, "{product}");
+}
+
+#[test]
+fn a_repeaters_noise_passes_its_gain_filter_and_outbound_hop() {
+    let grid = Grid { fft_size: 16, subcarriers: 16, cyclic_prefix: 0 };
+    let noisy = Branch {
+        filter: vec![0.5, 0.5],
+        noise: Some(InputNoise::Fixed(0.1)),
+        ..repeater(Hop::equal_power(4), Hop::fixed(&[Complex32::ONE, Complex32::I]), 3.0, 2.0)
+    };
+    let multipath = multipath(vec![Branch::direct(Hop::equal_power(1)), noisy]);
+    let silence = vec![ZERO; 16 * 20_000];
+    let mut noise = filtered(&multipath, &silence, 1000, 4096);
+    assert_eq!(filtered(&multipath, &silence[..3000], 1000, 7), noise[..3000]);
+    // The taps are (1, 1 + j, j)/√8 and the gain is 2/√5. Here and below, the deviation of a mean
+    // power is under 0.8 %.
+    let power = energy(&noise) / noise.len() as f32;
+    assert!((power / (0.1 * 0.5 * 0.8) - 1.0).abs() < 0.03, "{power}");
+
+    let (mut carriers, mut expected) = (noise.clone(), [ZERO; 16]);
+    crate::dsp::ofdm::Demodulator::new(grid).demodulate(&mut noise, &mut carriers);
+    let gains = Draws::new(multipath.fading.clone(), 3).gains(0).to_vec();
+    Spectrum::new(grid, &Channel { multipath, ..Channel::wire() }).noise(&gains, &mut expected);
+    for (carrier, expected) in expected.into_iter().enumerate() {
+        let sum: f32 = carriers[carrier..].iter().step_by(16).map(|z| z.norm_sqr()).sum();
+        assert!((sum / silence.len() as f32 / expected.re - 1.0).abs() < 0.03, "{carrier}");
     }
 }

@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+use super::study_flags::{AnalyzeFlags, MergeFlags, PlanFlags, PlotFlags, SweepFlags};
 use crate::error::Result;
 use crate::flowgraph::{Flowgraph, Options, built_in_names};
 use crate::io::input::MOST_CHANNELS;
@@ -13,6 +14,7 @@ pub const EXAMPLES: &str = "
   echomodem run repeater --set 'channel.repeaters=[]'   no repeaters
   echomodem run repeater --set waveform.spreading=false plain OFDM
   echomodem tx repeater --frames 1000 --out - | echomodem rx repeater --in -
+  echomodem sweep repeater --snr 0:5:20 --plot ber.svg  BER against SNR
   echomodem init repeater                               a flowgraph to edit
 ";
 
@@ -52,6 +54,16 @@ pub enum Command {
         #[command(flatten)]
         flags: RxFlags,
     },
+    /// Find error rates against SNR and other settings, by simulation or theory, with intervals
+    Sweep(SweepFlags),
+    /// Search for the repeater delays with the lowest BER
+    Plan(PlanFlags),
+    /// Join the shards of a sweep
+    Merge(MergeFlags),
+    /// Draw results as SVG or PNG
+    Plot(PlotFlags),
+    /// Give a link's delay profile, subcarrier correlation or PAPR distribution
+    Analyze(AnalyzeFlags),
     /// List the radios there are, or try a flowgraph's settings on its radio, sending no samples
     Devices {
         #[arg(help = flowgraph_help())]
@@ -107,7 +119,7 @@ pub struct CommonFlags {
     seed: Option<u64>,
     /// Threads to spread the blocks over [default: 2]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    pub threads: Option<u16>,
     /// Print one JSON object a line
     #[arg(long)]
     pub json: bool,
@@ -201,7 +213,7 @@ pub struct RxFlags {
 const FORMAT_HELP: &str = "The sample format, where the file's name does not tell: cf32, cs16, \
                            cs8, cu8, sigmf, or a SigMF datatype such as ci16_be";
 
-fn flowgraph_help() -> String {
+pub fn flowgraph_help() -> String {
     format!("A file, a SigMF recording that carries one, or a built-in name: {}", built_in_names())
 }
 

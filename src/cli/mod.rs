@@ -6,6 +6,10 @@ mod devices;
 mod inspect;
 mod live;
 mod outputs;
+mod plan;
+mod results;
+mod study_flags;
+mod sweep;
 mod watch;
 
 use crate::error::{ErrorKind, Result};
@@ -44,6 +48,11 @@ fn dispatch(arguments: Arguments) -> Result<()> {
         Some(Command::Run { flowgraph, flags }) => live::run(&flowgraph, &flags),
         Some(Command::Tx { flowgraph, flags }) => live::tx(&flowgraph, flags),
         Some(Command::Rx { flowgraph, flags }) => live::rx(&flowgraph, &flags),
+        Some(Command::Sweep(flags)) => sweep::sweep(&flags),
+        Some(Command::Plan(flags)) => plan::plan(&flags),
+        Some(Command::Merge(flags)) => results::merge(&flags),
+        Some(Command::Plot(flags)) => results::plot(flags),
+        Some(Command::Analyze(flags)) => results::analyze(&flags),
         Some(Command::Devices { flowgraph, args, flags }) => {
             devices::devices(flowgraph, args, flags)
         }

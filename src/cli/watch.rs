@@ -13,13 +13,19 @@ const GLANCE: Duration = Duration::from_millis(50);
 /// How long a link that should stop may stand still before it is given up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-pub fn watch(link: Link, mut display: Display) -> Result<()> {
+/// A flag that Ctrl-C and SIGTERM set.
+pub fn catch_interrupts() -> Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
     // SIGHUP is left alone, so that a long run under `nohup` outlives its terminal.
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, interrupted.clone())
             .map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))?;
     }
+    Ok(interrupted)
+}
+
+pub fn watch(link: Link, mut display: Display) -> Result<()> {
+    let interrupted = catch_interrupts()?;
     let mut running = link.start()?;
     let mut next_report = Instant::now() + display.interval();
     let mut shown = Ok(());

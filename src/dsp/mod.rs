@@ -1,5 +1,6 @@
 //! Kernels on slices. Nothing here knows of frames, threads or files.
 
+pub mod butterworth;
 pub mod constellation;
 pub mod denoise;
 pub mod equalizer;
@@ -10,6 +11,7 @@ pub mod random;
 pub mod resample;
 pub mod rotate;
 pub mod simd;
+pub mod tails;
 #[cfg(test)]
 pub mod testing;
 pub mod vector;

@@ -16,6 +16,13 @@ pub enum Purpose {
     Noise = 3,
     PhaseNoise = 4,
     Interferer = 5,
+    RepeaterNoise = 6,
+    /// The test pattern or interfering symbols of a study.
+    Symbols = 7,
+    /// The seed of one run of a study.
+    Run = 8,
+    /// A sampler's or a search's own choices.
+    Choices = 9,
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.
@@ -34,6 +41,7 @@ pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Stream {
 }
 
 /// A circular Gaussian value of unit mean power.
+#[inline]
 pub fn gaussian(rng: &mut Stream) -> Complex32 {
     Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * FRAC_1_SQRT_2
 }

@@ -36,6 +36,11 @@ pub fn cis(turns: f64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
 
+/// The Gaussian tail, from another crate's erfc.
+pub fn q(x: f64) -> f64 {
+    0.5 * statrs::function::erf::erfc(x / std::f64::consts::SQRT_2)
+}
+
 #[track_caller]
 pub fn assert_close(actual: &[Complex32], expected: &[Complex32], tolerance: f32) {
     assert_eq!(actual.len(), expected.len());

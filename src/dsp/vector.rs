@@ -32,6 +32,15 @@ pub fn energy(x: &[Complex32]) -> f32 {
     })
 }
 
+/// The largest `|x|²`.
+pub fn peak_power(x: &[Complex32]) -> f32 {
+    vectorized!(simd => {
+        let mut highest = Cx::zero(simd).0;
+        for_spans!(span in x.len() => { highest = highest.max(span.load(simd, x).norm_sqr()); });
+        highest.reduce_max()
+    })
+}
+
 /// `Σ |a − b|²`.
 pub fn distance(a: &[Complex32], b: &[Complex32]) -> f32 {
     let b = &b[..a.len()];
@@ -193,6 +202,8 @@ mod tests {
                     naive(&|a, _| a / len as f32),
                 ];
                 assert_close(&sums, &expected.map(|terms| terms.iter().sum()), 2e-4);
+                let highest = a.iter().map(|a| a.norm_sqr()).fold(0.0, f32::max);
+                assert!((peak_power(&a) / highest - 1.0).abs() < 1e-6);
                 let check = |x: Vec<_>, y: Vec<_>| assert_close(&x, &y, 1e-5);
                 check(applied(&|x| scale(x, factor)), naive(&|a, _| a * factor));
                 check(applied(&|x| multiply_conj(x, &b)), naive(&|a, b| a * b.conj()));

@@ -2,15 +2,21 @@
 
 use super::field::Field;
 use super::{conditions, keys};
-use crate::channel::{Branch, Channel, Hop, Multipath, Profile};
+use crate::channel::{Branch, Channel, Hop, InputNoise, Multipath, Profile};
+use crate::dsp::{butterworth, power_from_db};
 use crate::error::Result;
 use num_complex::Complex32;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 const MOST_TAPS: usize = 1024;
 const MOST_REPEATERS: usize = 1024;
 /// Pairs of an inbound and an outbound path, over all branches. Each is computed for each frame.
 const MOST_PATH_PAIRS: usize = 100_000;
+const MOST_FILTERED_PAIRS: usize = 2_000_000;
+/// Each takes a noise source and a convolution of its own.
+const MOST_NOISY_REPEATERS: usize = 64;
+pub const SNR_RANGE_DB: RangeInclusive<f64> = -100.0..=300.0;
 const LONGEST_DELAY: f64 = 65_536.0;
 /// As a share of the sample rate.
 const FASTEST_DOPPLER: f64 = 1e-3;
@@ -33,26 +39,14 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
         "a list of up to {MOST_REPEATERS} repeaters, \
          as in [{{ inbound = {{ taps = 6 }}, delay = 8 }}]"
     );
+    let first_repeater = branches.len();
     for repeater in repeaters.items(0..=MOST_REPEATERS, &form)? {
-        let repeater = repeater.table(keys::REPEATER)?;
-        branches.push(Branch {
-            inbound: hops.read(repeater.get("inbound"))?,
-            outbound: hops.read(repeater.get("outbound"))?,
-            delay: repeater.get("delay").number(0.0..=LONGEST_DELAY)?.unwrap_or(0.0),
-            gain: repeater.get("gain").number(0.0..=1e6)?.unwrap_or(1.0),
-        });
+        branches.push(hops.repeater(&repeater.table(keys::REPEATER)?)?);
     }
-    let pairs: usize = branches
-        .iter()
-        .map(|branch| branch.inbound.path_count() * branch.outbound.path_count())
-        .sum();
-    if pairs > MOST_PATH_PAIRS {
-        return Err(repeaters.error(format_args!(
-            "inbound taps times outbound taps add up to {pairs}, and the limit is \
-             {MOST_PATH_PAIRS}; use fewer taps"
-        )));
-    }
-    let multipath = Multipath::new(branches).ok_or_else(|| {
+    check_size(&repeaters, &branches)?;
+    let correlation = correlation(&table.get("correlation"), &branches)?;
+    let described = branches[first_repeater..].into();
+    let multipath = Multipath::new(branches, correlation).ok_or_else(|| {
         repeaters.or(&direct).error(
             "no signal gets through: every path is off, or they cancel; \
              add a path or change a gain",
@@ -61,12 +55,50 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
     let nyquist = sample_rate / 2.0;
     Ok(Channel {
         multipath: Arc::new(multipath),
-        snr_db: snr.unless_none().number(-100.0..=300.0)?,
+        repeaters: described,
+        snr_db: snr.unless_none().number(SNR_RANGE_DB)?,
         carrier_offset: table.get("cfo_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0)
             / sample_rate,
         clock_offset: table.get("clock_ppm").number(-10_000.0..=10_000.0)?.unwrap_or(0.0) * 1e-6,
         conditions: conditions::read(&table, sample_rate)?,
     })
+}
+
+fn check_size(repeaters: &Field, branches: &[Branch]) -> Result<()> {
+    let pairs = |branch: &Branch| branch.inbound.path_count() * branch.outbound.path_count();
+    let total = |count: &dyn Fn(&Branch) -> usize| branches.iter().map(count).sum::<usize>();
+    let limits = [
+        ("inbound taps times outbound taps", total(&pairs), MOST_PATH_PAIRS, "use fewer taps"),
+        (
+            "inbound, outbound and filter taps, multiplied,",
+            total(&|branch| pairs(branch) * branch.filter.len()),
+            MOST_FILTERED_PAIRS,
+            "use fewer taps or wider filters",
+        ),
+        (
+            "the repeaters with noise",
+            total(&|branch| branch.noise.is_some().into()),
+            MOST_NOISY_REPEATERS,
+            "give fewer of them noise",
+        ),
+    ];
+    match limits.into_iter().find(|(_, count, limit, _)| count > limit) {
+        Some((what, count, limit, fix)) => Err(repeaters
+            .error(format_args!("{what} add up to {count}, and the limit is {limit}; {fix}"))),
+        None => Ok(()),
+    }
+}
+
+fn correlation(field: &Field, branches: &[Branch]) -> Result<f64> {
+    let correlation = field.number(0.0..=1.0)?.unwrap_or(0.0);
+    let hops = branches.iter().flat_map(|branch| [&branch.inbound, &branch.outbound]);
+    let shifts: Vec<f64> = hops.filter_map(Hop::fading_shift).collect();
+    if correlation > 0.0 && shifts.iter().any(|shift| *shift != shifts[0]) {
+        return Err(field.error(
+            "correlated hops must share one Doppler shift; set it only as channel.doppler_hz",
+        ));
+    }
+    Ok(correlation)
 }
 
 /// What every hop inherits.
@@ -81,6 +113,39 @@ impl Hops {
             .get("doppler_hz")
             .number(0.0..=FASTEST_DOPPLER * self.sample_rate)?
             .unwrap_or(self.doppler_hz))
+    }
+
+    fn repeater(&self, table: &Field) -> Result<Branch> {
+        let [snr, noise] = ["snr_db", "noise_db"].map(|key| table.get(key).unless_none());
+        let noise = match (snr.number(SNR_RANGE_DB)?, noise.number(-200.0..=100.0)?) {
+            (None, None) => None,
+            (Some(snr_db), None) => Some(InputNoise::Fixed(power_from_db(-snr_db))),
+            (None, Some(db)) => Some(InputNoise::Relative(power_from_db(db))),
+            _ => {
+                let problem = "snr_db and noise_db both set a repeater's noise; remove one";
+                return Err(snr.or(&noise).error(problem));
+            }
+        };
+        let filter = table.get("filter").unless_none();
+        Ok(Branch {
+            inbound: self.read(table.get("inbound"))?,
+            outbound: self.read(table.get("outbound"))?,
+            delay: table.get("delay").number(0.0..=LONGEST_DELAY)?.unwrap_or(0.0),
+            gain: table.get("gain").number(0.0..=1e6)?.unwrap_or(1.0),
+            filter: filter
+                .optional_table(keys::FILTER, |table| self.filter(&table))?
+                .unwrap_or_else(|| vec![1.0]),
+            noise,
+        })
+    }
+
+    fn filter(&self, table: &Field) -> Result<Vec<f64>> {
+        let order = table.get("order").count(1..=16)?.unwrap_or(5);
+        let widths = 0.01 * self.sample_rate..=0.95 * self.sample_rate;
+        let width = table.get("bandwidth_hz").number(widths)?.ok_or_else(|| {
+            table.error("a filter needs its width, as in { order = 5, bandwidth_hz = 1.2e6 }")
+        })?;
+        Ok(butterworth::impulse_response(order, width / self.sample_rate / 2.0))
     }
 
     fn read(&self, table: Field) -> Result<Hop> {

@@ -11,6 +11,7 @@ pub const CHANNEL: &[&str] = &[
     "snr_db",
     "direct",
     "repeaters",
+    "correlation",
     "doppler_hz",
     "cfo_hz",
     "clock_ppm",
@@ -59,7 +60,9 @@ pub const RADIO: &[&str] = &[
     "clock_source",
     "stream_args",
 ];
-pub const REPEATER: &[&str] = &["inbound", "outbound", "delay", "gain"];
+pub const REPEATER: &[&str] =
+    &["inbound", "outbound", "delay", "gain", "snr_db", "noise_db", "filter"];
+pub const FILTER: &[&str] = &["order", "bandwidth_hz"];
 pub const HOP: &[&str] = &["taps", "profile", "fixed", "rician_k_db", "doppler_hz"];
 
 /// The one of `known` that `word` is most likely a slip for.

@@ -13,7 +13,7 @@ use crate::link::coding::{Decode, Encode};
 use crate::link::framer::Framer;
 use crate::link::meter::Meter;
 use crate::link::pattern::TestFrames;
-use crate::link::sync::{Blind, Perfect, Sync};
+use crate::link::sync::{Blind, Perfect, Sync, Told};
 use crate::runtime::{Block, Chain, Pace, Rechunk};
 use crate::waveform::dft_s_ofdm;
 use std::io::{Read, Write};
@@ -109,8 +109,7 @@ impl Link {
         if let Medium::Emulator { paced } = self.sources.medium {
             chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
         }
-        let density = SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64;
-        flowgraph.channel.add_blocks(chain, density, options.seed);
+        flowgraph.add_channel(chain, options.seed);
     }
 
     /// Starts the chain with samples at the stream's rate.
@@ -124,14 +123,7 @@ impl Link {
     /// Appends all from `sync` on.
     pub(super) fn add_receiver(&mut self) {
         let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
-        let grid = flowgraph.schedule.grid;
-        if flowgraph.receiver.perfect_csi {
-            chain.push(Sync::new(grid, Perfect::new(grid, &flowgraph.channel, self.options.seed)));
-        } else {
-            chain.push(Sync::new(grid, Blind::new(grid)));
-        }
-        dft_s_ofdm::add_demodulator(chain, grid, flowgraph.receiver);
-        chain.push(Decode::default());
+        flowgraph.add_decoder(chain, self.options.seed, None);
         let (meter, tally) =
             Meter::new(self.options.frames.filter(|_| self.sources.sent.is_none()));
         chain.push(meter);
@@ -186,5 +178,25 @@ impl Link {
         let started = Instant::now();
         let threads = self.chain.start(self.options.threads, &THREAD_STARTS)?;
         Ok(Running::new(threads, self.sources, started))
+    }
+}
+
+impl Flowgraph {
+    pub(super) fn add_channel(&self, chain: &mut Chain, seed: u64) {
+        let grid = self.schedule.grid;
+        let density = SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64;
+        self.channel.add_blocks(chain, density, seed);
+    }
+
+    /// Appends the blocks from samples to payloads. Only perfect knowledge uses `seed` and `told`.
+    pub(super) fn add_decoder(&self, chain: &mut Chain, seed: u64, told: Option<Told>) {
+        let grid = self.schedule.grid;
+        if self.receiver.perfect_csi {
+            chain.push(Sync::new(grid, Perfect::new(grid, &self.channel, seed, told)));
+        } else {
+            chain.push(Sync::new(grid, Blind::new(grid)));
+        }
+        dft_s_ofdm::add_demodulator(chain, grid, self.receiver);
+        chain.push(Decode::default());
     }
 }

@@ -18,8 +18,11 @@ mod source;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod theory;
 mod tree;
+mod trials;
 
+pub use channel::SNR_RANGE_DB;
 pub use link::Link;
 pub use on_air::Radios;
 pub use options::Options;
@@ -76,6 +79,26 @@ impl Flowgraph {
             root.expand("radio", "profile");
         }
         settings::read(name, &root, is_borrowed)
+    }
+
+    /// The same link with further overrides.
+    pub(crate) fn with(&self, overrides: &[String]) -> Result<Self> {
+        let overrides: Vec<&str> = overrides.iter().map(String::as_str).collect();
+        Self::read(&self.name, &self.text, &overrides, true)
+    }
+
+    /// The link as a study sees it: without a radio or an SNR, and with its text on one line.
+    pub(crate) fn for_study(&self) -> Result<Self> {
+        let mut root = tree::Node::parse(&self.name, &self.text)?;
+        root.remove(&["radio"]);
+        root.remove(&["channel", "snr_db"]);
+        Ok(Self { text: root.inline(), ..settings::read(&self.name, &root, true)? })
+    }
+
+    /// Whether two flowgraphs have the same settings, however they are named and spelt.
+    pub(crate) fn is_same_link(&self, other: &Self) -> bool {
+        let settings = |it: &Self| format!("{:?}", Self { name: String::new(), ..it.clone() });
+        self.text == other.text || settings(self) == settings(other)
     }
 
     /// The frames after which the transmitter's sequence numbers start again.

@@ -5,7 +5,7 @@
 pub struct Options {
     pub(super) frames: Option<u64>,
     pub(super) seconds: Option<f64>,
-    pub(super) seed: u64,
+    pub(crate) seed: u64,
     pub(super) threads: usize,
     pub(super) paced: bool,
     pub(super) chunk: Option<usize>,

@@ -59,7 +59,12 @@ impl Node {
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
         let line_at = |offset: usize| line_ends.partition_point(|&end| end < offset) + 1;
-        let table = DeTable::parse(text).map_err(|error| {
+        // A sweep's results hold their flowgraph as one inline table.
+        let root = match text.trim_start().starts_with('{') {
+            true => DeValue::parse(text.trim()).map(|value| value.into_inner()),
+            false => DeTable::parse(text).map(|table| DeValue::Table(table.into_inner())),
+        };
+        let root = root.map_err(|error| {
             let line = line_at(error.span().map_or(0, |span| span.start));
             let written = excerpt(text.lines().nth(line - 1).unwrap_or_default());
             let has_bare_text = written.split_once('=').is_some_and(|(_, value)| {
@@ -72,12 +77,12 @@ impl Node {
                 error.message()
             ))
         })?;
-        let value =
-            convert(&DeValue::Table(table.into_inner()), &|offset| Origin::Line(line_at(offset)));
+        let value = convert(&root, &|offset| Origin::Line(line_at(offset)));
         Ok(Self { value, origin: Origin::Line(1) })
     }
 
-    /// Applies `KEY=VALUE`. List items are named as in `repeaters.0.delay` or `repeaters[0].delay`.
+    /// Applies `KEY=VALUE`. List items are named as in `repeaters.0.delay` or `repeaters[0].delay`,
+    /// and `*` stands for each of them.
     pub fn assign(&mut self, assignment: &str) -> Result<()> {
         let refuse =
             |reason: &str| Error::input(format!("--set {}: {reason}", excerpt(assignment)));
@@ -95,12 +100,26 @@ impl Node {
             }
             Err(_) => text.parse().map_or_else(|_| Value::Text(text.into()), Value::Number),
         };
-        let mut node = self;
-        for step in steps {
-            node = node.child(step, &origin).map_err(|reason| refuse(&reason))?;
+        self.set(&steps, &Self { value, origin }).map_err(|reason| refuse(&reason))
+    }
+
+    fn set(&mut self, steps: &[&str], new: &Self) -> Result<(), String> {
+        match (steps, &mut self.value) {
+            ([], _) => *self = new.clone(),
+            (["*", rest @ ..], Value::List(items)) if !items.is_empty() => {
+                items.iter_mut().try_for_each(|item| item.set(rest, new))?;
+            }
+            (["*", ..], _) => return Err("`*` needs a list that has items".into()),
+            ([step, rest @ ..], _) => self.child(step, &new.origin)?.set(rest, new)?,
         }
-        *node = Self { value, origin };
         Ok(())
+    }
+
+    /// Removes the key at `path`, if it is there.
+    pub fn remove(&mut self, path: &[&str]) {
+        let (Value::Table(entries), [first, rest @ ..]) = (&mut self.value, path) else { return };
+        entries.retain(|(key, _)| key != first || !rest.is_empty());
+        entries.iter_mut().filter(|(key, _)| key == first).for_each(|(_, node)| node.remove(rest));
     }
 
     /// Reads `table = "name"` as short for `table = { key = "name" }`.
@@ -130,7 +149,7 @@ impl Node {
         top + &tables
     }
 
-    fn inline(&self) -> String {
+    pub fn inline(&self) -> String {
         match &self.value {
             Value::Flag(flag) => flag.to_string(),
             Value::Number(number) => number.to_string(),

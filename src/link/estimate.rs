@@ -123,3 +123,19 @@ impl Block for Estimate {
         out.send(batch)
     }
 }
+
+/// Stands in for [`Estimate`] where the true channel already lies beside the subcarriers.
+pub struct KnownChannel(pub Grid);
+
+impl Block for KnownChannel {
+    fn name(&self) -> &str {
+        "estimate"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if Reception::of(batch, self.0.subcarriers)?.is_some() {
+            std::mem::swap(&mut batch.samples, &mut batch.side);
+        }
+        out.send(batch)
+    }
+}

@@ -101,3 +101,23 @@ impl Block for Framer {
         out.send_zeros(&mut self.framed, gap)
     }
 }
+
+/// Marks where each frame starts, and adds nothing. Only a receiver that is told all can follow.
+#[derive(Default)]
+pub struct BareFramer {
+    frames: u64,
+}
+
+impl Block for BareFramer {
+    fn name(&self) -> &str {
+        "frame"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if batch.tags.first::<Segment>().is_some_and(|segment| segment.first == 0) {
+            batch.tags.add(0, FrameStart { number: self.frames, preamble: batch.position() });
+            self.frames += 1;
+        }
+        out.send(batch)
+    }
+}

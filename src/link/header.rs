@@ -54,6 +54,12 @@ fn with_crc(fields: u64) -> u128 {
 }
 
 impl Header {
+    /// The header so many `frames` later.
+    pub fn after(self, frames: u64) -> Self {
+        let sequence = (u64::from(self.sequence) + frames) % u64::from(SEQUENCE_PERIOD);
+        Self { sequence: sequence as u32, ..self }
+    }
+
     pub fn to_bits(self) -> u128 {
         let pilots = PILOT_INTERVALS.partition_point(|&interval| interval < self.pilot_interval);
         let fields = [

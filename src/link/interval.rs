@@ -10,36 +10,47 @@ const LEVELS: usize = 6;
 /// Fewer runs than this give too rough a variance to use.
 const FEWEST_RUNS: f64 = 8.0;
 
-/// Sums over runs of frames, with `e` the errors and `b` the bits of a run.
-#[derive(Clone, Copy, Debug, Default)]
-struct Runs {
-    open_errors: f64,
-    open_bits: f64,
-    count: f64,
-    e: f64,
-    b: f64,
-    ee: f64,
-    eb: f64,
-    bb: f64,
+/// Sums over independent units, with `e` the errors of a unit and `b` its size.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Moments {
+    pub count: f64,
+    pub e: f64,
+    pub b: f64,
+    pub ee: f64,
+    pub eb: f64,
+    pub bb: f64,
+    /// The most errors in one unit.
+    pub largest: f64,
 }
 
-impl Runs {
-    fn close(&mut self) {
-        let (e, b) = (std::mem::take(&mut self.open_errors), std::mem::take(&mut self.open_bits));
-        self.count += 1.0;
-        self.e += e;
-        self.b += b;
-        self.ee += e * e;
-        self.eb += e * b;
-        self.bb += b * b;
+impl Moments {
+    pub fn add(&mut self, e: f64, b: f64) {
+        self.merge(&Self { count: 1.0, e, b, ee: e * e, eb: e * b, bb: b * b, largest: e });
     }
 
-    /// The variance of the error count, per bit.
-    fn variance(&self) -> f64 {
+    pub fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.e += other.e;
+        self.b += other.b;
+        self.ee += other.ee;
+        self.eb += other.eb;
+        self.bb += other.bb;
+        self.largest = self.largest.max(other.largest);
+    }
+
+    /// The variance of the error count, over the total size.
+    pub fn variance(&self) -> f64 {
         let rate = self.e / self.b;
         let squares = self.ee - 2.0 * rate * self.eb + rate * rate * self.bb;
-        squares / self.b * self.count / (self.count - 1.0)
+        squares.max(0.0) / self.b * self.count / (self.count - 1.0)
     }
+}
+
+/// Runs of frames: the errors and bits of the open one, and the sums over those that have ended.
+#[derive(Clone, Copy, Debug, Default)]
+struct Runs {
+    open: (f64, f64),
+    ended: Moments,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,7 +59,6 @@ pub struct BitErrors {
     pub errors: u64,
     frames: u64,
     frames_with_errors: u64,
-    largest_burst: u64,
     levels: [Runs; LEVELS],
 }
 
@@ -58,12 +68,11 @@ impl BitErrors {
         self.errors += errors;
         self.frames += 1;
         self.frames_with_errors += u64::from(errors > 0);
-        self.largest_burst = self.largest_burst.max(errors);
         for (level, runs) in self.levels.iter_mut().enumerate() {
-            runs.open_errors += errors as f64;
-            runs.open_bits += bits as f64;
+            runs.open = (runs.open.0 + errors as f64, runs.open.1 + bits as f64);
             if self.frames.is_multiple_of(1 << (2 * level)) {
-                runs.close();
+                let (errors, bits) = std::mem::take(&mut runs.open);
+                runs.ended.add(errors, bits);
             }
         }
     }
@@ -75,25 +84,41 @@ impl BitErrors {
             return None;
         }
         if self.errors == 0 {
-            // The exact binomial limit on the share of frames in error, each taken as half wrong.
-            return Some([0.0, 0.0, -0.5 * (0.025f64.ln() / frames).exp_m1()]);
+            // Each frame in error is taken as half wrong.
+            return Some([0.0, 0.0, 0.5 * unseen_share(frames)]);
         }
         let usable = |(level, runs): &(usize, &Runs)| {
-            runs.count >= if *level == 0 { 2.0 } else { FEWEST_RUNS }
+            runs.ended.count >= if *level == 0 { 2.0 } else { FEWEST_RUNS }
         };
-        let seen =
-            self.levels.iter().enumerate().filter(usable).map(|(_, runs)| runs.variance() * bits);
+        let seen = self
+            .levels
+            .iter()
+            .enumerate()
+            .filter(usable)
+            .map(|(_, runs)| runs.ended.variance() * bits);
         // Independent bit errors set the least variance there can be.
         let variance =
             seen.reduce(f64::max).unwrap_or(errors * errors).max(errors * (1.0 - errors / bits));
         // Until bursts have been seen, the next could take half a frame.
         let feared = bits / frames / 2.0 / (1.0 + self.frames_with_errors as f64).powi(2);
-        let burst = feared.max(self.largest_burst as f64);
-        let z = student_t((frames - 1.0).max(1.0));
-        let low = gamma_quantile(errors, variance, -z);
-        let high = gamma_quantile(errors + burst, variance + burst * burst, z);
+        let burst = feared.max(self.levels[0].ended.largest);
+        let [low, high] = limits(errors, variance, burst, frames);
         Some([errors / bits, low / bits, (high / bits).min(1.0)])
     }
+}
+
+/// The exact binomial limit on the share of units in error, if none of so many `units` was.
+pub fn unseen_share(units: f64) -> f64 {
+    -(0.025f64.ln() / units).exp_m1()
+}
+
+/// The limits on the `errors` of so many `units`. The upper one allows for one more `burst`.
+pub fn limits(errors: f64, variance: f64, burst: f64, units: f64) -> [f64; 2] {
+    let z = student_t((units - 1.0).max(1.0));
+    [
+        gamma_quantile(errors, variance, -z),
+        gamma_quantile(errors + burst, variance + burst * burst, z),
+    ]
 }
 
 /// The 97.5 % point of Student's t (Abramowitz and Stegun, 26.7.5).

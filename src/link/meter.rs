@@ -41,7 +41,7 @@ pub struct Tally {
     pub progress: Progress,
 }
 
-fn count_ones(bytes: &[u8]) -> u32 {
+pub fn count_ones(bytes: &[u8]) -> u32 {
     let (words, rest) = bytes.as_chunks();
     let in_words: u32 = words.iter().map(|word| u64::from_le_bytes(*word).count_ones()).sum();
     in_words + rest.iter().map(|byte| byte.count_ones()).sum::<u32>()

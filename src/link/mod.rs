@@ -13,7 +13,9 @@ pub mod loss;
 pub mod meter;
 pub mod ofdm;
 pub mod pattern;
+pub mod score;
 pub mod sync;
+pub mod theory;
 pub mod training;
 
 /// The root-mean-square amplitude of transmitted samples: 14 dB below full scale, which leaves

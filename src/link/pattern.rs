@@ -32,7 +32,7 @@ impl Block for TestFrames {
             out.end_stream();
             return Ok(());
         }
-        let header = Header { sequence: (number % self.sequence_period) as u32, ..self.header };
+        let header = self.header.after(number % self.sequence_period);
         batch.clear();
         batch.bytes.resize(header.payload_bytes, 0);
         apply(header, &mut batch.bytes);

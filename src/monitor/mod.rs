@@ -1,5 +1,7 @@
 //! Showing a link to people and to scripts.
 
+pub mod progress;
 pub mod radios;
+pub mod studies;
 pub mod terminal;
 pub mod text;

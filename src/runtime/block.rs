@@ -64,8 +64,8 @@ pub(super) struct Stage {
     pub stop: Arc<AtomicBool>,
     /// The source has nothing more to send.
     pub ended: bool,
-    /// The end of the last stretch of time that was charged to a block.
-    pub clock: Instant,
+    /// The end of the last stretch of time that was charged to a block, if blocks are timed.
+    pub clock: Option<Instant>,
     /// The block that is running, or that failed, counted back from the end of the thread's blocks.
     pub culprit: usize,
 }
@@ -121,18 +121,27 @@ impl Output<'_> {
 
     /// Declares the time since the block was called, or last sent, to have been spent waiting.
     pub(crate) fn waited(&mut self) {
-        self.stage.clock = Instant::now();
+        self.stage.restart_clock();
     }
 
     /// Declares that time to have been spent working.
     pub(crate) fn charge(&mut self) {
+        let Some(clock) = &mut self.stage.clock else { return };
         let now = Instant::now();
-        let spent = (now - std::mem::replace(&mut self.stage.clock, now)).as_nanos() as u64;
+        let spent = (now - std::mem::replace(clock, now)).as_nanos() as u64;
         self.counters.busy_ns.store(self.counters.busy_ns.load(Relaxed) + spent, Relaxed);
     }
 }
 
 impl Stage {
+    pub fn new(exit: Option<Sender>, stop: Arc<AtomicBool>, is_timed: bool) -> Self {
+        Self { exit, stop, ended: false, clock: is_timed.then(Instant::now), culprit: 0 }
+    }
+
+    pub fn restart_clock(&mut self) {
+        self.clock = self.clock.map(|_| Instant::now());
+    }
+
     /// Runs `work` on the first of `nodes`, connected to the others.
     pub fn call(
         &mut self,

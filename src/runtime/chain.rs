@@ -8,7 +8,7 @@ use crossbeam_channel::RecvTimeoutError;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Blocks in the order the stream passes through them.
 ///
@@ -84,6 +84,14 @@ impl Chain {
         (0..self.blocks.len()).map(thread).collect()
     }
 
+    /// Runs the chain to its end on this thread, without timing its blocks.
+    pub fn run(self) -> Result<()> {
+        let nodes = self.blocks.into_iter().map(|block| Node { block, counters: Arc::default() });
+        let (report, outcome) = crossbeam_channel::bounded(1);
+        run_thread(Stage::new(None, Arc::default(), false), nodes.collect(), None, &report);
+        outcome.try_recv().map_or(Ok(()), Err)
+    }
+
     pub fn start(self, threads: usize, preferred: &[&str]) -> Result<Threads> {
         let placement = self.placement(threads, preferred);
         let (report, outcomes) = crossbeam_channel::bounded(placement.len());
@@ -104,10 +112,7 @@ impl Chain {
             let (exit, next_entry) = flows_on.then(ring).unzip();
             let entry = std::mem::replace(&mut entry, next_entry);
             let (stop, report) = (running.stop.clone(), report.clone());
-            let work = move || {
-                let stage = Stage { exit, stop, ended: false, clock: Instant::now(), culprit: 0 };
-                run_thread(stage, nodes, entry, &report);
-            };
+            let work = move || run_thread(Stage::new(exit, stop, true), nodes, entry, &report);
             std::thread::Builder::new().name(format!("echomodem-{thread}")).spawn(work).map_err(
                 |error| Error::failed(format!("cannot start a thread: {error}; use fewer")),
             )?;
@@ -138,7 +143,7 @@ fn run_thread(
                 Some(ring) => ring.receive(&mut batch),
                 None => !stage.ended && !stage.stop.load(Relaxed),
             } {
-                stage.clock = Instant::now();
+                stage.restart_clock();
                 stage.call(&mut nodes, |block, out| block.process(&mut batch, out))?;
             }
             Ok(())

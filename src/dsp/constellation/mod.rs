@@ -3,12 +3,14 @@
 //! Every method on symbols takes one OFDM symbol's worth, because π/2-BPSK counts from its start.
 
 mod labels;
+mod regions;
 mod slicer;
 mod soft;
 #[cfg(test)]
 mod tests;
 
 pub use labels::{pack, unpack};
+pub use regions::{Disturbed, Regions};
 
 use num_complex::Complex32;
 use std::f32::consts::{PI, TAU};

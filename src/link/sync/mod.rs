@@ -15,11 +15,12 @@ mod perfect;
 mod placement;
 mod survey;
 mod tracker;
+mod truth;
 
 pub use align::clock_range;
 pub use blind::Blind;
 pub use carrier::search_range;
-pub use perfect::Perfect;
+pub use perfect::{Perfect, Told};
 
 use super::clipping::Peaks;
 use super::header::{Header, PILOT_INTERVALS, Rejected};

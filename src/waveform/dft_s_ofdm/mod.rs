@@ -6,10 +6,13 @@ mod equalize;
 mod map;
 mod phase;
 mod spread;
+mod theory;
+
+pub use theory::Theory;
 
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
-use crate::link::estimate::Estimate;
+use crate::link::estimate::{Estimate, KnownChannel};
 use crate::link::ofdm::{Fft, Ifft, InsertPrefix, RemovePrefix};
 use crate::runtime::Chain;
 
@@ -34,7 +37,10 @@ pub fn add_modulator(chain: &mut Chain, grid: Grid) {
 pub fn add_demodulator(chain: &mut Chain, grid: Grid, receiver: Receiver) {
     chain.push(RemovePrefix(grid));
     chain.push(Fft::new(grid));
-    chain.push(Estimate::new(grid));
+    match receiver.perfect_csi {
+        true => chain.push(KnownChannel(grid)),
+        false => chain.push(Estimate::new(grid)),
+    }
     chain.push(equalize::Equalize::new(grid, receiver.equalizer));
     chain.push(spread::Despread::new(grid));
     if !receiver.perfect_csi {

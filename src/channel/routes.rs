@@ -1,0 +1,110 @@
+//! How the gains of pairs of paths add up to the taps of a filter.
+
+use super::branch::Branch;
+use super::fading::Fading;
+use crate::dsp::ZERO;
+use crate::dsp::fir::windowed_sinc;
+use num_complex::{Complex32, Complex64};
+use std::collections::BTreeSet;
+
+/// Taps on each side of a delay that falls between samples.
+pub const SINC_HALF: usize = 8;
+
+pub fn is_whole(delay: f64) -> bool {
+    (delay - delay.round()).abs() < 1e-6
+}
+
+/// A pair of paths, and how it spreads over neighbouring taps.
+#[derive(Debug)]
+struct Route {
+    paths: [usize; 2],
+    first_tap: usize,
+    weight: f32,
+    /// The weights of the taps after the first.
+    tail: Vec<f32>,
+}
+
+#[derive(Debug)]
+pub struct Routes {
+    routes: Vec<Route>,
+    /// The delays that have a tap, in order.
+    pub delays: Vec<usize>,
+}
+
+impl Routes {
+    /// Each pair comes with its delay, and the branch whose gain and filter it passes.
+    pub(super) fn new<'a>(
+        pairs: impl Iterator<Item = ([usize; 2], f64, &'a Branch)>,
+        scale: f64,
+    ) -> Self {
+        let route = |(paths, delay, branch): ([usize; 2], f64, &Branch)| {
+            let (first_tap, count) = match is_whole(delay) {
+                true => (delay.round() as usize, 1),
+                false => (delay as usize + 1 - SINC_HALF, 2 * SINC_HALF),
+            };
+            let mut weights = vec![0.0; count + branch.filter.len() - 1];
+            for tap in 0..count {
+                let offset = (first_tap + tap) as f64 - delay;
+                let weight = windowed_sinc(offset, SINC_HALF as f64) * branch.gain * scale;
+                let filtered = weights[tap..].iter_mut().zip(&branch.filter);
+                filtered.for_each(|(sum, filter)| *sum += weight * filter);
+            }
+            let tail = weights[1..].iter().map(|&weight| weight as f32).collect();
+            Route { paths, first_tap, weight: weights[0] as f32, tail }
+        };
+        let mut routes: Vec<Route> = pairs.map(route).collect();
+        let taps = routes.iter().flat_map(|r| r.first_tap..=r.first_tap + r.tail.len());
+        let delays: Vec<usize> = taps.collect::<BTreeSet<_>>().into_iter().collect();
+        for route in &mut routes {
+            route.first_tap = delays.partition_point(|&delay| delay < route.first_tap);
+        }
+        Self { routes, delays }
+    }
+
+    /// Room for the taps.
+    pub fn blank_taps(&self) -> Vec<Complex32> {
+        vec![ZERO; self.delays.len()]
+    }
+
+    /// Writes one tap for each of `delays`, from the paths' `gains`.
+    pub fn taps(&self, gains: &[Complex32], taps: &mut [Complex32]) {
+        taps.fill(ZERO);
+        for Route { paths: [inbound, outbound], first_tap, weight, tail } in &self.routes {
+            let gain = gains[*inbound] * gains[*outbound];
+            taps[*first_tap] += gain * weight;
+            if !tail.is_empty() {
+                let later = taps[first_tap + 1..].iter_mut().zip(tail);
+                later.for_each(|(tap, weight)| *tap += gain * weight);
+            }
+        }
+    }
+
+    /// Each tap's mean power. Terms with the same two sources add in amplitude, others in power.
+    pub(super) fn mean_powers(&self, fading: &Fading) -> Vec<f64> {
+        let mut terms = Vec::new();
+        for route in &self.routes {
+            for (first, a) in fading.terms(route.paths[0]) {
+                let seconds = fading.terms(route.paths[1]);
+                terms.extend(seconds.map(|(second, b)| ((first, second), a * b, route)));
+            }
+        }
+        terms.sort_by_key(|term| term.0);
+        let mut powers = vec![0.0; self.delays.len()];
+        let mut sums = vec![Complex64::ZERO; self.delays.len()];
+        for alike in terms.chunk_by(|a, b| a.0 == b.0) {
+            for (_, factor, route) in alike {
+                let factor = Complex64::new(factor.re.into(), factor.im.into());
+                let weights = std::iter::once(&route.weight).chain(&route.tail);
+                for (sum, &weight) in sums[route.first_tap..].iter_mut().zip(weights) {
+                    *sum += factor * f64::from(weight);
+                }
+            }
+            for (_, _, route) in alike {
+                for tap in route.first_tap..=route.first_tap + route.tail.len() {
+                    powers[tap] += std::mem::take(&mut sums[tap]).norm_sqr();
+                }
+            }
+        }
+        powers
+    }
+}

@@ -1,0 +1,149 @@
+//! The command `sweep`.
+
+use super::study_flags::{SweepFlags, own_snr};
+use super::watch::catch_interrupts;
+use crate::error::{Error, ErrorKind, Result};
+use crate::io::files;
+use crate::monitor::progress::Progress;
+use crate::monitor::studies::Printer;
+use crate::monitor::terminal::note;
+use crate::plot;
+use crate::study::store::Store;
+use crate::study::sweep::Sweep;
+use crate::study::table::Table;
+use crate::study::{Method, Point, Shard, Stopped, engine, results, variants};
+use crate::text::units::counted;
+use signal_hook::consts::SIGINT;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// The results are saved this often, unless that would take over a twentieth of the time.
+const CHECKPOINT: Duration = Duration::from_millis(500);
+
+pub fn sweep(flags: &SweepFlags) -> Result<()> {
+    let (mut points, outputs) = (points(flags)?, &flags.results);
+    let kept = outputs.out.as_deref().filter(|out| !files::is_stream(out));
+    outputs.check(&[&flags.study.flowgraph], kept.is_some())?;
+    if !outputs.plot.is_empty() {
+        plot::check(&Table::new(results::columns(&points), points.iter().map(results::cells)))?;
+    }
+    let mut store = kept.map(|out| Store::open(out, &mut points, outputs.force)).transpose()?;
+    if let Some(out) = kept.filter(|_| points.iter().any(|point| point.trials() > 0)) {
+        let done = points.iter().filter(|point| point.stopped().is_some()).count();
+        note(&format!(
+            "Resuming {}: {done} of {} done.\n",
+            out.display(),
+            counted(points.len() as u64, "point")
+        ));
+    }
+    let worked = work(flags, &mut points, &mut store);
+    let saved = store.as_mut().map_or(Ok(()), |store| store.save(&points));
+    saved.and(worked)?;
+    explain(&points);
+    match store {
+        Some(store) => outputs.draw(store.table(&points)),
+        None => outputs.write(results::table(&points)),
+    }
+}
+
+fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
+    let (flowgraph, (precision, trials)) = (flags.study.load()?, flags.effort.goal(0.05));
+    if flags.shard.is_some_and(|shard| shard.count > 1) && precision.is_some() {
+        return Err(Error::input(
+            "--shard needs --trials N: shards cannot agree on when a precision is reached",
+        ));
+    }
+    let mut methods = flags.method.clone();
+    methods.sort_by_key(|&method| method as u8);
+    methods.dedup();
+    let sweep = Sweep {
+        variants: variants::variants(&flowgraph, &flags.vary)?,
+        snrs_db: flags.snr.clone().map_or_else(|| own_snr(&flowgraph).map(|snr| vec![snr]), Ok)?,
+        methods,
+        precision,
+        trials,
+        label: flags.label.clone(),
+        seed: flags.study.seed(),
+        shard: flags.shard.unwrap_or(Shard::WHOLE),
+    };
+    let points = sweep.points()?;
+    let is_estimated = sweep.variants.iter().any(|it| !it.flowgraph.receiver.perfect_csi);
+    if let Some(method) = sweep.methods.iter().find(|method| method.is_theory() && is_estimated) {
+        let mut keys = flags.study.common.set.iter().chain(&flags.vary);
+        if keys.any(|it| it.trim().starts_with("receiver.csi"))
+            && sweep.methods[0] != Method::Waveform
+        {
+            return Err(not_covered(*method));
+        }
+        note("Theory is for perfect channel knowledge, though receiver.csi is `estimated`.\n");
+    }
+    let mut warnings: Vec<String> =
+        sweep.variants.iter().flat_map(|it| it.flowgraph.summary().warnings).collect();
+    warnings.dedup();
+    warnings.iter().take(3).for_each(|warning| log::warn!("{warning}"));
+    Ok(points)
+}
+
+fn not_covered(method: Method) -> Error {
+    Error::input(format!(
+        "the {} model does not cover receiver.csi = estimated; change that, or use --method waveform",
+        method.name()
+    ))
+}
+
+/// Runs the points, printing and saving them as they go.
+fn work(flags: &SweepFlags, points: &mut [Point], store: &mut Option<Store>) -> Result<()> {
+    let (outputs, threads, interrupted) =
+        (&flags.results, flags.study.threads(), catch_interrupts()?);
+    // A second Ctrl-C does not wait for the runs that are under way.
+    let impatient = Arc::new(AtomicBool::new(false));
+    signal_hook::flag::register_conditional_default(SIGINT, impatient.clone())?;
+    signal_hook::flag::register(SIGINT, impatient)?;
+    let mut printer = outputs.printer(flags.study.common.json);
+    // A reader that goes away does not end a sweep that has files to write.
+    let has_files = store.is_some() || !outputs.plot.is_empty();
+    let mut show = |print: &dyn Fn(&mut Printer) -> Result<()>| {
+        match printer.as_mut().map_or(Ok(()), print) {
+            Err(error) if error.kind() == ErrorKind::Closed && has_files => printer = None,
+            other => return other,
+        }
+        Ok(())
+    };
+    let (mut progress, mut save_at) = (Progress::new(threads), Instant::now() + CHECKPOINT);
+    let worked = engine::run(points, threads, &mut |points| {
+        if let Some(store) = store.as_mut().filter(|_| Instant::now() >= save_at) {
+            let started = Instant::now();
+            store.save(points)?;
+            save_at = Instant::now() + CHECKPOINT.max(20 * started.elapsed());
+        }
+        show(&|printer| match printer.has_news(points) {
+            true => progress.aside(|| printer.catch_up(points)),
+            false => Ok(()),
+        })?;
+        progress.show("", points, 0.0);
+        match interrupted.load(Ordering::Relaxed) {
+            false => Ok(()),
+            true if store.is_some() => Err(Error::failed("interrupted; the same command resumes")),
+            true => Err(Error::failed("interrupted; with --out FILE a sweep can be resumed")),
+        }
+    });
+    drop(progress);
+    worked.and(show(&|printer| printer.finish(points)))
+}
+
+/// Says what to do about points that missed their precision.
+fn explain(points: &[Point]) {
+    let short: Vec<&Point> =
+        points.iter().filter(|it| it.stopped() == Some(Stopped::TrialLimit)).collect();
+    let Some(first) = short.first() else { return };
+    let remedy = match first.curve.method {
+        Method::Waveform => ", or shorten the trials with frame.payload_bytes",
+        Method::SemiAnalytic => ", or use --method rare-event",
+        _ => "",
+    };
+    log::warn!(
+        "{} reached the trial limit before the precision; raise --max-trials{remedy}",
+        counted(short.len() as u64, "point")
+    );
+}

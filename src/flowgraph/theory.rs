@@ -1,0 +1,84 @@
+//! A flowgraph's theory, and the settings that it does not cover.
+
+use super::Flowgraph;
+use crate::channel::{FrontEnd, Oscillator};
+use crate::dsp::db_from_power;
+use crate::error::{Error, Result};
+use crate::link::theory::{Ideal, Model};
+use crate::waveform::dft_s_ofdm::Theory;
+
+/// Beyond this, single precision no longer resolves the nulls that set the error rate.
+const HIGHEST_SNR_DB: f64 = 80.0;
+/// Interference from the tails of filters is neglected up to this share of the noise. That
+/// changes the error rate by about 2 %.
+const NEGLIGIBLE_LEAKAGE: f64 = 0.005;
+
+impl Flowgraph {
+    /// The error rates of a receiver that knows the channel. Call [`Self::check_theory`] first.
+    pub(crate) fn model(&self, ideal: Ideal) -> Result<Box<dyn Model>> {
+        let (grid, header) = (self.schedule.grid, self.schedule.header);
+        match Theory::new(grid, header, self.receiver.equalizer, &self.channel, ideal) {
+            Some(theory) => Ok(Box::new(theory)),
+            None => Err(Error::input(format!(
+                "waveform.modulation = {}, only square QAM and PSK",
+                header.modulation.name()
+            ))),
+        }
+    }
+
+    /// Fails with the names of the settings that theory leaves out.
+    pub(crate) fn check_theory(&self) -> Result<()> {
+        let keys = self.effects().into_iter().filter(|effect| effect.0);
+        let mut reasons: Vec<String> = keys.map(|(_, key)| format!("channel.{key}")).collect();
+        reasons.extend(self.model(Ideal::Linear).err().map(|error| error.to_string()));
+        reasons.extend(self.beyond_the_prefix());
+        if self.channel.snr_db.is_none_or(|snr_db| snr_db > HIGHEST_SNR_DB) {
+            reasons.push(format!("an SNR above {HIGHEST_SNR_DB} dB"));
+        }
+        if reasons.is_empty() { Ok(()) } else { Err(Error::input(reasons.join("; "))) }
+    }
+
+    /// Each effect that only samples show: whether it is on, and its key.
+    fn effects(&self) -> [(bool, &str); 16] {
+        let (channel, conditions) = (&self.channel, &self.channel.conditions);
+        let (ideal, oscillator) = (FrontEnd::IDEAL, conditions.oscillator);
+        let front_end = conditions.front_end.unwrap_or(ideal);
+        let has = |part: fn(Oscillator) -> f64| oscillator.is_some_and(|it| part(it) != 0.0);
+        [
+            (channel.multipath.doppler > 0.0, "doppler_hz"),
+            (channel.carrier_offset != 0.0, "cfo_hz"),
+            (channel.clock_offset != 0.0, "clock_ppm"),
+            (has(|it| it.drift), "cfo_drift_hz_per_s"),
+            (has(|it| it.line_width), "phase_noise_hz"),
+            (front_end.dc != ideal.dc, "dc_db"),
+            (front_end.iq_gain != ideal.iq_gain, "iq_gain_db"),
+            (front_end.iq_phase != ideal.iq_phase, "iq_phase_deg"),
+            (front_end.bits.is_some(), "adc_bits"),
+            (conditions.tone.is_some(), "tone"),
+            (conditions.interferer.is_some(), "interferer"),
+            (conditions.muted, "signal"),
+            (conditions.settling_samples.is_some(), "settling_us"),
+            (conditions.driver_block.is_some(), "driver_block_samples"),
+            (conditions.slip.is_some(), "slip"),
+            (conditions.invalid.is_some(), "invalid"),
+        ]
+    }
+
+    fn beyond_the_prefix(&self) -> Option<String> {
+        let (grid, multipath) = (self.schedule.grid, &self.channel.multipath);
+        let (prefix, spread) = (grid.cyclic_prefix, multipath.extent.1 - multipath.extent.0);
+        if spread > prefix as f64 + 1e-6 {
+            return Some(format!(
+                "a delay of {spread:.1} samples, beyond waveform.cyclic_prefix = {prefix}"
+            ));
+        }
+        let least_noise = multipath.leakage(grid) / NEGLIGIBLE_LEAKAGE;
+        (self.channel.noise_to_signal() < least_noise).then(|| {
+            format!(
+                "the tails of a filter or a fractional delay beyond waveform.cyclic_prefix, which \
+                 matter above {:.0} dB",
+                (-db_from_power(least_noise)).floor()
+            )
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! The link's own blocks, run on the caller's thread for a study.
+
+use super::Flowgraph;
+use crate::channel::Conditions;
+use crate::dsp::ofdm::Grid;
+use crate::dsp::random::{self, Purpose};
+use crate::error::{Error, Result};
+use crate::link::coding::Encode;
+use crate::link::framer::{BareFramer, Framer};
+use crate::link::header::Header;
+use crate::link::layout;
+use crate::link::pattern::TestFrames;
+use crate::link::score::{Errors, Score};
+use crate::link::sync::Told;
+use crate::runtime::{Block, Chain};
+use crate::waveform::dft_s_ofdm;
+use rand::RngExt;
+
+impl Flowgraph {
+    /// Sends so many frames through the emulator and the receiver, and counts their errors.
+    pub(crate) fn try_frames(&self, frames: u64, seed: u64) -> Result<Errors> {
+        let (header, is_bare) = (self.header_for(seed), self.can_go_bare());
+        let mut chain = data_symbols(self.schedule.grid, header, frames);
+        match is_bare {
+            true => chain.push(BareFramer::default()),
+            false => chain.push(Framer::new(self.schedule)),
+        }
+        self.add_channel(&mut chain, seed);
+        self.add_decoder(&mut chain, seed, Some(Told { header, is_bare }));
+        let (result, errors) = crossbeam_channel::bounded(1);
+        chain.push(Score::new(header, frames, result));
+        chain.run()?;
+        errors.try_recv().map_err(Error::failed)
+    }
+
+    /// Hands `probe` the data symbols, without prefixes, of frames like `header`'s, at
+    /// `oversampling` times the sample rate.
+    pub(crate) fn probe_symbols(
+        &self,
+        header: Header,
+        frames: u64,
+        oversampling: usize,
+        probe: impl Block + 'static,
+    ) -> Result<()> {
+        let grid = self.schedule.grid;
+        let grid = Grid { fft_size: oversampling * grid.fft_size, cyclic_prefix: 0, ..grid };
+        let mut chain = data_symbols(grid, header, frames);
+        chain.push(probe);
+        chain.run()
+    }
+
+    /// A frame's number fixes its test pattern, so each seed starts from another.
+    pub(crate) fn header_for(&self, seed: u64) -> Header {
+        self.schedule.header.after(random::stream(seed, Purpose::Symbols, 0).random::<u32>().into())
+    }
+
+    /// The samples that [`Self::try_frames`] sends for each frame.
+    pub(crate) fn trial_samples(&self) -> u64 {
+        let (grid, header) = (self.schedule.grid, self.schedule.header);
+        match self.can_go_bare() {
+            true => (layout::data_symbols(grid, header) * grid.symbol_len()) as u64,
+            false => self.schedule.period(),
+        }
+    }
+
+    /// Whether head, pilots and gap can be left out at no change to the errors: the receiver reads
+    /// none of them, and no symbol depends on another or on its time.
+    fn can_go_bare(&self) -> bool {
+        let (channel, grid) = (&self.channel, self.schedule.grid);
+        self.receiver.perfect_csi
+            && channel.conditions == Conditions::default()
+            && channel.clock_offset == 0.0
+            && channel.multipath.doppler == 0.0
+            && channel.multipath.leakage(grid) == 0.0
+    }
+}
+
+/// The transmitter up to the data symbols' samples.
+fn data_symbols(grid: Grid, header: Header, frames: u64) -> Chain {
+    let mut chain = Chain::default();
+    let (limit, sent) = (Some(frames), Default::default());
+    chain.push(TestFrames { header, limit, sequence_period: u64::MAX, sent });
+    chain.push(Encode(grid));
+    dft_s_ofdm::add_modulator(&mut chain, grid);
+    chain
+}

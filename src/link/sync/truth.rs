@@ -1,0 +1,128 @@
+//! The emulator's timing, carrier, channel and noise level, drawn again from the same seed.
+
+use super::NOISE_FLOOR;
+use super::lock::{Lock, Timing};
+use crate::channel::{Channel, Draws, FrameStart, FrontEnd, Spectrum};
+use crate::dsp::ofdm::Grid;
+use crate::dsp::rotate::rotate;
+use crate::dsp::{ZERO, vector};
+use crate::link::transmit_gain;
+use num_complex::Complex32;
+use std::ops::Range;
+
+/// What is known of one frame or knot.
+#[derive(Clone)]
+struct Known {
+    index: Option<u64>,
+    response: Vec<Complex32>,
+    /// The mean over the subcarriers.
+    noise_variance: f32,
+}
+
+pub struct Truth {
+    grid: Grid,
+    channel: Channel,
+    /// The delay that falls in the middle of the prefix.
+    centre: f64,
+    draws: Draws,
+    spectrum: Spectrum,
+    /// Undoes the delay of the centre.
+    delay: Vec<Complex32>,
+    gain: f32,
+    variances: Vec<Complex32>,
+    /// The last two that were computed.
+    cached: [Known; 2],
+}
+
+impl Truth {
+    pub fn new(grid: Grid, channel: &Channel, seed: u64) -> Self {
+        let centre = channel.multipath.centre(grid.cyclic_prefix);
+        let mut delay = vec![Complex32::ONE; grid.subcarriers];
+        rotate(&mut delay, grid.advance(-centre - channel.multipath.latency as f64, 0.0));
+        let level = channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL).level;
+        let known = Known {
+            index: None,
+            response: vec![ZERO; grid.subcarriers],
+            noise_variance: channel.noise_to_signal() as f32,
+        };
+        Self {
+            grid,
+            channel: channel.clone(),
+            centre,
+            draws: Draws::new(channel.multipath.fading.clone(), seed),
+            spectrum: Spectrum::new(grid, channel),
+            delay,
+            gain: (level as f32 * transmit_gain(grid) * grid.fft_size as f32).recip(),
+            variances: vec![ZERO; grid.subcarriers],
+            cached: [known.clone(), known],
+        }
+    }
+
+    pub fn clock_offset(&self) -> f64 {
+        self.channel.clock_offset
+    }
+
+    /// The middle of a symbol's FFT window, in the transmitter's samples.
+    fn middle(&self, frame: FrameStart, symbol: usize) -> f64 {
+        let into_symbol = self.centre + self.grid.symbol_len() as f64 / 2.0;
+        (frame.preamble + (symbol * self.grid.symbol_len()) as u64) as f64 + into_symbol
+    }
+
+    /// The lock that counts from a frame's `symbol`.
+    pub fn lock(&self, frame: FrameStart, symbol: usize) -> Lock {
+        let (grid, stretch) = (self.grid, 1.0 + self.channel.clock_offset);
+        let middle = self.middle(frame, symbol) / stretch;
+        let timing = Timing {
+            position: middle - grid.fft_size as f64 / 2.0,
+            spacing: grid.symbol_len() as f64 / stretch,
+        };
+        let carrier = self.channel.carrier();
+        let phase = carrier.skip(middle as u64).start() + carrier.step() * middle.fract();
+        let FrontEnd { dc, level, .. } =
+            self.channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL);
+        Lock { timing, phase, frequency: carrier.step(), dc: dc * level as f32, gain: self.gain }
+    }
+
+    /// Makes a frame or knot current in the cache, and returns its slot.
+    fn compute(&mut self, index: u64) -> usize {
+        let slot = (index % 2) as usize;
+        let known = &mut self.cached[slot];
+        if known.index.replace(index) != Some(index) {
+            let gains = self.draws.gains(index);
+            self.spectrum.signal(gains, &mut known.response);
+            vector::multiply_conj(&mut known.response, &self.delay);
+            if self.spectrum.is_noise_coloured() {
+                known.noise_variance = self.spectrum.noise(gains, &mut self.variances);
+            }
+        }
+        slot
+    }
+
+    /// Appends the channel in the middle of each of a frame's `symbols`, and returns the mean
+    /// noise variance on a subcarrier.
+    pub fn append(
+        &mut self,
+        frame: FrameStart,
+        symbols: Range<usize>,
+        out: &mut Vec<Complex32>,
+    ) -> f32 {
+        let (count, mut noise) = (symbols.len() as f32, 0.0);
+        for symbol in symbols {
+            let Some(spacing) = self.channel.multipath.fading.knot_spacing else {
+                let slot = self.compute(frame.number);
+                out.extend_from_slice(&self.cached[slot].response);
+                noise += self.cached[slot].noise_variance;
+                continue;
+            };
+            let knots = (self.middle(frame, symbol) + self.channel.multipath.latency as f64)
+                / spacing as f64;
+            let slots = [self.compute(knots as u64), self.compute(knots as u64 + 1)];
+            let ([before, after], start) = (slots.map(|slot| &self.cached[slot]), out.len());
+            out.resize(start + self.grid.subcarriers, ZERO);
+            let share = knots.fract() as f32;
+            vector::blend(&mut out[start..], &before.response, &after.response, share);
+            noise += before.noise_variance;
+        }
+        (noise / count).max(NOISE_FLOOR)
+    }
+}

@@ -1,0 +1,188 @@
+//! The results of studies on standard output: a table for people, CSV or JSON for programs.
+
+use super::terminal::{json_line, print};
+use super::text::row;
+use crate::error::Result;
+use crate::study::plan::Plan;
+use crate::study::table::{self, Table};
+use crate::study::{Point, Rate, Stopped, results};
+use crate::text::excerpt;
+use crate::text::units::grouped;
+use serde_json::{Map, Value, json};
+use std::io::IsTerminal;
+
+/// The columns that are text, whatever they look like.
+const WORDS: [&str; 4] = ["label", "name", "version", "shard"];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Json,
+    Csv,
+    Aligned,
+}
+
+/// Prints a sweep's points in order, each once it and those before it have stopped.
+pub struct Printer {
+    style: Style,
+    printed: usize,
+}
+
+impl Printer {
+    /// A terminal gets CSV only if it is asked for.
+    pub fn new(json: bool, csv: bool) -> Self {
+        let plain =
+            if csv || !std::io::stdout().is_terminal() { Style::Csv } else { Style::Aligned };
+        Self { style: if json { Style::Json } else { plain }, printed: 0 }
+    }
+
+    pub fn has_news(&self, points: &[Point]) -> bool {
+        points.get(self.printed).is_some_and(|point| point.stopped().is_some())
+    }
+
+    pub fn catch_up(&mut self, points: &[Point]) -> Result<()> {
+        while self.has_news(points) {
+            self.next(points)?;
+        }
+        Ok(())
+    }
+
+    /// Prints what an interrupted sweep has of its other points.
+    pub fn finish(&mut self, points: &[Point]) -> Result<()> {
+        while self.printed < points.len() {
+            self.next(points)?;
+        }
+        Ok(())
+    }
+
+    fn next(&mut self, points: &[Point]) -> Result<()> {
+        let (point, before) = (&points[self.printed], points[..self.printed].last());
+        self.printed += 1;
+        if self.style == Style::Csv && before.is_none() {
+            print(&table::line(&results::columns(points)))?;
+        }
+        if point.stopped().is_none() && point.trials() == 0 {
+            return Ok(());
+        }
+        print(&match self.style {
+            Style::Json => object(&results::columns(points), &results::cells(point))?,
+            Style::Csv => table::line(&results::cells(point)),
+            Style::Aligned => aligned(point, before),
+        })
+    }
+}
+
+/// Prints any table as CSV or JSON.
+pub fn print_table(table: &Table, json: bool) -> Result<()> {
+    match json {
+        true => table.iter().try_for_each(|row| print(&object(&table.columns, row.cells)?)),
+        false => print(&table.to_csv()),
+    }
+}
+
+fn object(columns: &[String], cells: &[String]) -> Result<String> {
+    let field = |(column, cell): (&String, &String)| {
+        let number = cell.parse().ok().filter(|_| !WORDS.contains(&column.as_str()));
+        let text = || if cell.is_empty() { Value::Null } else { cell.as_str().into() };
+        (column.clone(), number.map_or_else(text, Value::Number))
+    };
+    let fields = columns.iter().zip(cells).filter(|(column, _)| *column != "state");
+    json_line(&fields.map(field).collect::<Map<_, _>>())
+}
+
+/// A line, under a heading if it starts a curve.
+fn aligned(point: &Point, before: Option<&Point>) -> String {
+    let line = |[snr, ber, interval, ser, fer, trials, stopped]: [&str; 7]| {
+        format!("{snr:>8}  {ber:<8}  {interval:<21} {ser:<8}  {fer:<8} {trials:>11}  {stopped}\n")
+    };
+    let mut text = String::new();
+    if before.is_none_or(|before| !before.shares_curve(point)) {
+        let (curve, gap) = (&point.curve, if before.is_some() { "\n" } else { "" });
+        let values =
+            curve.variant.values.iter().map(|(key, value)| format!(", {key} = {}", excerpt(value)));
+        let name =
+            if curve.label.is_empty() { &curve.variant.flowgraph.name } else { &curve.label };
+        text = format!(
+            "{gap}{}{}: {}\n",
+            excerpt(name),
+            values.collect::<String>(),
+            curve.method.name()
+        );
+        text += &line(["SNR, dB", "BER", "95 % interval", "SER", "FER", "Trials", "Stopped by"]);
+    }
+    let [ber, ser, fer] = point.rates().map(|rate| rate.map_or("-".into(), |it| short(it.value)));
+    let (snr, interval) = (point.snr_db.to_string(), point.ber().map(interval).unwrap_or_default());
+    text + &line([
+        &snr,
+        &ber,
+        &interval,
+        &ser,
+        &fer,
+        &grouped(point.trials()),
+        Stopped::name(point.stopped()),
+    ])
+}
+
+fn short(rate: f64) -> String {
+    if rate == 0.0 { "0".into() } else { format!("{rate:.2e}") }
+}
+
+fn interval(rate: Rate) -> String {
+    match rate.value {
+        0.0 => format!("below {}", short(rate.high)),
+        _ => format!("{} to {}", short(rate.low), short(rate.high)),
+    }
+}
+
+pub fn plan_text(plan: &Plan) -> String {
+    let list = |delays: &[f64]| delays.iter().map(f64::to_string).collect::<Vec<_>>().join(", ");
+    let outcome = |delays, point: &Point| {
+        let ber = point.ber().map(|ber| format!("{} (95 %: {})", short(ber.value), interval(ber)));
+        format!("delays {}: BER {}", list(delays), ber.unwrap_or_default())
+    };
+    let (best, Rate { value, low, high }) = (&plan.best, plan.gain);
+    let mut text = format!(
+        "{} at {} dB, {}: {} sets of delays tried\n",
+        excerpt(&best.curve.variant.flowgraph.name),
+        best.snr_db,
+        best.curve.method.name(),
+        plan.candidates
+    );
+    text += &row("Present", outcome(&plan.present_delays, &plan.present));
+    if plan.delays == plan.present_delays {
+        return text + &row("Best", "the present delays; none did better");
+    }
+    let [value, low, high] = [value, low, high].map(|share| 100.0 * share);
+    let flags = plan.delays.iter().enumerate();
+    let flags: Vec<_> =
+        flags.map(|(at, delay)| format!("--set channel.repeaters.{at}.delay={delay}")).collect();
+    text += &row("Best", outcome(&plan.delays, best));
+    text += &row("Gain", format_args!("{value:.1} % fewer errors (95 %: {low:.1} to {high:.1})"));
+    text + &row("To use them", flags.join(" "))
+}
+
+pub fn plan_object(plan: &Plan) -> Value {
+    let whole = |delays: &[f64]| -> Vec<Value> {
+        delays
+            .iter()
+            .map(|&it| if it.fract() == 0.0 { json!(it as u64) } else { json!(it) })
+            .collect()
+    };
+    let curve = &plan.best.curve;
+    let mut object = json!({
+        "delays": whole(&plan.delays),
+        "present_delays": whole(&plan.present_delays),
+        "snr_db": plan.best.snr_db,
+        "method": curve.method.name(),
+        "present_method": plan.present.curve.method.name(),
+        "candidates": plan.candidates,
+        "stopped": Stopped::name(plan.best.stopped()),
+    });
+    for (name, rate) in
+        [("ber", plan.best.ber()), ("present_ber", plan.present.ber()), ("gain", Some(plan.gain))]
+    {
+        object[name] = json!(rate.map(|rate| rate.value));
+        object[format!("{name}_low")] = json!(rate.map(|rate| rate.low));
+        object[format!("{name}_high")] = json!(rate.map(|rate| rate.high));
+    }
+    object
+}

@@ -1,0 +1,69 @@
+//! Tables of results as figures: from rows to curves, from curves to shapes, and from shapes to SVG
+//! or PNG.
+
+mod curves;
+mod figure;
+mod font;
+mod layout;
+mod legend;
+mod pen;
+mod png;
+mod scale;
+mod shapes;
+mod svg;
+#[cfg(test)]
+mod tests;
+
+pub use curves::{Choices, check};
+
+use crate::error::Result;
+use crate::io::files;
+use crate::study::table::Table;
+use std::io::{Read, Write};
+use std::path::Path;
+
+/// Stands near the start of each file.
+const SIGNATURE: &str = "Drawn by echomodem";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Svg,
+    Png,
+}
+
+impl Format {
+    /// The format that a file's name asks for. Standard output takes SVG.
+    pub fn of(path: &Path) -> Result<Self> {
+        match path.extension().map(|it| it.to_ascii_lowercase()) {
+            Some(extension) if extension == "svg" => Ok(Self::Svg),
+            Some(extension) if extension == "png" => Ok(Self::Png),
+            _ if files::is_standard(path) => Ok(Self::Svg),
+            _ => Err(files::refuse("draw", path, "end its name in .svg or .png")),
+        }
+    }
+}
+
+/// Draws `tables` as one figure in each of `paths`. Call [`files::check_outputs`] first.
+pub fn save(tables: &[Table], choices: &Choices, paths: &[&Path]) -> Result<()> {
+    if paths.is_empty() {
+        return Ok(());
+    }
+    let drawing = layout::draw(&curves::figure(tables, choices)?)?;
+    for path in paths {
+        let bytes = match Format::of(path)? {
+            Format::Svg => svg::write(&drawing).into_bytes(),
+            Format::Png => png::write(&drawing)?,
+        };
+        files::open_output(path)?.write_all(&bytes)?;
+    }
+    Ok(())
+}
+
+/// Whether `path` is a figure that echomodem drew.
+pub fn is_own(path: &Path) -> bool {
+    let mut head = Vec::new();
+    let read = |file: std::fs::File| file.take(400).read_to_end(&mut head);
+    path.is_file()
+        && std::fs::File::open(path).and_then(read).is_ok()
+        && String::from_utf8_lossy(&head).contains(SIGNATURE)
+}

@@ -1,0 +1,137 @@
+//! The figures of a link that need no receiver. Equation numbers are Iimori and Hama's.
+
+use super::results::scientific;
+use super::table::Table;
+use super::variants::Variant;
+use crate::dsp::{db_from_power, vector};
+use crate::error::{Error, Result};
+use crate::flowgraph::Flowgraph;
+use crate::link::header::{Header, Scheme};
+use crate::link::{SIGNAL_POWER, layout};
+use crate::runtime::{Batch, Block, Output};
+use crossbeam_channel::Sender;
+use num_complex::Complex64;
+use std::f64::consts::TAU;
+
+/// Peaks lie between samples, and four times the rate finds them to a few tenths of a decibel.
+const OVERSAMPLING: usize = 4;
+const PAPR_STEP_DB: f64 = 0.1;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Analysis {
+    DelayProfile,
+    Correlation,
+    /// Of so many symbols, from this seed.
+    Papr {
+        symbols: u64,
+        seed: u64,
+    },
+}
+
+impl Analysis {
+    pub fn table(self, variants: &[Variant]) -> Result<Table> {
+        let own: &[&str] = match self {
+            Self::DelayProfile => &["delay_samples", "power"],
+            Self::Correlation => {
+                &["subcarriers_apart", "correlation", "correlation_re", "correlation_im"]
+            }
+            Self::Papr { .. } => &["papr_db", "ccdf", "ccdf_low", "ccdf_high", "trials", "label"],
+        };
+        let keys = variants[0].values.iter().map(|(key, _)| key.as_str());
+        let columns = own.iter().copied().chain(keys).chain(["name"]).map(String::from).collect();
+        let mut all = Vec::new();
+        for Variant { flowgraph, values } in variants {
+            let rows = match self {
+                Self::DelayProfile => delay_profile(flowgraph),
+                Self::Correlation => correlation(flowgraph),
+                Self::Papr { symbols, seed } => papr(flowgraph, symbols, seed)?,
+            };
+            let shared = || values.iter().map(|(_, value)| value).chain([&flowgraph.name]).cloned();
+            all.extend(rows.into_iter().map(|row| row.into_iter().chain(shared()).collect()));
+        }
+        Ok(Table::new(columns, all))
+    }
+}
+
+/// Equation 11, on the taps that the emulator applies.
+fn delay_profile(flowgraph: &Flowgraph) -> Vec<Vec<String>> {
+    let taps = flowgraph.channel.multipath.delay_profile().into_iter();
+    taps.map(|(delay, power)| vec![delay.to_string(), scientific(power)]).collect()
+}
+
+/// `R[Δk] = Σ p[l]·exp(−j·2π·Δk·l/N)` (13).
+fn correlation(flowgraph: &Flowgraph) -> Vec<Vec<String>> {
+    let (grid, profile) = (flowgraph.schedule.grid, flowgraph.channel.multipath.delay_profile());
+    let total: f64 = profile.iter().map(|tap| tap.1).sum();
+    let row = |apart: usize| {
+        let turn = -TAU * apart as f64 / grid.fft_size as f64;
+        let terms =
+            profile.iter().map(|(delay, power)| power / total * Complex64::cis(turn * delay));
+        let sum: Complex64 = terms.sum();
+        let parts = [sum.norm(), sum.re, sum.im].map(|part| format!("{part:.6}"));
+        [apart.to_string()].into_iter().chain(parts).collect()
+    };
+    (0..grid.subcarriers).map(row).collect()
+}
+
+/// The share of symbols whose peak lies above each level, with and without spreading.
+fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String>>> {
+    let (grid, mut rows) = (flowgraph.schedule.grid, Vec::new());
+    for (scheme, label) in [(Scheme::Spread, "DFT-s-OFDM"), (Scheme::Plain, "plain OFDM")] {
+        let header = Header { scheme, ..flowgraph.header_for(seed) };
+        let frames = symbols.div_ceil(layout::data_symbols(grid, header) as u64);
+        let (result, counts) = crossbeam_channel::bounded(1);
+        let probe = Peaks {
+            width: OVERSAMPLING * grid.fft_size,
+            left: symbols,
+            counts: Vec::new(),
+            result,
+        };
+        flowgraph.probe_symbols(header, frames, OVERSAMPLING, probe)?;
+        let mut above = symbols;
+        for (step, count) in counts.try_recv().map_err(Error::failed)?.into_iter().enumerate() {
+            let shares = wilson(above as f64, symbols as f64).map(scientific);
+            let level = [format!("{:.1}", step as f64 * PAPR_STEP_DB)].into_iter();
+            rows.push(level.chain(shares).chain([symbols.to_string(), label.into()]).collect());
+            above -= count;
+        }
+    }
+    Ok(rows)
+}
+
+/// A share, and Wilson's 95 % limits on it.
+fn wilson(count: f64, trials: f64) -> [f64; 3] {
+    const Z2: f64 = 1.96 * 1.96;
+    let reach = (Z2 * (count * (trials - count) / trials + Z2 / 4.0)).sqrt();
+    let limit = |reach: f64| ((count + Z2 / 2.0 + reach) / (trials + Z2)).clamp(0.0, 1.0);
+    [count / trials, limit(-reach), limit(reach)]
+}
+
+/// Counts symbols by their peak power over the transmitter's mean.
+struct Peaks {
+    width: usize,
+    left: u64,
+    counts: Vec<u64>,
+    result: Sender<Vec<u64>>,
+}
+
+impl Block for Peaks {
+    fn name(&self) -> &str {
+        "peaks"
+    }
+
+    fn process(&mut self, batch: &mut Batch, _: &mut Output) -> Result<()> {
+        for symbol in batch.samples.chunks_exact(self.width).take(self.left as usize) {
+            let peak = f64::from(vector::peak_power(symbol));
+            let step = (db_from_power(peak / SIGNAL_POWER) / PAPR_STEP_DB) as usize;
+            self.counts.resize(self.counts.len().max(step + 1), 0);
+            self.counts[step] += 1;
+            self.left -= 1;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &mut Output) -> Result<()> {
+        self.result.send(std::mem::take(&mut self.counts)).map_err(Error::failed)
+    }
+}

@@ -1,0 +1,125 @@
+//! The file that a sweep keeps its results in, and resumes from.
+
+use super::table::Table;
+use super::{Point, results};
+use crate::error::{Error, Result};
+use crate::io::files;
+use crate::text::units::grouped;
+use std::fs::{File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+pub struct Store {
+    path: PathBuf,
+    /// The present file, locked against a second sweep.
+    _locked: File,
+    /// The file's points that this sweep was not asked for.
+    others: Vec<Point>,
+}
+
+impl Store {
+    /// Gives `points` the progress that the file holds, unless they are to start `afresh`.
+    pub fn open(path: &Path, points: &mut [Point], afresh: bool) -> Result<Self> {
+        let file = File::options().append(true).create(true).open(path);
+        let file = file.map_err(|error| files::refuse("write", path, error))?;
+        // Some clusters' file systems have no locks, which is no reason to refuse.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(files::refuse(
+                "write",
+                path,
+                "another sweep is writing it; give each its own",
+            ));
+        }
+        let mut others = Vec::new();
+        if !afresh && file.metadata()?.len() > 0 {
+            let resumed = Table::load(path).and_then(|table| resume(&table, points));
+            others = resumed.map_err(|error| {
+                Error::input(format!(
+                    "cannot resume {error}\n    It exists: name another file, or give --force to replace it."
+                ))
+            })?;
+        }
+        // Saving replaces the file, which must not replace a link to it.
+        let path = path.canonicalize().map_err(|error| files::refuse("write", path, error))?;
+        let mut store = Self { path, _locked: file, others };
+        store.save(points).map_err(Error::input)?;
+        Ok(store)
+    }
+
+    /// The results of `points`, and the file's own at other SNRs.
+    pub fn table(&self, points: &[Point]) -> Table {
+        let mut all = Vec::new();
+        for curve in points.chunk_by(Point::shares_curve) {
+            let start = all.len();
+            let others = self.others.iter().filter(|it| it.shares_curve(&curve[0]));
+            all.extend(curve.iter().chain(others).cloned());
+            if all.len() > start + curve.len() {
+                all[start..].sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
+            }
+        }
+        results::table(&all)
+    }
+
+    /// Replaces the file in one step, so that it is whole whenever the sweep is killed.
+    pub fn save(&mut self, points: &[Point]) -> Result<()> {
+        let text = self.table(points).to_csv();
+        let mut name = self.path.clone().into_os_string();
+        name.push(".saving");
+        let write = || -> io::Result<File> {
+            let mut file = File::create(&name)?;
+            file.set_permissions(self.path.metadata().or_else(|_| file.metadata())?.permissions())
+                .ok();
+            file.try_lock().ok();
+            file.write_all(text.as_bytes())?;
+            file.sync_data()?;
+            std::fs::rename(&name, &self.path).map(|()| file)
+        };
+        self._locked = write().map_err(|error| {
+            let _ = std::fs::remove_file(&name);
+            Error::failed(files::refuse("write", &self.path, error))
+        })?;
+        Ok(())
+    }
+}
+
+/// Returns the stored points at other SNRs.
+fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
+    let refuse = |reason: String| Error::input(format!("{}: {reason}", table.name));
+    let (stored, columns) = (results::read(table)?, results::columns(points));
+    if let Some(column) = table.columns.iter().find(|column| !columns.contains(column)) {
+        return Err(refuse(format!("this sweep has no column `{}`", crate::text::excerpt(column))));
+    }
+    let mut others: Vec<Point> = Vec::new();
+    for old in stored.chunk_by(Point::shares_curve) {
+        let (curve, first) = (&old[0].curve, points[0].curve.clone());
+        let mut curves = points.chunk_by_mut(Point::shares_curve);
+        let Some(new) = curves.find(|new| curve.difference(&new[0].curve).is_none()) else {
+            let difference = curve.difference(&first).unwrap_or_default();
+            return Err(refuse(format!("it is from another set-up: {difference}")));
+        };
+        if curve.shard != first.shard {
+            return Err(refuse(format!("it is shard {}, not {}", curve.shard, first.shard)));
+        }
+        for old in old {
+            let (snr_db, curve) = (old.snr_db, new[0].curve.clone());
+            match new.iter_mut().find(|new| new.snr_db == snr_db) {
+                None => {
+                    let mut other = old.clone();
+                    other.curve = curve;
+                    others.push(other);
+                }
+                Some(new) if new.trials() > 0 => {
+                    return Err(refuse(format!("it has the point at {snr_db} dB twice")));
+                }
+                Some(new) if new.goal.precision.is_none() && old.reach() > new.goal.trials => {
+                    let (has, asked) = (grouped(old.reach()), grouped(new.goal.trials));
+                    return Err(refuse(format!(
+                        "at {snr_db} dB it has {has} trials, more than the {asked} asked for"
+                    )));
+                }
+                Some(new) => new.aim(new.goal, old.progress),
+            }
+        }
+    }
+    Ok(others)
+}
