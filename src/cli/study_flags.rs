@@ -70,6 +70,9 @@ pub struct SweepFlags {
     #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
     #[arg(value_parser = text, allow_hyphen_values = true)]
     pub label: String,
+    /// Check the arguments and count the points, but run nothing
+    #[arg(long)]
+    pub dry_run: bool,
     #[command(flatten)]
     pub results: ResultFlags,
     #[command(flatten)]

@@ -28,6 +28,10 @@ pub fn sweep(flags: &SweepFlags) -> Result<()> {
     if !outputs.plot.is_empty() {
         plot::check(&Table::new(results::columns(&points), points.iter().map(results::cells)))?;
     }
+    if flags.dry_run {
+        note(&format!("The sweep has {}.\n", counted(points.len() as u64, "point")));
+        return Ok(());
+    }
     let mut store = kept.map(|out| Store::open(out, &mut points, outputs.force)).transpose()?;
     if let Some(out) = kept.filter(|_| points.iter().any(|point| point.trials() > 0)) {
         let done = points.iter().filter(|point| point.stopped().is_some()).count();

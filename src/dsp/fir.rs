@@ -1,27 +1,39 @@
 //! Linear convolution with sparse complex taps, and the kernel for fractional delays.
 
-use super::simd::{Cx, LANES, Span, for_spans, vectorized};
+use super::simd::{Cx, LANES, Span, for_spans, is_wide, vectorized};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use std::f64::consts::PI;
 
 /// `out[n] ← Σᵢ gains[i]·input[history + n − delays[i]]`, with `history = input.len() − out.len()`.
 pub fn convolve(out: &mut [Complex32], input: &[Complex32], delays: &[usize], gains: &[Complex32]) {
-    // Four vectors at a time keep enough sums in flight to hide the multiplier's latency.
-    const GROUP: usize = 4 * LANES;
-    let history = input.len() - out.len();
-    let grouped = out.len() - out.len() % GROUP;
     vectorized!(simd => {
-        for start in (0..grouped).step_by(GROUP) {
-            let out = &mut out[start..start + GROUP];
-            outputs::<_, 4>(simd, out, input, history + start, LANES, delays, gains);
+        // As many sums as the registers hold are kept in flight, to hide the multiplier's latency.
+        match is_wide(simd) {
+            true => in_groups::<_, 4>(simd, out, input, delays, gains),
+            false => in_groups::<_, 3>(simd, out, input, delays, gains),
         }
-        for_spans!(span in out.len() - grouped => {
-            let start = grouped + span.start;
-            let out = &mut out[start..];
-            outputs::<_, 1>(simd, out, input, history + start, span.len, delays, gains);
-        });
     })
+}
+
+#[inline(always)]
+fn in_groups<S: Simd, const VECTORS: usize>(
+    simd: S,
+    out: &mut [Complex32],
+    input: &[Complex32],
+    delays: &[usize],
+    gains: &[Complex32],
+) {
+    let (history, group) = (input.len() - out.len(), VECTORS * LANES);
+    let grouped = out.len() - out.len() % group;
+    for start in (0..grouped).step_by(group) {
+        let out = &mut out[start..start + group];
+        outputs::<_, VECTORS>(simd, out, input, history + start, LANES, delays, gains);
+    }
+    for_spans!(span in out.len() - grouped => {
+        let start = grouped + span.start;
+        outputs::<_, 1>(simd, &mut out[start..], input, history + start, span.len, delays, gains);
+    });
 }
 
 /// `VECTORS` spans of `len` outputs each, the first of them level with `input[at]`.

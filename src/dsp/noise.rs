@@ -1,13 +1,13 @@
 //! White circular Gaussian noise, sixteen values at a time.
 
 use super::random::{self, Purpose};
-use super::simd::{Cx, LANES, Span, sine, vectorized};
+use super::simd::vectorized;
 use super::{ZERO, vector};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 use num_complex::Complex32;
 use rand::RngExt;
-use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_4, LN_2};
 
 /// Noise is drawn in blocks of a fixed size, so it does not depend on how the stream is cut.
 const BLOCK: usize = 512;
@@ -39,28 +39,53 @@ impl Noise {
     }
 
     /// Box–Muller: `√(−ln u)·exp(j·2π·v)`. With 31 bits of `u` a part can reach 6.6 σ.
+    ///
+    /// It takes three passes, since one long loop would run out of registers and wait on itself.
     fn draw(&mut self) {
         self.used = 0;
         vectorized!(simd => {
+            let pairs: &mut [[[u32; 16]; 2]] = bytemuck::cast_slice_mut(&mut self.block);
             let mut state = [u32x16::splat(simd, 0); 4];
             for (vector, lanes) in state.iter_mut().zip(self.state) {
                 *vector = u32x16::load_array(simd, lanes);
             }
-            for out in self.block.chunks_exact_mut(2 * LANES) {
-                let bits: i32x16<_> = (next(&mut state) >> 1).bitcast();
-                let uniform = (bits.to_float::<f32x16<_>>() + 0.5) * (1.0 / 2_147_483_648.0);
-                let radius = (-ln(uniform)).max(0.0).sqrt();
-                let phase = next(&mut state);
-                let (low, high) =
-                    (radius * sine(phase + (1 << 30))).interleave(radius * sine(phase));
-                Span { start: 0, len: LANES }.store(Cx(low), out);
-                Span { start: LANES, len: LANES }.store(Cx(high), out);
+            for words in pairs.as_flattened_mut() {
+                *words = next(&mut state).to_array();
             }
             for (vector, lanes) in state.iter().zip(&mut self.state) {
                 *lanes = vector.to_array();
             }
+            for [u, _] in &mut *pairs {
+                let bits: i32x16<_> = (u32x16::load_array(simd, *u) >> 1).bitcast();
+                let uniform = (bits.to_float::<f32x16<_>>() + 0.5) * (1.0 / 2_147_483_648.0);
+                *u = (-ln(uniform)).max(0.0).sqrt().bitcast::<u32x16<_>>().to_array();
+            }
+            for [radius, v] in pairs {
+                let length: f32x16<_> = u32x16::load_array(simd, *radius).bitcast();
+                let [re, im] = on_circle(length, u32x16::load_array(simd, *v));
+                let (low, high) = re.interleave(im);
+                (*radius, *v) = (low.to_array(), high.to_array());
+            }
         });
     }
+}
+
+/// The bits of both parts of `radius·exp(j·2π·phase/2³²)`, good to 4e-7: series within an eighth of
+/// a turn from the nearest axis, then quarter turns.
+#[inline(always)]
+fn on_circle<S: Simd>(radius: f32x16<S>, phase: u32x16<S>) -> [u32x16<S>; 2] {
+    const SIGN: u32 = 1 << 31;
+    let x = (phase << 2).bitcast::<i32x16<S>>().to_float::<f32x16<S>>() * (FRAC_PI_4 / SIGN as f32);
+    let x2 = x * x;
+    let sin = x2.mul_add(-1.950_396e-4, 8.332_101e-3).mul_add(x2, -0.166_666_55).mul_add(x2 * x, x);
+    let cos = x2.mul_add(-1.359_782e-3, 4.165_629e-2).mul_add(x2, -0.499_998_95).mul_add(x2, 1.0);
+    let quarter = phase + (1 << 29);
+    let is_odd = (quarter << 1).bitcast::<i32x16<S>>().simd_lt(0);
+    let (re, im) = (radius * is_odd.select(sin, cos), radius * is_odd.select(cos, sin));
+    [
+        re.bitcast::<u32x16<S>>() ^ ((quarter + (1 << 30)) & SIGN),
+        im.bitcast::<u32x16<S>>() ^ (quarter & SIGN),
+    ]
 }
 
 #[inline(always)]
@@ -92,7 +117,7 @@ fn ln<S: Simd>(x: f32x16<S>) -> f32x16<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::on_each_level;
+    use crate::dsp::testing::{cis, on_each_level};
     use statrs::function::erf::erfc;
 
     #[test]
@@ -112,6 +137,20 @@ mod tests {
             for lag in [1, 2, 8, 16, BLOCK] {
                 let correlation = vector::dot(&x[lag..], &x).norm() / (2 * COUNT) as f32;
                 assert!(correlation < 4.0 / (COUNT as f32).sqrt(), "lag {lag}: {correlation}");
+            }
+        });
+    }
+
+    #[test]
+    fn points_lie_on_the_circle_at_their_phase() {
+        on_each_level(|| {
+            for phase in (0..=u32::MAX).step_by((1 << 20) + 1) {
+                let [re, im] = vectorized!(simd => {
+                    let [re, im] = on_circle(f32x16::splat(simd, 2.0), u32x16::splat(simd, phase));
+                    [re[0], im[0]].map(f32::from_bits)
+                });
+                let expected = cis(f64::from(phase) / 2f64.powi(32));
+                assert!((Complex32::new(re, im) / 2.0 - expected).norm() < 4e-7, "{phase}");
             }
         });
     }

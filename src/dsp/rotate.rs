@@ -127,13 +127,23 @@ pub fn rotate_stream(x: &mut [Complex32], ramp: Ramp) {
 pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain: f32, ramp: Ramp) {
     let input = &input[..out.len()];
     vectorized!(simd => {
-        let offset = Cx::splat(simd, -dc * gain).0;
+        let offset = Cx::splat(simd, -dc * gain);
+        if (ramp.phase, ramp.step) == (0, 0) {
+            for_spans!(span in out.len() => {
+                span.store(levelled(span.load(simd, input), gain, offset), out);
+            });
+            return;
+        }
         let mut phasors = Phasors::new(simd, ramp);
         for_spans!(span in out.len() => {
-            let level = span.load(simd, input).0.mul_add(gain, offset).max(-1e4).min(1e4);
-            span.store(Cx(level) * phasors.next(), out);
+            span.store(levelled(span.load(simd, input), gain, offset) * phasors.next(), out);
         });
     })
+}
+
+#[inline(always)]
+fn levelled<S: Simd>(x: Cx<S>, gain: f32, offset: Cx<S>) -> Cx<S> {
+    Cx(x.0.mul_add(gain, offset.0).max(-1e4).min(1e4))
 }
 
 /// `Σ kᵖ·x[n]·exp(j·ramp[n])` for p = 0, 1, 2, where `k = n − origin`.
@@ -186,6 +196,8 @@ mod tests {
                 assert_close(&rows[2 * len..], &last, 1e-5);
                 mix_down(&mut out, &x, dc, 2.0, ramp);
                 assert_close(&out, &mixed, 8e-5);
+                mix_down(&mut out, &x, dc, 2.0, Ramp::new(0.0, 0.0));
+                assert_close(&out, &x.iter().map(|x| 2.0 * (x - dc)).collect::<Vec<_>>(), 1e-5);
                 for (p, sum) in (0..).zip(moments(&x, ramp, 3)) {
                     assert_close(&[sum], &[moment(p)], 3e-4 * (len as f32 + 3.0).powi(p));
                 }

@@ -63,6 +63,12 @@ macro_rules! vectorized {
     };
 }
 
+/// Whether one register holds a whole [`Cx`].
+#[inline(always)]
+pub fn is_wide<S: Simd>(_: S) -> bool {
+    size_of::<S::f32s>() >= size_of::<f32x16<S>>()
+}
+
 /// An attribute on a closure is allowed only where it is an argument.
 #[inline(always)]
 pub fn call<T>(body: impl FnOnce() -> T) -> T {

@@ -82,6 +82,12 @@ pub fn multiply_conj(x: &mut [Complex32], y: &[Complex32]) {
 pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
     let y = &y[..x.len()];
     vectorized!(simd => {
+        if factor.im == 0.0 {
+            for_spans!(span in x.len() => {
+                span.store(Cx(span.load(simd, y).0.mul_add(factor.re, span.load(simd, x).0)), x);
+            });
+            return;
+        }
         let factor = Cx::splat(simd, factor);
         for_spans!(span in x.len() => {
             span.store(span.load(simd, x) + span.load(simd, y) * factor, x);
@@ -208,6 +214,7 @@ mod tests {
                 check(applied(&|x| scale(x, factor)), naive(&|a, _| a * factor));
                 check(applied(&|x| multiply_conj(x, &b)), naive(&|a, b| a * b.conj()));
                 check(applied(&|x| add_scaled(x, &b, factor)), naive(&|a, b| a + b * factor));
+                check(applied(&|x| add_scaled(x, &b, 0.5.into())), naive(&|a, b| a + b * 0.5));
                 check(applied(&|x| blend(x, &a, &b, 0.25)), naive(&|a, b| a * 0.75 + b * 0.25));
                 check(applied(&|x| soft_limit(x, 0.5)),
                     naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));

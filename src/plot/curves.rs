@@ -58,10 +58,17 @@ pub fn figure(tables: &[Table], choices: &Choices) -> Result<Figure> {
     let is_logarithmic = quantity(&y).map_or(is_rate, |known| known.2);
     let (groups, mut curves) = (groups(tables, &x)?, Vec::new());
     let (mut setups, mut methods) = (Vec::new(), Vec::new());
+    let places = || tables.iter().flat_map(Table::iter).filter_map(|row| row.number(&x).ok()?);
+    let ends = [places().reduce(f64::min), places().reduce(f64::max)];
     for (group, name) in groups.iter().zip(names(&groups)) {
-        let samples = group.rows.iter().map(|&row| sample(row, &x, &y, is_logarithmic));
-        let mut samples: Vec<Sample> =
-            samples.filter_map(Result::transpose).collect::<Result<_>>()?;
+        let mut samples = Vec::new();
+        for &row in &group.rows {
+            // A sweep that did not vary the key is a level to compare with, from end to end.
+            let places = if group.table.has(&x) { [row.number(&x)?, None] } else { ends };
+            for place in places.into_iter().flatten() {
+                samples.extend(sample(row, place, &y, is_logarithmic)?);
+            }
+        }
         samples.sort_by(|a, b| a.x.total_cmp(&b.x));
         if !samples.is_empty() {
             let (setup, method) = (place(&mut setups, name), place(&mut methods, group.method(&x)));
@@ -106,8 +113,11 @@ fn is_flowgraph_key(column: &str) -> bool {
 fn axes(tables: &[Table], choices: &Choices) -> Result<(String, String)> {
     let (first, rows) = (&tables[0], || tables.iter().flat_map(Table::iter));
     let has_one_snr = rows().map(|row| row.text("snr_db")).collect::<HashSet<_>>().len() == 1;
-    let is_numeric = |column: &&String| rows().all(|row| matches!(row.number(column), Ok(Some(_))));
-    let varied = first.columns.iter().filter(|column| is_flowgraph_key(column) && has_one_snr);
+    let is_numeric = |column: &&String| rows().all(|row| row.number(column).is_ok());
+    let varied = tables
+        .iter()
+        .flat_map(|table| &table.columns)
+        .filter(|column| is_flowgraph_key(column) && has_one_snr);
     let usual = |wanted: &str, place: usize| {
         first.columns.iter().find(|column| *column == wanted).or(first.columns.get(place))
     };
@@ -119,8 +129,9 @@ fn axes(tables: &[Table], choices: &Choices) -> Result<(String, String)> {
     };
     let (x, y) = (chosen(&choices.x, usual_x), chosen(&choices.y, usual("ber", after_x)));
     let source = if y == "diversity" { "ber" } else { &y };
+    let is_varied = is_flowgraph_key(&x) && tables.iter().any(|table| table.has(&x));
     for (table, column) in tables.iter().flat_map(|table| [(table, &*x), (table, source)]) {
-        if !table.has(column) {
+        if !(table.has(column) || is_varied && column == x) {
             let (name, known) = (&table.name, excerpt(&table.columns.join(", ")));
             return Err(Error::input(format!(
                 "{name}: it has no column `{}`; give --x and --y from {known}",
@@ -173,17 +184,18 @@ impl Group<'_> {
         match Method::named(name) {
             Ok(Method::Waveform) => ("waveform simulation".into(), Style::Markers),
             Ok(Method::MatchedFilter) => ("matched-filter bound".into(), Style::Line),
-            Ok(method) => (method.name().into(), Style::Line),
+            Ok(method) => (format!("{} theory", method.name()), Style::Line),
             Err(_) if x == "delay_samples" => (name.into(), Style::Stems),
             Err(_) if self.table.has("name") => (name.into(), Style::Line),
             Err(_) => (if name.is_empty() { "other data" } else { name }.into(), Style::Markers),
         }
     }
 
-    /// Its settings, but for the channel knowledge, in which theory and simulation may differ.
+    /// Its settings, but for those in which theory and simulation may well differ.
     fn link(&self) -> String {
         let text = self.rows[0].text("flowgraph");
-        let flowgraph = Flowgraph::parse("", text, &["receiver.csi=perfect"]);
+        let flowgraph =
+            Flowgraph::parse("", text, &["receiver.csi=perfect", "frame.payload_bytes=1"]);
         flowgraph.map_or_else(|_| text.into(), |flowgraph| format!("{flowgraph:?}"))
     }
 }
@@ -222,9 +234,9 @@ fn names(groups: &[Group]) -> Vec<String> {
     groups.iter().enumerate().map(full_name).collect()
 }
 
-fn sample(row: Row, x: &str, y: &str, is_logarithmic: bool) -> Result<Option<Sample>> {
+fn sample(row: Row, x: f64, y: &str, is_logarithmic: bool) -> Result<Option<Sample>> {
     let source = if y == "diversity" { "ber" } else { y };
-    let (Some(x), Some(value)) = (row.number(x)?, row.number(source)?) else { return Ok(None) };
+    let Some(value) = row.number(source)? else { return Ok(None) };
     let [low, high] = ["low", "high"].map(|end| row.number(&format!("{source}_{end}")));
     let (low, high) = (low?, high?);
     let sample = |y, interval, is_bound| Sample { x, y, interval, is_bound };

@@ -151,16 +151,9 @@ fn free_corner(legend: &Legend, window: Area, paths: &[Path]) -> Option<Spot> {
         let mut spots = paths.iter().flat_map(|path| path.spots.windows(2)).flat_map(along);
         !spots.any(|spot| legend.area(*corner).is_within(4.0, spot))
     };
-    let places = [
-        (0.0, 0.0),
-        (1.0, 1.0),
-        (0.0, 1.0),
-        (1.0, 0.0),
-        (0.5, 1.0),
-        (0.5, 0.0),
-        (1.0, 0.5),
-        (0.0, 0.5),
-    ];
+    // The corners first, then along the edges.
+    let shares = [0.0, 1.0, 0.5, 0.1, 0.9, 0.2, 0.8, 0.3, 0.7, 0.4, 0.6].into_iter();
+    let places = shares.flat_map(|it| [(it, 0.0), (1.0 - it, 1.0), (0.0, 1.0 - it), (1.0, it)]);
     let corners = places.map(|(across, up)| room.at(across, up));
-    corners.into_iter().filter(|_| room.width >= 0.0 && room.height >= 0.0).find(is_free)
+    corners.filter(|_| room.width >= 0.0 && room.height >= 0.0).find(is_free)
 }

@@ -15,14 +15,15 @@ use crate::dsp::{ZERO, power_from_db, vector};
 use crate::link::theory::{Model, Sampling};
 use num_complex::Complex32;
 use rand::RngExt;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::Exp1;
 
 pub const PARTICLES: usize = 256;
 
-fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
+/// A level leaves the weights as good as this share of the particles.
+const EVENNESS: f64 = 0.7;
+/// The share of moves that should be taken. It is above the textbook quarter because the particles
+/// that will matter lie in narrower notches than the rest, and must move too.
+const ACCEPTANCE: f32 = 0.4;
 /// The noise is first raised by this much, where every channel is as bad as any other.
 const HOTTEST_DB: f64 = 130.0;
 const MOST_LEVELS: usize = 1000;
@@ -39,6 +40,11 @@ struct Level {
     sweeps: usize,
 }
 
+/// Fewer moves give heavy-tailed estimates, which cost more clouds than the moves would.
+fn sweeps_for(step: f32) -> usize {
+    if step == 1.0 { 3 } else { (1.5 / step.sqrt()).clamp(10.0, 40.0) as usize }
+}
+
 pub struct Schedule(Vec<Level>);
 
 impl Schedule {
@@ -52,18 +58,14 @@ impl Schedule {
                 if levels.len() < MOST_LEVELS { (excess_db - stride_db).max(0.0) } else { 0.0 };
             let noise_scale = power_from_db(excess_db) as f32;
             cloud.cool(noise_scale);
-            let sweeps_for = |step: f32| {
-                (knob("A", 2.0) / step.powf(knob("B", 0.5))).clamp(1.0, knob("C", 20.0)) as usize
-            };
-            for _ in 0..sweeps_for(step) + 2 {
+
+            for _ in 0..sweeps_for(step) {
                 let accepted = cloud.sweep(noise_scale, step);
-                step = (step * (2.0 * (accepted - knob("ACC", 0.25))).exp()).min(1.0);
+                step = (step * (2.0 * (accepted - ACCEPTANCE)).exp()).min(1.0);
             }
             levels.push(Level { noise_scale, step, sweeps: sweeps_for(step) });
         }
-        if knob("SHOW", 0.0) > 0.0 {
-            eprintln!("{levels:?}");
-        }
+
         Self(levels)
     }
 
@@ -94,7 +96,6 @@ struct Cloud<'a> {
     next_guides: Vec<f32>,
     weights: Vec<f64>,
     proposal: Vec<Complex32>,
-    scaling: usize,
 }
 
 impl<'a> Cloud<'a> {
@@ -114,7 +115,6 @@ impl<'a> Cloud<'a> {
             next_guides: vec![0.0; particles],
             weights: vec![0.0; particles],
             proposal: vec![ZERO; dimensions],
-            scaling: knob("S", 0.0) as usize,
         }
     }
 
@@ -143,8 +143,7 @@ impl<'a> Cloud<'a> {
         while long - short > 0.01 + 0.03 * last_db.min(long).min(20.0) {
             self.weigh(power_from_db(excess_db - stride) as f32);
             let sum = |power| self.weights.iter().map(|weight| weight.powi(power)).sum::<f64>();
-            let is_even =
-                sum(1).powi(2) / sum(2) > f64::from(knob("ESS", 0.6)) * self.weights.len() as f64;
+            let is_even = sum(1).powi(2) / sum(2) > EVENNESS * self.weights.len() as f64;
             *if is_even { &mut short } else { &mut long } = stride;
             stride = (short + long) / 2.0;
         }
@@ -174,10 +173,6 @@ impl<'a> Cloud<'a> {
     fn sweep(&mut self, noise_scale: f32, step: f32) -> f32 {
         let mut accepted = 0;
         for (draw, guide) in self.draws.chunks_exact_mut(self.dimensions).zip(&mut self.guides) {
-            let mut step = step;
-            if self.scaling & 1 != 0 {
-                step = (step * (self.rng.sample::<f32, _>(StandardNormal) * 0.7).exp()).min(1.0);
-            }
             self.proposal.copy_from_slice(draw);
             vector::scale(&mut self.proposal, (1.0 - step * step).sqrt().into());
             self.gaussians.add(&mut self.proposal, step * step);

@@ -90,9 +90,11 @@ fn rate(moments: &Moments, worst: f64, method: Method) -> Option<Rate> {
         return Some(Rate { value, low: 0.0, high: if value < worst { worst } else { 1.0 } });
     }
     let (mut variance, mut burst, mut slack) = (moments.variance() * b, largest, ROUNDING);
-    if !method.anneals() {
-        burst = burst.max(worst * b / count / (1.0 + e * e / ee).powi(2));
-    }
+    burst = match method.anneals() {
+        // Every cloud has its share of the errors, so only what is beyond that is a burst.
+        true => (burst - e / count).max(0.0),
+        false => burst.max(worst * b / count / (1.0 + e * e / ee).powi(2)),
+    };
     if !method.is_theory() {
         // Independent errors set the least variance that a count can have.
         (variance, slack) = (variance.max(e * (1.0 - value)), 0.0);
