@@ -22,9 +22,13 @@ effect correlation "Correlation between hops" "${both[@]}" \
     --vary channel.correlation=0,0.2,0.4,0.6,0.7,0.8,0.9,0.95,1
 effect delay "Delay of the second repeater (samples)" --snr 20 \
     --vary "channel.repeaters.1.delay=$(seq -s, 0 2 22),$(seq -s, 23 30),32,34"
-effect filter "Order of each repeater's filter" --snr 20 \
-    --set 'channel.repeaters.*.filter.bandwidth_hz=1.2e6' \
-    --vary "channel.repeaters.*.filter.order=1,$(seq -s, 2 2 16)"
+
+filters=(--snr 20 --set 'channel.repeaters.*.filter.bandwidth_hz=1.2e6'
+    --vary "channel.repeaters.*.filter.order=1,$(seq -s, 2 2 16)")
+sweep filter "delays 8 and 14" "${filters[@]}"
+sweep filter-late "delays 12 and 22" "${filters[@]}" \
+    --set channel.repeaters.0.delay=12 --set channel.repeaters.1.delay=22
+draw filter filter.csv none.csv filter-late.csv --x-label "Order of each repeater's filter"
 
 analyze() {
     "$ECHOMODEM" analyze "$2" repeater --plot "$1.svg" --plot "$1.png" --force "${@:3}"

@@ -77,9 +77,9 @@ impl Fading {
         self.paths.len()
     }
 
-    /// Room for the gains of every path.
-    pub fn blank_gains(&self) -> Vec<Complex32> {
-        vec![Complex32::ONE; self.paths.len() + 1]
+    /// The gains of every path without its fading.
+    pub fn steady_gains(&self) -> Vec<Complex32> {
+        self.paths.iter().map(|path| path.steady).chain([Complex32::ONE]).collect()
     }
 
     /// A path's greatest Doppler shift.
@@ -123,7 +123,7 @@ impl Draws {
         Self {
             waves: fading.knot_spacing.map(|spacing| Waves::new(&fading.doppler, seed, spacing)),
             sources: vec![ZERO; fading.source_count()],
-            gains: fading.blank_gains(),
+            gains: fading.steady_gains(),
             fading,
             seed,
         }

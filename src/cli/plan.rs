@@ -10,6 +10,9 @@ use crate::study::plan::Search;
 
 pub fn plan(flags: &PlanFlags) -> Result<()> {
     let (flowgraph, (precision, trials)) = (flags.study.load()?, flags.effort.goal(0.02));
+    if !flowgraph.receiver.perfect_csi {
+        flags.study.check_knowledge(&[flags.method], &[])?;
+    }
     let search = Search {
         snr_db: flags.snr.map_or_else(|| own_snr(&flowgraph), Ok)?,
         method: flags.method,

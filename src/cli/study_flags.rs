@@ -3,6 +3,7 @@
 use super::arguments::{CommonFlags, flowgraph_help};
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
+use crate::monitor::terminal::note;
 use crate::study::results::MOST_TRIALS;
 use crate::study::{Method, Shard, variants};
 use clap::{Args, ValueEnum, value_parser};
@@ -194,6 +195,22 @@ impl StudyFlags {
             log::warn!("a study uses only the emulator, so [radio] is left out");
         }
         Ok(flowgraph)
+    }
+
+    /// For a link that estimates its channel. Theory leaves that out and says so, unless it is what
+    /// the user asked for and no method would show it.
+    pub fn check_knowledge(&self, methods: &[Method], varied: &[String]) -> Result<()> {
+        let Some(theory) = methods.iter().find(|method| method.is_theory()) else { return Ok(()) };
+        let mut assignments = self.common.set.iter().chain(varied);
+        if assignments.any(|it| it.contains("csi")) && !methods.contains(&Method::Waveform) {
+            return Err(Error::input(format!(
+                "the {} model does not cover receiver.csi = estimated; change that, or use \
+                 --method waveform",
+                theory.name()
+            )));
+        }
+        note("Theory is for perfect channel knowledge, though receiver.csi is `estimated`.\n");
+        Ok(())
     }
 
     pub fn seed(&self) -> u64 {

@@ -73,27 +73,14 @@ fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
     };
     let points = sweep.points()?;
     let is_estimated = sweep.variants.iter().any(|it| !it.flowgraph.receiver.perfect_csi);
-    if let Some(method) = sweep.methods.iter().find(|method| method.is_theory() && is_estimated) {
-        let mut keys = flags.study.common.set.iter().chain(&flags.vary);
-        if keys.any(|it| it.trim().starts_with("receiver.csi"))
-            && sweep.methods[0] != Method::Waveform
-        {
-            return Err(not_covered(*method));
-        }
-        note("Theory is for perfect channel knowledge, though receiver.csi is `estimated`.\n");
+    if is_estimated {
+        flags.study.check_knowledge(&sweep.methods, &flags.vary)?;
     }
     let mut warnings: Vec<String> =
         sweep.variants.iter().flat_map(|it| it.flowgraph.summary().warnings).collect();
     warnings.dedup();
     warnings.iter().take(3).for_each(|warning| log::warn!("{warning}"));
     Ok(points)
-}
-
-fn not_covered(method: Method) -> Error {
-    Error::input(format!(
-        "the {} model does not cover receiver.csi = estimated; change that, or use --method waveform",
-        method.name()
-    ))
 }
 
 /// Runs the points, printing and saving them as they go.

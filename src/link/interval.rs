@@ -38,6 +38,14 @@ impl Moments {
         self.largest = self.largest.max(other.largest);
     }
 
+    /// The one more burst that an upper limit allows for: the largest so far or, while a few units
+    /// make up the total, a far larger one. Those are the deep fades that a run has yet to meet.
+    /// `worst` is the rate of a unit that fails outright.
+    pub fn feared_burst(&self, worst: f64) -> f64 {
+        let contributors = self.e * self.e / self.ee;
+        self.largest.max(worst * self.b / self.count / (1.0 + contributors))
+    }
+
     /// The variance of the error count, over the total size.
     pub fn variance(&self) -> f64 {
         let rate = self.e / self.b;
@@ -58,7 +66,6 @@ pub struct BitErrors {
     pub bits: u64,
     pub errors: u64,
     frames: u64,
-    frames_with_errors: u64,
     levels: [Runs; LEVELS],
 }
 
@@ -67,7 +74,6 @@ impl BitErrors {
         self.bits += bits;
         self.errors += errors;
         self.frames += 1;
-        self.frames_with_errors += u64::from(errors > 0);
         for (level, runs) in self.levels.iter_mut().enumerate() {
             runs.open = (runs.open.0 + errors as f64, runs.open.1 + bits as f64);
             if self.frames.is_multiple_of(1 << (2 * level)) {
@@ -99,9 +105,7 @@ impl BitErrors {
         // Independent bit errors set the least variance there can be.
         let variance =
             seen.reduce(f64::max).unwrap_or(errors * errors).max(errors * (1.0 - errors / bits));
-        // Until bursts have been seen, the next could take half a frame.
-        let feared = bits / frames / 2.0 / (1.0 + self.frames_with_errors as f64).powi(2);
-        let burst = feared.max(self.levels[0].ended.largest);
+        let burst = self.levels[0].ended.feared_burst(0.5);
         let [low, high] = limits(errors, variance, burst, frames);
         Some([errors / bits, low / bits, (high / bits).min(1.0)])
     }
@@ -170,9 +174,14 @@ mod tests {
     #[test]
     fn intervals_cover_rayleigh_fading_even_with_few_or_correlated_frames() {
         // Differential BPSK: ½·exp(−γ) on each frame, and 1/(2 + 2γ) on average.
-        for (frames, hold, snr) in
-            [(3, 1, 3.0), (30, 1, 100.0), (300, 1, 1000.0), (3000, 1, 100.0), (3000, 30, 10.0)]
-        {
+        for (frames, hold, snr) in [
+            (3, 1, 3.0),
+            (30, 1, 100.0),
+            (300, 1, 1000.0),
+            (1000, 1, 1000.0),
+            (3000, 1, 100.0),
+            (3000, 30, 10.0),
+        ] {
             let fade = |rng: &mut Stream| 0.5 * rng.random::<f64>().powf(snr);
             let (covered, _) = coverage(frames, hold, 0.5 / (1.0 + snr), fade);
             // Three binomial deviations below 95 %.

@@ -74,10 +74,8 @@ impl Sums {
 /// `worst` is the rate of a unit that fails outright.
 ///
 /// The total is taken as a gamma variable with the variance seen between units, as in a live run.
-/// The upper limit allows for one more burst: the largest so far or, while a few units make up the
-/// total, a far larger one. Those are the deep fades that plain averaging has yet to meet.
 fn rate(moments: &Moments, worst: f64, method: Method) -> Option<Rate> {
-    let Moments { count, e, b, ee, largest, .. } = *moments;
+    let Moments { count, e, b, largest, .. } = *moments;
     if b == 0.0 {
         return None;
     }
@@ -89,12 +87,12 @@ fn rate(moments: &Moments, worst: f64, method: Method) -> Option<Rate> {
     } else if count < 2.0 {
         return Some(Rate { value, low: 0.0, high: if value < worst { worst } else { 1.0 } });
     }
-    let (mut variance, mut burst, mut slack) = (moments.variance() * b, largest, ROUNDING);
-    burst = match method.anneals() {
-        // Every cloud has its share of the errors, so only what is beyond that is a burst.
-        true => (burst - e / count).max(0.0),
-        false => burst.max(worst * b / count / (1.0 + e * e / ee).powi(2)),
-    };
+    let (mut variance, mut slack) = (moments.variance() * b, ROUNDING);
+    // Every cloud has its share of the errors, so only what is beyond that is a burst. The same
+    // holds for a model that has nothing to draw.
+    let excess = (largest - e / count).max(0.0);
+    let is_even = method.anneals() || method.is_theory() && excess * count < 1e-6 * e;
+    let burst = if is_even { excess } else { moments.feared_burst(worst) };
     if !method.is_theory() {
         // Independent errors set the least variance that a count can have.
         (variance, slack) = (variance.max(e * (1.0 - value)), 0.0);

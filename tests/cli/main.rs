@@ -6,4 +6,6 @@ mod commands;
 mod recordings;
 mod sigmf;
 mod stopping;
+mod studies;
 mod support;
+mod sweeps;

@@ -1,4 +1,5 @@
 use serde_json::Value;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -69,6 +70,11 @@ pub fn interrupt(child: Child) -> Finished {
     let mut kill = Command::new("sh");
     assert!(kill.arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap().success());
     finish(child)
+}
+
+/// Each row of a CSV file, by column.
+pub fn rows(csv: &[u8]) -> Vec<BTreeMap<String, String>> {
+    csv::Reader::from_reader(csv).deserialize().map(Result::unwrap).collect()
 }
 
 /// The parsed metadata of a SigMF recording.

@@ -61,7 +61,7 @@ impl Theory {
             },
             regions: constellation.regions()?,
             spectrum: Spectrum::new(grid, channel),
-            gains: channel.multipath.fading.blank_gains(),
+            gains: channel.multipath.fading.steady_gains(),
             response: Response {
                 channel: vec![ZERO; grid.subcarriers],
                 noise: vec![own_noise.into(); grid.subcarriers],

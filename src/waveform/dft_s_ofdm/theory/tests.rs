@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 
 const GRID: Grid = Grid { fft_size: 16, subcarriers: 8, cyclic_prefix: 4 };
 
-fn theory(taps: &[Complex32], snr_db: f64, modulation: Modulation) -> Theory {
+fn theory(grid: Grid, taps: &[Complex32], snr_db: f64, modulation: Modulation) -> Theory {
     let multipath = Multipath::new(vec![Branch::direct(Hop::fixed(taps))], 0.0).unwrap();
     let channel = Channel { multipath: multipath.into(), snr_db: Some(snr_db), ..Channel::wire() };
     let header = Header {
@@ -21,7 +21,7 @@ fn theory(taps: &[Complex32], snr_db: f64, modulation: Modulation) -> Theory {
         payload_bytes: 1,
         sequence: 0,
     };
-    Theory::new(GRID, header, Equalizer::Mmse, &channel, Ideal::Linear).unwrap()
+    Theory::new(grid, header, Equalizer::Mmse, &channel, Ideal::Linear).unwrap()
 }
 
 /// The mean of many estimates of the BER, and its deviation.
@@ -66,9 +66,10 @@ proptest! {
         let taps = gaussian(seed, 3);
         let expected = exhaustive(&taps, snr_db);
         on_each_level(|| {
-            for (sampling, least) in [(Sampling::Plain, 1e-4), (Sampling::Tilted, 1e-30)] {
-                let theory = &mut theory(&taps, snr_db, Modulation::Qpsk);
-                let (mean, deviation) = average(theory, sampling, 1000);
+            let samplers = [(Sampling::Plain, 1e-4, 20_000), (Sampling::Tilted, 1e-30, 2000)];
+            for (sampling, least, count) in samplers {
+                let theory = &mut theory(GRID, &taps, snr_db, Modulation::Qpsk);
+                let (mean, deviation) = average(theory, sampling, count);
                 // Four and a half deviations, and single precision.
                 let is_close = (mean - expected).abs() < 4.5 * deviation + 2e-4 * expected;
                 let is_tight = deviation < 0.05 * expected;
@@ -80,14 +81,15 @@ proptest! {
 
 #[test]
 fn tilting_changes_no_modulations_mean() {
-    let notch = [Complex32::ONE, Complex32::new(-0.85, 0.4)];
+    let (grid, null) =
+        (Grid { fft_size: 64, subcarriers: 32, ..GRID }, [Complex32::ONE, -Complex32::ONE]);
     for (modulation, snr_db) in [
-        (Modulation::Bpsk, 17.0),
-        (Modulation::Psk8, 25.0),
-        (Modulation::Qam16, 28.0),
-        (Modulation::Psk16, 30.0),
+        (Modulation::Bpsk, 16.0),
+        (Modulation::Psk8, 32.0),
+        (Modulation::Qam16, 35.0),
+        (Modulation::Psk16, 50.0),
     ] {
-        let theory = &mut theory(&notch, snr_db, modulation);
+        let theory = &mut theory(grid, &null, snr_db, modulation);
         let (plain, plain_deviation) = average(theory, Sampling::Plain, 40_000);
         let (tilted, deviation) = average(theory, Sampling::Tilted, 4000);
         assert!(

@@ -1,0 +1,50 @@
+//! The delay profile, the subcarrier correlation and the PAPR, against closed forms.
+
+use super::*;
+use crate::study::analysis::Analysis;
+use std::f64::consts::PI;
+
+/// Two columns of the rows with this label.
+fn curve(analysis: Analysis, words: &str, label: &str, columns: [&str; 2]) -> Vec<[f64; 2]> {
+    let table = analysis.table(&variants::variants(&link(words), &[]).unwrap()).unwrap();
+    let rows = table.iter().filter(|row| row.text("label") == label);
+    rows.map(|row| columns.map(|column| row.number(column).unwrap().unwrap())).collect()
+}
+
+#[test]
+fn one_repeaters_profile_is_a_box_and_a_triangle() {
+    let taps = curve(Analysis::DelayProfile, ONE_REPEATER, "", ["delay_samples", "power"]);
+    assert_eq!(taps.len(), 4 + 11);
+    for [delay, power] in taps {
+        let expected = if delay < 4.0 { 1.0 / 8.0 } else { (6.0 - (delay - 13.0).abs()) / 72.0 };
+        assert!((power - expected).abs() < 1e-6, "{delay}: {power}");
+    }
+}
+
+#[test]
+fn equal_taps_correlate_by_dirichlets_kernel() {
+    let rows = curve(Analysis::Correlation, CHANNELS[0], "", ["subcarriers_apart", "correlation"]);
+    assert_eq!((rows.len(), rows[0]), (72, [0.0, 1.0]));
+    for [apart, correlation] in &rows[1..] {
+        let angle = PI * apart / 128.0;
+        assert!((correlation - ((4.0 * angle).sin() / (4.0 * angle.sin())).abs()).abs() < 1e-5);
+    }
+}
+
+#[test]
+fn spreading_lowers_the_peaks_of_plain_ofdm() {
+    let level = |label| {
+        let rows = curve(
+            Analysis::Papr { symbols: 20_000, seed: 1 },
+            "frame.payload_bytes=500",
+            label,
+            ["papr_db", "ccdf"],
+        );
+        rows.iter().find(|[_, share]| *share < 0.01).unwrap()[0]
+    };
+    // Ochiai and Imai's level crossings: 1 − exp(−N·√(πγ/3)·exp(−γ)) is 1 % at 10.0 dB. Short QPSK
+    // symbols lie a little below that.
+    assert!((9.7..=10.1).contains(&level("plain OFDM")), "{}", level("plain OFDM"));
+    // Myung, Lim and Goodman find about 3 dB between the two for localised QPSK.
+    assert!((2.5..3.5).contains(&(level("plain OFDM") - level("DFT-s-OFDM"))));
+}
