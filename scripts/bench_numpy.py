@@ -22,15 +22,13 @@ TURNS, SECONDS = 5, 1.0
 # NumPy takes a round number of trials at a time, or so few symbols that they stay in the cache.
 PLAIN_TRIALS, CACHED_SYMBOLS = 2000, 256
 
-Samples = NDArray[np.complex128]
 
-
-def gaussian(rng: np.random.Generator, power: float, *shape: int) -> Samples:
+def gaussian(rng: np.random.Generator, power: float, *shape: int) -> NDArray[np.complex128]:
     parts = rng.standard_normal((2, *shape))
     return (parts[0] + 1j * parts[1]) * np.sqrt(power / 2)
 
 
-def channels(rng: np.random.Generator, trials: int) -> Samples:
+def channels(rng: np.random.Generator, trials: int) -> NDArray[np.complex128]:
     taps = np.zeros((trials, max(DELAYS) + 2 * HOP_TAPS - 1), complex)
     taps[:, :DIRECT_TAPS] = gaussian(rng, 1 / DIRECT_TAPS, trials, DIRECT_TAPS)
     for delay in DELAYS:

@@ -43,7 +43,7 @@ lint() {
     cargo check --locked --features soapy
     cargo clippy --locked --all-targets -- -D warnings
     cargo clippy --locked --all-targets --features soapy -- -D warnings
-    "$tools/bin/shellcheck" .ci/run scripts/*.sh hardware/*.sh $radio/*.sh
+    "$tools/bin/shellcheck" --external-sources .ci/run scripts/*.sh hardware/*.sh $radio/*.sh
     "$tools/bin/ruff" format --no-cache --check scripts tests/python
     "$tools/bin/ruff" check --no-cache scripts tests/python
     "$tools/bin/mypy" --strict --ignore-missing-imports --no-site-packages \
