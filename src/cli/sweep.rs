@@ -123,8 +123,15 @@ fn work(flags: &SweepFlags, points: &mut [Point], store: &mut Option<Store>) -> 
     worked.and(show(&|printer| printer.finish(points)))
 }
 
-/// Says what to do about points that missed their precision.
+/// Says what to do about points that are less sure than was asked for.
 fn explain(points: &[Point]) {
+    let is_too_rare = |point: &Point| {
+        point.curve.method == Method::RareEvent
+            && point.ber().is_some_and(|ber| ber.high < 1e-15 && ber.precision() > 0.01)
+    };
+    if points.iter().any(is_too_rare) {
+        log::warn!("below 1e-15, a rare-event interval can be too low; compare several seeds");
+    }
     let short: Vec<&Point> =
         points.iter().filter(|it| it.stopped() == Some(Stopped::TrialLimit)).collect();
     let Some(first) = short.first() else { return };

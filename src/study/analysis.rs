@@ -16,6 +16,8 @@ use std::f64::consts::TAU;
 /// Peaks lie between samples, and four times the rate finds them to a few tenths of a decibel.
 const OVERSAMPLING: usize = 4;
 const PAPR_STEP_DB: f64 = 0.1;
+/// With the built-in `repeater`, this many take some minutes.
+const MOST_SYMBOLS: u64 = 100_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Analysis {
@@ -76,6 +78,9 @@ fn correlation(flowgraph: &Flowgraph) -> Vec<Vec<String>> {
 
 /// The share of symbols whose peak lies above each level, with and without spreading.
 fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String>>> {
+    if symbols > MOST_SYMBOLS {
+        return Err(Error::input("--trials: the limit for `papr` is 1e8 symbols"));
+    }
     let (grid, mut rows) = (flowgraph.schedule.grid, Vec::new());
     for (scheme, label) in [(Scheme::Spread, "DFT-s-OFDM"), (Scheme::Plain, "plain OFDM")] {
         let header = Header { scheme, ..flowgraph.header_for(seed) };

@@ -46,6 +46,7 @@ fn analyses_are_tables_that_plot_draws() {
         folder.run("plot t.csv --force").expect(0, &["t.svg"]);
         assert!(String::from_utf8(folder.read("t.svg")).unwrap().contains(axis));
     }
+    folder.run("analyze papr repeater --trials 1e9").expect(2, &["limit"]);
     folder.run("plot t.csv t.png").expect(0, &["Drew t.png"]);
     assert!(folder.read("t.png").starts_with(b"\x89PNG"));
     folder.write("bad.csv", "snr_db,ber\n0,0.1\n5,lots\n");

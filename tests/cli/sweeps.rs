@@ -181,3 +181,25 @@ fn results_of_format_1_still_open() {
         folder.run(command).expect(2, &["line 2: format is `2`", "upgrade"]);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn memory_does_not_grow_with_trials() {
+    let folder = Folder::new();
+    let child = folder.start(&format!("{QUICK} --snr 20 --trials 1e9 --threads 2 --out r.csv"));
+    let peak_kb_after = |trials: u64| {
+        let saved = || rows(&std::fs::read(folder.path("r.csv")).unwrap_or_default()).pop();
+        let done = || saved().map_or(0, |row| row["trials"].parse().unwrap());
+        while done() < trials {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let peak = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap();
+        (done(), peak.parse::<u64>().unwrap())
+    };
+    let (trials, early) = peak_kb_after(50_000);
+    let (_, late) = peak_kb_after(trials + 400_000);
+    interrupt(child).expect(1, &["interrupted"]);
+    // Keeping even four bytes for each trial would exceed this.
+    assert!(late < early + 1500, "{early} kB, then {late}");
+}

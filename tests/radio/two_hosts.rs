@@ -5,7 +5,7 @@ use crate::virtual_air::*;
 
 #[test]
 fn ten_thousand_frames_arrive_on_each_model() {
-    on_each(&[("b210", 1.92e6), ("n210", 100e6 / 52.0), ("lime", 3.84e6)], |air, (model, rate)| {
+    let test = |air: &Air, (model, rate): &(&str, f64)| {
         let rx = air.start("rx virtual-radio --frames 10000 --seconds 60", model).streaming();
         let sent = air.run("tx virtual-radio --frames 10000", model).json();
         let heard = rx.finish().json();
@@ -23,7 +23,10 @@ fn ten_thousand_frames_arrive_on_each_model() {
             carrier_ppm.abs() > 1.0 && (carrier_ppm - clock_ppm).abs() < 0.2,
             "{model}: {heard}"
         );
-    });
+    };
+    // All three at once are too much for two slow cores.
+    on_each(&[("b210", 1.92e6), ("lime", 3.84e6)], test);
+    on_each(&[("n210", 100e6 / 52.0)], test);
 }
 
 #[test]
