@@ -10,7 +10,7 @@
 
 # curves NAME LABEL FLAGS...
 curves() {
-    sweep "$1-theory" "${@:2}" --method rare-event --snr 0,5:2.5:45 --precision 0.07
+    sweep "$1-theory" "${@:2}" --method rare-event --snr 0,5:2.5:45 --precision 0.1
     # Frames of one symbol see the most channels in a given time.
     sweep "$1-waveform" "${@:2}" --set frame.payload_bytes=14 --snr 0,5:2.5:25 --precision 0.1 \
         --max-trials 3e7

@@ -202,7 +202,7 @@ impl Search {
             Some((set, self.point(&delays, self.method, draws).ok()?))
         });
         let mut field: Vec<(&Delays, Point)> = entered.collect();
-        let mut trials = if self.method == Method::SemiAnalytic { 20_000 } else { 1024 };
+        let mut trials = if self.method == Method::SemiAnalytic { 10_000 } else { 512 };
         while field.len() > 1 {
             let (sets, mut points): (Vec<_>, Vec<_>) = field.into_iter().unzip();
             for point in &mut points {

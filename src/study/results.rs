@@ -10,7 +10,7 @@ use crate::flowgraph::Flowgraph;
 use std::sync::Arc;
 
 /// The version of the table, of the runs' sizes and of their seeds.
-const FORMAT: &str = "1";
+const FORMAT: u8 = 1;
 pub const MOST_TRIALS: u64 = 1_000_000_000_000;
 
 /// The columns before those of the varied keys, and after them.
@@ -100,7 +100,7 @@ pub fn cells(point: &Point) -> Vec<String> {
         curve.seed.to_string(),
         if curve.shard == Shard::WHOLE { String::new() } else { curve.shard.to_string() },
         env!("CARGO_PKG_VERSION").into(),
-        FORMAT.into(),
+        FORMAT.to_string(),
         curve.variant.flowgraph.name.clone(),
         curve.variant.flowgraph.text.clone(),
         state(&point.progress),
@@ -134,7 +134,8 @@ fn read_state(text: &str) -> Option<Progress> {
 /// Fails if a later echomodem wrote `table`.
 pub fn check_format(table: &Table) -> Result<()> {
     let is_sweep = table.has("format") && table.has("state");
-    let other = table.iter().find(|row| is_sweep && !["", FORMAT].contains(&row.text("format")));
+    let is_later = |row: &Row| matches!(row.number("format"), Ok(Some(it)) if it > FORMAT.into());
+    let other = table.iter().filter(|_| is_sweep).find(is_later);
     let wanted = format!("{FORMAT} for this echomodem; upgrade it");
     other.map_or(Ok(()), |row| Err(row.error("format", &wanted)))
 }
@@ -177,6 +178,9 @@ pub fn read(table: &Table) -> Result<Vec<Point>> {
 }
 
 fn read_curve(row: Row, keys: &[&String], file: &str) -> Result<Curve> {
+    if !row.text("flowgraph").starts_with('{') {
+        return Err(row.error("flowgraph", "as `sweep` wrote it"));
+    }
     let flowgraph = Flowgraph::parse(row.text("name"), row.text("flowgraph"), &[]);
     let flowgraph = flowgraph.and_then(|it| it.for_study()).map_err(|error| error.within(file))?;
     let values = keys.iter().map(|&key| (key.clone(), row.text(key).into())).collect();

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::io::files;
-use crate::text::{decode, excerpt};
+use crate::text::{Encoding, decode, excerpt};
 use std::io::Read;
 use std::path::Path;
 
@@ -55,6 +55,12 @@ impl Table {
         if bytes.len() as u64 > LARGEST_FILE {
             return Err(files::refuse("read", path, "it is over 256 MiB, the limit for a table"));
         }
+        // A code page cannot be told from its bytes, and a guess would garble the labels.
+        if let (Encoding::Utf8, Err(error)) = (Encoding::sniff(&bytes).0, str::from_utf8(&bytes)) {
+            let line = bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
+            let reason = format!("line {line} is not UTF-8 text; save the table as CSV in UTF-8");
+            return Err(files::refuse("read", path, reason));
+        }
         Self::parse(&path.display().to_string(), &decode(&bytes))
     }
 
@@ -92,7 +98,10 @@ impl Table {
             let mut cells: Vec<String> = record.iter().map(plain).collect();
             let used = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
             if table.columns.is_empty() {
-                table.columns = cells[..used].iter().map(|name| name.to_lowercase()).collect();
+                table.columns = cells[..used]
+                    .iter()
+                    .map(|name| name.to_lowercase().replace(' ', "_"))
+                    .collect();
             } else if used > table.columns.len() || (2..table.columns.len()).contains(&cells.len())
             {
                 return Err(Error::input(format!(

@@ -50,7 +50,9 @@ fn analyses_are_tables_that_plot_draws() {
     folder.run("plot t.csv t.png").expect(0, &["Drew t.png"]);
     assert!(folder.read("t.png").starts_with(b"\x89PNG"));
     folder.write("bad.csv", "snr_db,ber\n0,0.1\n5,lots\n");
+    folder.write("latin.csv", b"snr_db,ber,label\n0,0.1,d\xE9lai\n");
     for (arguments, reason) in [
+        ("latin.csv", "line 2 is not UTF-8"),
         ("t.csv", "it exists"),
         ("t.csv --out t.jpg", ".svg or .png"),
         ("t.csv --y fer --force", "no column `fer`"),

@@ -35,7 +35,7 @@ fn varied_values_may_hold_commas() {
 
 #[test]
 fn a_table_reads_as_spreadsheets_save_it() {
-    let saved = "sep=;\r\nMy results;;\r\n\r\nSNR_dB;ber;label\r\n2,5; 1,5E-03 ;'=x\r\n;;\r\n";
+    let saved = "sep=;\r\nMy results;;\r\n\r\nSNR dB;ber;label\r\n2,5; 1,5E-03 ;'=x\r\n;;\r\n";
     let table = Table::parse("t", saved).unwrap();
     let row = table.iter().next().unwrap();
     let numbers = ["snr_db", "ber"].map(|column| row.number(column).unwrap());
