@@ -5,6 +5,7 @@
 // thread runs in between. File locks mark who is there, and vanish with a process that is killed.
 #pragma once
 
+#include "clock.hpp"
 #include "model.hpp"
 
 #include <SoapySDR/Logger.hpp>
@@ -19,27 +20,15 @@
 #include <array>
 #include <atomic>
 #include <cerrno>
-#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <limits>
 #include <stdexcept>
 #include <string>
 #include <system_error>
-#include <thread>
 #include <vector>
 
 namespace echovirtual {
-
-// Seconds on a clock that all processes share.
-inline double hostTime() {
-    const auto since = std::chrono::steady_clock::now().time_since_epoch();
-    return std::chrono::duration<double>(since).count();
-}
-
-inline void sleepUntil(double time) {
-    std::this_thread::sleep_for(std::chrono::duration<double>(time - hostTime()));
-}
 
 constexpr long long RING_SAMPLES = 1 << 23;
 constexpr std::size_t SLOTS = 8;
@@ -62,7 +51,7 @@ struct Slot {
     std::atomic<long long> horizon;
     // Its converter repeats the last sample beyond the horizon.
     std::atomic<bool> holds;
-    // The host's time at tick zero, and when the slot was last taken.
+    // The air's time at tick zero, and when the slot was last taken.
     std::atomic<double> origin;
     std::atomic<double> claimedAt;
     std::atomic<double> rate;
@@ -80,7 +69,7 @@ public:
         join();
         void *mapped = MAP_FAILED;
         if (ftruncate(file_, sizeof(Memory)) == 0) {
-            reserve(0, sizeof(Memory::slots));
+            reserve(0, offsetof(Memory, rings));
             mapped = mmap(nullptr, sizeof(Memory), PROT_READ | PROT_WRITE, MAP_SHARED, file_, 0);
         }
         if (mapped == MAP_FAILED) {
@@ -90,6 +79,8 @@ public:
         while (!lock(file_, F_OFD_SETLK, F_WRLCK, SEAT_LOCKS + seat_) && seat_ < 1000) {
             ++seat_;
         }
+        hold(SOAPY_SDR_TX, 0);
+        hold(SOAPY_SDR_RX, 0);
     }
 
     ~Air() {
@@ -112,6 +103,21 @@ public:
     [[nodiscard]] Slot &slot(std::size_t index) const { return memory_->slots.at(index); }
     [[nodiscard]] Ring &ring(std::size_t index, std::size_t channel) const {
         return memory_->rings.at(index).at(channel);
+    }
+
+    [[nodiscard]] double time() const {
+        return memory_->clock.now([this](std::size_t index) {
+            const auto seat = static_cast<long>(index / 2);
+            return seat == seat_ || isLocked(SEAT_LOCKS + seat);
+        });
+    }
+
+    // Keeps the air's time from passing `time`, for this device's stream. Zero lets it go.
+    void hold(int direction, double time) const {
+        const auto index = static_cast<std::size_t>((2 * seat_) + direction);
+        if (index < Clock::HOLDS) {
+            memory_->clock.hold(index, time);
+        }
     }
 
     // Takes the free slot that was used longest ago, since a receiver may lag behind the others.
@@ -142,6 +148,7 @@ public:
 
 private:
     struct Memory {
+        Clock clock;
         std::array<Slot, SLOTS> slots;
         std::array<std::array<Ring, MOST_CHANNELS>, SLOTS> rings;
     };
@@ -157,7 +164,7 @@ private:
         const bool fits =
             statvfs("/dev/shm", &shm) == 0 && shm.f_blocks * shm.f_frsize > sizeof(Memory);
         return std::filesystem::path(fits ? "/dev/shm" : "/tmp") /
-               ("echovirtual1-" + std::to_string(getuid()) + "-");
+               ("echovirtual2-" + std::to_string(getuid()) + "-");
     }
 
     // Removes the airs that no device is on. One whose devices were all killed is left behind.
@@ -196,6 +203,15 @@ private:
         range.l_start = byte;
         range.l_len = 1;
         return fcntl(file, command, &range) == 0;
+    }
+
+    // Whether another device has locked `byte`.
+    [[nodiscard]] bool isLocked(long byte) const {
+        struct flock range{};
+        range.l_type = F_WRLCK;
+        range.l_start = byte;
+        range.l_len = 1;
+        return fcntl(file_, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
     }
 
     static bool isLinked(int file) {

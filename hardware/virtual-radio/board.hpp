@@ -44,7 +44,7 @@ public:
     const Options options;
     const Model &model;
     Air air;
-    // The host's time at tick zero, and how fast the oscillator runs.
+    // The air's time at tick zero, and how fast the oscillator runs.
     const double origin;
     const double speed;
     // Added to the time that is shown.
@@ -54,7 +54,7 @@ public:
     std::atomic<bool> isTransmitting = false;
 
     explicit Board(const SoapySDR::Kwargs &args)
-        : options(args), model(*options.model), air(options.air), origin(hostTime()),
+        : options(args), model(*options.model), air(options.air), origin(air.time()),
           speed(1 + (1e-6 * options.ppm.value_or(errorOfSeat(air.seat()) * model.tolerancePpm))),
           masterClockHz_(options.masterClockHz) {
         for (const int direction : {SOAPY_SDR_TX, SOAPY_SDR_RX}) {
@@ -110,12 +110,18 @@ public:
         return clock / std::clamp(std::round(clock / rate), least, 512.0);
     }
 
-    [[nodiscard]] long long tickAt(double time, double rate) const {
-        return static_cast<long long>((time - origin) * speed * rate);
+    [[nodiscard]] long long tickNow(double rate) const {
+        return static_cast<long long>((air.time() - origin) * speed * rate);
     }
 
-    [[nodiscard]] double hostTimeOf(long long tick, double rate) const {
+    [[nodiscard]] double airTimeOf(long long tick, double rate) const {
         return origin + (static_cast<double>(tick) / rate / speed);
+    }
+
+    // The earliest that `tick` can come.
+    [[nodiscard]] double hostTimeOf(long long tick, double rate) const {
+        const double ahead = airTimeOf(tick, rate) - air.time();
+        return hostTime() + ahead;
     }
 
     [[nodiscard]] long long nanoseconds(long long tick, double rate) const {

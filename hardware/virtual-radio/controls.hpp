@@ -177,11 +177,11 @@ public:
             throw std::runtime_error("the device is gone");
         }
         const bool stands = broken || (board_.model.isLime() && !board_.isReceiving);
-        return stands ? 0 : board_.nanoseconds(board_.tickAt(hostTime(), 1e9), 1e9);
+        return stands ? 0 : board_.nanoseconds(board_.tickNow(1e9), 1e9);
     }
 
     void setHardwareTime(long long timeNs, const std::string & /*what*/) override {
-        board_.offsetNs = timeNs - board_.tickAt(hostTime(), 1e9);
+        board_.offsetNs = timeNs - board_.tickNow(1e9);
     }
 
     Names listSensors(int /*direction*/, size_t /*channel*/) const override {

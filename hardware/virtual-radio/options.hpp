@@ -89,6 +89,7 @@ struct Options {
     std::optional<double> ppm;
     double lossDb;
     double slackSeconds;
+    bool isPatient;
     std::optional<double> masterClockHz;
     // A B2xx's USB frames, indexed by direction.
     std::array<double, 2> frames{};
@@ -116,6 +117,7 @@ private:
           serial(args.text("serial", "")), ppm(args.number("ppm", -1000, 1000)),
           lossDb(args.number("loss_db", -100, 300).value_or(40)),
           slackSeconds(args.number("slack_ms", 0, 1000).value_or(0) / 1e3),
+          isPatient(args.number("patient", 0, 1).value_or(0) != 0),
           masterClockHz(args.number("master_clock_rate", 5e6, 61.44e6)),
           overflowAt(args.numbers("overflow_at", 0, 1e9)), gapAt(args.numbers("gap_at", 0, 1e9)),
           underflowAt(args.numbers("underflow_at", 0, 1e9)),

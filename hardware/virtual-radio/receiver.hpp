@@ -40,7 +40,10 @@ public:
         return 0;
     }
 
-    void deactivate() override { board_.isReceiving = false; }
+    void deactivate() override {
+        board_.isReceiving = false;
+        letGo();
+    }
 
     // A read that fails overwrites the time, as SoapyUHD's does.
     int read(void *const *buffers, std::size_t count, int &flags, long long &timeNs,
@@ -94,6 +97,8 @@ private:
                 }
                 continue;
             }
+            // A stream that only keeps a LimeSDR's clock going is never read, and holds nothing.
+            holdAt(next_ + capacity());
             const long long until = std::min({next_ + wanted - filled, next_ + PIECE, loss});
             if (arrived() < until) {
                 const long long packets = (until - start_ + packet() - 1) / packet();

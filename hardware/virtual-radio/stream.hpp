@@ -24,7 +24,7 @@ public:
     Stream(Board &board, Setup setup)
         : board_(board), setup_(std::move(setup)),
           bufferLength_(Arguments(setup_.args).number("bufferLength", 0, 1e9).value_or(0)) {}
-    virtual ~Stream() = default;
+    virtual ~Stream() { letGo(); }
     Stream(const Stream &) = delete;
     Stream(Stream &&) = delete;
     Stream &operator=(const Stream &) = delete;
@@ -60,7 +60,16 @@ protected:
     }
 
     [[nodiscard]] long long ticks(double seconds) const { return std::llround(seconds * rate_); }
-    [[nodiscard]] long long now() const { return board_.tickAt(hostTime(), rate_); }
+    [[nodiscard]] long long now() const { return board_.tickNow(rate_); }
+
+    // On a patient device, keeps the air's time from passing `tick`.
+    void holdAt(long long tick) const {
+        if (board_.options.isPatient) {
+            board_.air.hold(setup_.direction, board_.airTimeOf(tick, rate_));
+        }
+    }
+
+    void letGo() const { board_.air.hold(setup_.direction, 0); }
 
     [[nodiscard]] std::deque<long long> ticksOf(const std::vector<double> &times) const {
         std::deque<long long> all;

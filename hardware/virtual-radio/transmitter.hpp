@@ -153,6 +153,7 @@ private:
             std::fill(staged_.begin(), staged_.end(), std::vector<Sample>());
             queued_.clear();
             isInBurst_ = false;
+            letGo();
         }
     }
 
@@ -194,9 +195,13 @@ private:
         auto count = static_cast<long long>(staged_.front().size());
         count -= board_.model.isLime() && !ends ? count % packet() : 0;
         if (count > 0) {
+            if (!isInBurst_) {
+                holdAt(std::max(horizon_, now()));
+            }
             place();
             if (!isLate_) {
                 radiate(count);
+                holdAt(horizon_ - ticks(LATENCY));
             } else if (!board_.model.isLime() || board_.isReceiving) {
                 // Each late packet is reported. A LimeSDR reports it in the packets it receives.
                 report(now(), SOAPY_SDR_TIME_ERROR);
@@ -204,6 +209,9 @@ private:
             for (auto &samples : staged_) {
                 samples.erase(samples.begin(), samples.begin() + count);
             }
+        }
+        if (ends || isLate_) {
+            letGo();
         }
         if (ends && std::exchange(isInBurst_, false) && !isLate_ && !board_.model.isLime()) {
             report(horizon_, 0);

@@ -6,6 +6,10 @@ use std::time::Instant;
 const BREAKDOWNS: [(&str, &str); 3] =
     [("vanish_at", "stopped answering"), ("stall_at", "has stalled"), ("hang_at", "has stalled")];
 
+/// A broken radio would hold a patient air for ever. So these run in real time, at a low rate.
+const SLOWLY: &str = "--set sample_rate=240e3";
+const IMPATIENT: &str = "patient=0,slack_ms=1000";
+
 /// Checks the error and the summary of a program whose radio breaks down `at` seconds into its
 /// stream, and returns the summary.
 #[track_caller]
@@ -26,8 +30,8 @@ fn a_run_ends_with_its_summary_and_valid_recordings() {
     for (model, name) in MODELS.iter().zip(["x.sigmf-meta", "x.sigmf", "x.sigmf-meta"]) {
         on_each(&BREAKDOWNS, |air, (fault, said)| {
             let started = air.start(
-                &format!("run wire --record {name} --annotate"),
-                &format!("{model},{fault}=1"),
+                &format!("run wire --record {name} --annotate {SLOWLY}"),
+                &format!("{model},{IMPATIENT},{fault}=1"),
             );
             let summary = summary_after(started, 1.0, said);
             let [good, damaged, lost] = counts(&summary, FRAMES);
@@ -47,7 +51,10 @@ fn a_transmitter_or_receiver_alone_ends_too_even_if_it_never_streamed() {
             let started: Vec<_> = commands
                 .iter()
                 .zip(["n210", "lime", "b210"])
-                .map(|(command, model)| air.start(command, &format!("{model},{fault}={at}")))
+                .map(|(command, model)| {
+                    let device = format!("{model},{IMPATIENT},{fault}={at}");
+                    air.start(&format!("{command} {SLOWLY}"), &device)
+                })
                 .collect();
             started.into_iter().for_each(|one| drop(summary_after(one, at, said)));
             // A thread that is stuck in the driver must not hold up the exit either.
@@ -59,9 +66,9 @@ fn a_transmitter_or_receiver_alone_ends_too_even_if_it_never_streamed() {
 #[test]
 fn one_radio_of_two_takes_the_link_down_with_its_own_error() {
     on_each(&[("tx", "lime"), ("rx", "n210")], |air, (side, model)| {
-        let failing =
-            format!("--set radio.{side}_args={}", air.args(&format!("{model},stall_at=0.3")));
-        let started = air.start(&format!("run wire {failing}"), "b210");
+        let failing = air.args(&format!("{model},{IMPATIENT},stall_at=0.3"));
+        let arguments = format!("run wire {SLOWLY} --set radio.{side}_args={failing}");
+        let started = air.start(&arguments, &format!("b210,{IMPATIENT}"));
         summary_after(started, 0.3, &format!("`radio-{side}` failed"));
     });
 }
@@ -72,7 +79,10 @@ fn ctrl_c_ends_a_run_whose_transmitter_is_stuck_on_an_output() {
         // Opening both ends waits for no one, and nothing is ever read.
         let _unread =
             std::fs::File::options().read(true).write(true).open(air.fifo("unread")).unwrap();
-        let started = air.start("run wire --tap frame=unread --set radio.buffer_ms=10", model);
+        let started = air.start(
+            "run wire --tap frame=unread --set radio.buffer_ms=10",
+            &format!("{model},{IMPATIENT}"),
+        );
         started.streaming().interrupt().expect(1, &["nothing reads"]);
     });
 }

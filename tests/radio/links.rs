@@ -8,8 +8,8 @@ use std::time::Duration;
 #[test]
 fn one_radio_carries_256qam_to_the_last_frame() {
     on_each(&["b210", "n210", "lime", "lime-mini"], |air, model| {
-        let report =
-            air.run("run wire --frames 101 --set waveform.modulation=256qam", model).json();
+        let flags = "--set waveform.modulation=256qam --set radio.buffer_ms=500";
+        let report = air.run(&format!("run wire --frames 101 {flags}"), model).json();
         assert_eq!(counts(&report, FRAMES), [101, 0, 0], "{model}");
         // The radio's noise is 38 dB down or more. A wrong antenna, or an oscillator in the
         // signal, would cost over 10 dB.
@@ -128,7 +128,7 @@ fn the_block_that_is_too_slow_is_named() {
         let fifo = air.fifo("slow");
         let arguments =
             format!("run wire --frames 400 --set radio.buffer_ms=100 --tap {block}=slow");
-        let started = air.start(&arguments, &format!("{model},slack_ms=0"));
+        let started = air.start(&arguments, &format!("{model},patient=0"));
         // Under half of the 5.2 and 9.3 MB/s that the two taps bring.
         let (mut slow, mut bytes) = (std::fs::File::open(fifo).unwrap(), [0; 8192]);
         while slow.read(&mut bytes).unwrap() > 0 {

@@ -5,9 +5,16 @@ use crate::virtual_air::*;
 
 #[test]
 fn ten_thousand_frames_arrive_on_each_model() {
-    let test = |air: &Air, (model, rate): &(&str, f64)| {
-        let rx = air.start("rx virtual-radio --frames 10000 --seconds 60", model).streaming();
-        let sent = air.run("tx virtual-radio --frames 10000", model).json();
+    on_each_model(|air, model| {
+        let rate = match model {
+            "b210" => 1.92e6,
+            "n210" => 100e6 / 52.0,
+            _ => 3.84e6,
+        };
+        // With these threads it is the receiver that a slow computer holds up.
+        let rx = air.start("rx virtual-radio --frames 10000 --seconds 60 --threads 1", model);
+        let rx = rx.streaming();
+        let sent = air.run("tx virtual-radio --frames 10000 --threads 5", model).json();
         let heard = rx.finish().json();
         assert!(sent["frames_sent"] == 10_000 && sent["warnings"][0].is_null(), "{sent}");
         assert_eq!(counts(&heard, ["frames_received", "frames_lost"]), [10_000, 0], "{model}");
@@ -23,25 +30,23 @@ fn ten_thousand_frames_arrive_on_each_model() {
             carrier_ppm.abs() > 1.0 && (carrier_ppm - clock_ppm).abs() < 0.2,
             "{model}: {heard}"
         );
-    };
-    // All three at once are too much for two slow cores.
-    on_each(&[("b210", 1.92e6), ("lime", 3.84e6)], test);
-    on_each(&[("n210", 100e6 / 52.0)], test);
+    });
 }
 
 #[test]
 fn injected_faults_are_counted_exactly_and_cost_only_the_frames_they_touch() {
-    on_each(&MODELS, |air, model| {
+    on_each_model(|air, model| {
         // Each loss is shorter than a frame. The faults fall while frames are on the air as long
         // as the transmitter starts within 1.5 s of the receiver's first report.
         let losses = format!("{model},lose=777,overflow_at=2.5:2.7:2.9,gap_at=3.1:3.3");
-        let rx = air.start("rx wire --record heard.sigmf-meta --annotate", &losses).streaming();
+        // With this buffer the link never holds the radio up, so no loss can be blamed on it.
+        let flags = "--record heard.sigmf-meta --annotate --set radio.buffer_ms=2000";
+        let rx = air.start(&format!("rx wire {flags}"), &losses).streaming();
         let sent = air
             .run("tx wire --frames 1200", &format!("{model},underflow_at=0.2:0.5:0.8:1.1"))
             .json();
-        std::thread::sleep(std::time::Duration::from_secs(1));
-        let heard = rx.interrupt().json();
-        let silent_gaps = if *model == "lime" { 5 } else { 2 };
+        let heard = rx.until_counted(1200).interrupt().json();
+        let silent_gaps = if model == "lime" { 5 } else { 2 };
         assert_eq!(counts(&sent, FAULTS), [0, 0, 0, 4, 0], "{model}");
         assert_eq!(counts(&heard, FAULTS), [5, silent_gaps, 5 * 777, 0, 0], "{model}");
         assert_eq!(counts(&heard, FRAMES).iter().sum::<u64>(), 1200, "{model}");
@@ -74,7 +79,7 @@ fn injected_faults_are_counted_exactly_and_cost_only_the_frames_they_touch() {
 
 #[test]
 fn timed_bursts_keep_their_spacing_and_a_late_one_is_counted() {
-    on_each(&MODELS, |air, model| {
+    on_each_model(|air, model| {
         let rx = air
             .start(
                 "rx wire --frames 39 --seconds 20 --record heard.sigmf-meta --annotate",
@@ -100,12 +105,16 @@ fn timed_bursts_keep_their_spacing_and_a_late_one_is_counted() {
 
 #[test]
 fn ctrl_c_drains_the_transmitter() {
-    on_each(&MODELS, |air, model| {
+    on_each_model(|air, model| {
         let rx = air.start("rx wire", model).streaming();
-        let sent = air.start("tx wire", model).streaming().interrupt().json();
-        std::thread::sleep(std::time::Duration::from_secs(1));
+        let has_run = |report: &_| figure(report, "frames_sent") * FRAME_SECONDS > 1.0;
+        let sent = air.start("tx wire", model).until(has_run).interrupt().json();
         let frames = sent["frames_sent"].as_u64().unwrap();
         assert!(frames as f64 * FRAME_SECONDS > 1.0 && counts(&sent, FAULTS) == [0; 5]);
-        assert_eq!(counts(&rx.interrupt().json(), FRAMES), [frames, 0, 0], "{model}");
+        assert_eq!(
+            counts(&rx.until_counted(frames).interrupt().json(), FRAMES),
+            [frames, 0, 0],
+            "{model}"
+        );
     });
 }

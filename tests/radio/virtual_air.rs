@@ -4,7 +4,7 @@ use std::fs::File;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub const MODELS: [&str; 3] = ["b210", "n210", "lime"];
 /// The length of a frame of the built-in flowgraphs.
@@ -29,6 +29,14 @@ pub fn on_each<T: Sync>(cases: &[T], test: impl Fn(&Air, &T) + Sync) {
     });
 }
 
+/// Runs `test` on each of `MODELS`.
+///
+/// The Lime has a turn of its own. Its driver hides short underflows, so the modem infers them from
+/// the computer's clock, and that does not wait with a patient air.
+pub fn on_each_model(test: impl Fn(&Air, &str) + Sync) {
+    MODELS.chunks(2).for_each(|models| on_each(models, |air, model| test(air, model)));
+}
+
 /// An air of its own, and a folder.
 pub struct Air {
     pub folder: Folder,
@@ -50,10 +58,10 @@ impl Air {
         Self { folder: Folder::new(), name, runs: 0.into() }
     }
 
-    /// The arguments of a device, given from its model on. Unless they say otherwise it has a
-    /// second of slack, so that a busy computer adds no fault of its own.
+    /// The arguments of a device, given from its model on. Unless they say otherwise it is
+    /// patient, so that a slow or busy computer adds no fault of its own.
     pub fn args(&self, device: &str) -> String {
-        format!("driver=echovirtual,air={},slack_ms=1000,model={device}", self.name)
+        format!("driver=echovirtual,air={},patient=1,model={device}", self.name)
     }
 
     pub fn start(&self, arguments: &str, device: &str) -> Started<'_> {
@@ -85,12 +93,27 @@ impl Air {
 
 impl<'a> Started<'a> {
     /// Waits for the first report, which shows that it is streaming.
-    pub fn streaming(mut self) -> Self {
-        while self.air.folder.read(&self.log).is_empty() && self.child.try_wait().unwrap().is_none()
-        {
-            std::thread::sleep(Duration::from_millis(5));
+    pub fn streaming(self) -> Self {
+        self.until(|_| true)
+    }
+
+    /// Waits for a report that `is_awaited`, for half a minute at most.
+    pub fn until(mut self, is_awaited: impl Fn(&Value) -> bool) -> Self {
+        let started = Instant::now();
+        while self.child.try_wait().unwrap().is_none() && started.elapsed().as_secs() < 30 {
+            let log = self.air.folder.read(&self.log);
+            let mut reports = serde_json::Deserializer::from_slice(&log).into_iter().flatten();
+            if reports.any(|report| is_awaited(&report)) {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(20));
         }
         self
+    }
+
+    /// Waits until it has counted so many frames, good or not.
+    pub fn until_counted(self, frames: u64) -> Self {
+        self.until(|report| counts(report, FRAMES).iter().sum::<u64>() >= frames)
     }
 
     fn end(self, how: fn(Child) -> Finished) -> Finished {
