@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs every test, those on the virtual radio too. On Debian or Ubuntu it first installs what they
-# need: SoapySDR with its tool and Python binding, a C++ compiler, and the `sigmf` package.
+# need: SoapySDR with its tool and Python binding, a C++ compiler, `ip`, `ping`, `iperf3`, and the
+# `sigmf` package.
 #
 # With --lint it also installs and runs the formatters, linters and type checker.
 set -euo pipefail
@@ -13,6 +14,9 @@ install_system_packages() {
     local missing=() as_root=()
     pkg-config --exists SoapySDR 2>/dev/null || missing+=(pkg-config libsoapysdr-dev)
     command -v SoapySDRUtil >/dev/null || missing+=(soapysdr-tools)
+    command -v ip >/dev/null || missing+=(iproute2)
+    command -v ping >/dev/null || missing+=(iputils-ping)
+    command -v iperf3 >/dev/null || missing+=(iperf3)
     command -v c++ >/dev/null || missing+=(g++)
     "$python" -c 'import SoapySDR' 2>/dev/null || missing+=(python3-soapysdr)
     "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)

@@ -25,6 +25,7 @@ mod flowgraph;
 mod io;
 mod link;
 mod monitor;
+mod payload;
 mod plot;
 mod runtime;
 mod study;

@@ -50,14 +50,26 @@ impl Block for Probe {
 
 #[test]
 fn memory_is_small_and_the_steady_state_allocates_nothing() {
-    for (name, threads) in [("repeater", 1), ("repeater", 2), ("vehicular", 2), ("field", 2)] {
+    let iterative = ["receiver.equalizer=iterative", "frame.code=ldpc-5/6", "channel.snr_db=10"];
+    let links = [
+        ("repeater", &[][..], 1),
+        ("repeater", &[], 2),
+        ("vehicular", &[], 2),
+        ("field", &[], 2),
+        ("repeater", &iterative[..1], 2),
+        ("repeater", &iterative, 2),
+    ];
+    for (name, overrides, threads) in links {
         let options = Options::default().frames(4200).threads(threads);
-        let mut link = Link::run(&Flowgraph::load(name, &[]).unwrap(), &options).unwrap();
+        let mut link = Link::run(&Flowgraph::load(name, overrides).unwrap(), &options).unwrap();
         let counts = Box::leak(Box::default());
         link.insert_after("ber", Probe { frames: 0, counts }).unwrap();
         link.start().unwrap().wait().unwrap();
         let [early, late] = counts.each_ref().map(|count| count.load(Relaxed));
-        assert!(early > 0 && late == early, "{name} on {threads} threads: {early} then {late}");
+        assert!(
+            early > 0 && late == early,
+            "{name} {overrides:?} on {threads} threads: {early} then {late}"
+        );
     }
     let longest = [
         "receiver.decisions=soft",

@@ -43,6 +43,8 @@ pub struct FrameStart {
     pub number: u64,
     /// Where its preamble starts in the transmitter's stream, in samples.
     pub preamble: u64,
+    /// From there to the end of its last pilot.
+    pub(crate) samples: u64,
 }
 
 /// Everything between transmitter and receiver. [`Self::add_blocks`] gives the order.

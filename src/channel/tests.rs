@@ -38,7 +38,7 @@ fn filtered(
             (0..samples.len()).filter(|offset| (index * piece + offset).is_multiple_of(period))
         {
             let number = ((index * piece + offset) / period) as u64;
-            batch.tags.add(offset, FrameStart { number, preamble: 0 });
+            batch.tags.add(offset, FrameStart { number, preamble: 0, samples: 0 });
         }
         batch
     });

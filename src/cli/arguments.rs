@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+use super::data::{ReceiveFlags, SendFlags};
 use super::study_flags::{AnalyzeFlags, MergeFlags, PlanFlags, PlotFlags, SweepFlags};
 use crate::error::Result;
 use crate::flowgraph::{Flowgraph, Options, built_in_names};
@@ -14,6 +15,7 @@ pub const EXAMPLES: &str = "
   echomodem run repeater --set 'channel.repeaters=[]'   no repeaters
   echomodem run repeater --set waveform.spreading=false plain OFDM
   echomodem tx repeater --frames 1000 --out - | echomodem rx repeater --in -
+  echomodem run wideband --payload IN --payload-out OUT send a file
   echomodem sweep repeater --snr 0:5:20 --plot ber.svg  BER against SNR
   echomodem init repeater                               a flowgraph to edit
 ";
@@ -157,6 +159,17 @@ pub struct RunFlags {
     #[arg(long)]
     pub unpaced: bool,
     #[command(flatten)]
+    pub data: SendFlags,
+    /// Write the payload here as it arrives; without this it is only checked
+    #[arg(long, value_name = "FILE", requires = "payload")]
+    pub payload_out: Option<PathBuf>,
+    /// With --tun, a pipe that brings the other modem's samples, instead of the radio
+    #[arg(long = "in", value_name = "PIPE", requires_all = ["tun", "out"])]
+    pub input: Option<PathBuf>,
+    /// With --tun, a pipe that takes samples to the other modem
+    #[arg(long, value_name = "PIPE", requires = "input")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
     pub record: RecordFlags,
 }
 
@@ -181,6 +194,8 @@ pub struct TxFlags {
     #[arg(long, value_name = "HZ", requires = "out", value_parser = rate)]
     pub rate: Option<f64>,
     #[command(flatten)]
+    pub data: SendFlags,
+    #[command(flatten)]
     pub link: LinkFlags,
 }
 
@@ -204,6 +219,8 @@ pub struct RxFlags {
     /// Which of the recording's channels to decode [default: 0]
     #[arg(long, value_name = "N")]
     pub channel: Option<u16>,
+    #[command(flatten)]
+    pub data: ReceiveFlags,
     #[command(flatten)]
     pub record: RecordFlags,
     #[command(flatten)]

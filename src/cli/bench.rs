@@ -2,9 +2,12 @@
 
 use super::arguments::CommonFlags;
 use crate::channel::Channel;
+use crate::dsp::constellation::Modulation;
 use crate::dsp::ofdm::{Grid, Transform};
 use crate::dsp::{ZERO, simd};
 use crate::error::{Error, Result};
+use crate::fec::sequence::Sequence;
+use crate::fec::{self, ldpc};
 use crate::flowgraph::{Flowgraph, Link, Options, Report};
 use crate::monitor::terminal::{json_line, print};
 use crate::monitor::text::{self, row};
@@ -44,6 +47,7 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
     let (search, crowded_search) = (search("")?, search(&crowd)?);
     let link = measure(Link::run(&flowgraph, &options))?;
     let transforms = transforms_alone(flowgraph.schedule.grid, time / 4);
+    let decoder = decoder_alone(time / 2);
     if flags.json {
         return print(&json_line(&json!({
             "simd": simd::name(),
@@ -52,6 +56,7 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
             "search": search,
             "search_with_tones": crowded_search,
             "link": link,
+            "decoder": { "bits_per_second": decoder },
             "transforms": { "samples_per_second": transforms },
         }))?);
     }
@@ -73,13 +78,34 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
     }
     let [noise, tones] = [search, crowded_search].map(|idle| si(idle.samples_per_second, "S/s"));
     page += &row("Search", format_args!("{noise} of noise, {tones} with DC and a tone"));
-    print(
-        &(page
-            + &row(
-                "Transforms",
-                format_args!("{} for the receiver's two alone", si(transforms, "S/s")),
-            )),
-    )
+    page += &row("Transforms", si(transforms, "S/s") + " for the receiver's two alone");
+    page += &row("LDPC", si(decoder, "b/s") + " in 8,448-bit blocks at rate 1/2, 10 iterations");
+    print(&page)
+}
+
+/// Information bits per second, from soft bits to bytes, if no block ever stopped early.
+fn decoder_alone(time: Duration) -> f64 {
+    const BYTES: usize = 1056;
+    let mut codec = ldpc::Codec::new(ldpc::Layout::new(BYTES, (1, 2), Modulation::Qpsk, 8 * BYTES));
+    let (llrs, mut ratios) = (Sequence::TestPattern.signs(0, 16 * BYTES), vec![0; 16 * BYTES]);
+    let blocks = rate(time, || {
+        ldpc::quantize(&llrs, &mut ratios);
+        codec.decode(0, &ratios, 10, &mut [0; BYTES], |data| {
+            std::hint::black_box(fec::crc32(data));
+            false
+        });
+    });
+    blocks * 8.0 * BYTES as f64
+}
+
+/// How many times a second `work` runs.
+fn rate(time: Duration, mut work: impl FnMut()) -> f64 {
+    let (started, mut rounds) = (Instant::now(), 0u64);
+    while rounds == 0 || started.elapsed() < time {
+        work();
+        rounds += 1;
+    }
+    rounds as f64 / started.elapsed().as_secs_f64()
 }
 
 /// Samples per second if a symbol cost nothing but its FFT and its despreading.
@@ -88,13 +114,11 @@ fn transforms_alone(grid: Grid, time: Duration) -> f64 {
     let (mut fft, mut despread) =
         (Transform::forward(grid.fft_size), Transform::inverse(grid.subcarriers));
     let mut data = vec![ZERO; SYMBOLS * grid.fft_size];
-    let (started, mut rounds) = (Instant::now(), 0);
-    while rounds == 0 || started.elapsed() < time {
+    let rounds = rate(time, || {
         fft.apply(std::hint::black_box(&mut data));
         despread.apply(&mut data[..SYMBOLS * grid.subcarriers]);
-        rounds += 1;
-    }
-    (rounds * SYMBOLS * grid.symbol_len()) as f64 / started.elapsed().as_secs_f64()
+    });
+    rounds * (SYMBOLS * grid.symbol_len()) as f64
 }
 
 /// Whole frames through the flowgraph's channel, played without end.

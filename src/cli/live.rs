@@ -5,15 +5,19 @@ use super::outputs::Outputs;
 use super::watch::watch;
 use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Link, Playback, Radios};
+use crate::io::format::Format;
 use crate::io::input::{self, Hints};
+use crate::io::output::{Container, Target};
 use crate::io::radio::Direction;
+use crate::io::read::Layout;
 use crate::io::{files, sigmf};
 use crate::monitor::terminal::note;
 use crate::monitor::{radios, text};
+use crate::payload::Store;
 use std::path::Path;
 
 pub fn first_run(mut flags: RunFlags) -> Result<()> {
-    if flags.link.is_endless() {
+    if flags.link.is_endless() && flags.data.inputs().is_empty() {
         flags.link.seconds = Some(10.0);
     }
     run(Path::new("repeater"), &flags)?;
@@ -24,29 +28,71 @@ pub fn first_run(mut flags: RunFlags) -> Result<()> {
 }
 
 pub fn run(flowgraph: &Path, flags: &RunFlags) -> Result<()> {
-    let flowgraph = flags.link.common.load(flowgraph)?;
-    let outputs = Outputs::check(&flags.link, flags.record.target()?, &[])?;
+    let flowgraph = flags.data.adapt(flags.link.common.load(flowgraph)?)?;
+    if let Some((input, output)) = flags.input.as_deref().zip(flags.out.as_deref()) {
+        return run_on_pipes(&flowgraph, flags, input, output);
+    } else if flags.data.tun.is_some() {
+        flowgraph.check_duplex()?;
+    }
+    let (inputs, payload_out) = (flags.data.inputs(), flags.payload_out.as_deref());
+    let outputs =
+        Outputs::check(&flags.link, flags.record.target()?, payload_out.as_slice(), &inputs)?;
     if flags.unpaced && flowgraph.radio.is_some() {
         log::warn!("--unpaced does nothing here: the radio sets the pace");
     }
+    let data = flags.data.open(&flowgraph)?;
     let mut link = Link::run(&flowgraph, &flags.link.options().paced(!flags.unpaced))?;
+    data.join(&mut link);
+    if !inputs.is_empty() {
+        outputs.check_taps(&link)?;
+        link.receive_file(payload_out.map_or(Ok(Store::Nowhere), Store::create)?);
+    }
     let display = outputs.open(&mut link, Link::record)?;
     announce(&flowgraph, &link, &flags.link);
     watch(link, display)
 }
 
+/// A transmitter into one pipe, and beside it a receiver from another.
+fn run_on_pipes(
+    flowgraph: &Flowgraph,
+    flags: &RunFlags,
+    input: &Path,
+    output: &Path,
+) -> Result<()> {
+    if let Some(path) = [input, output].into_iter().find(|path| !files::is_stream(path)) {
+        return Err(files::refuse("use", path, "it is no pipe; make one with mkfifo, or give -"));
+    }
+    let outputs = Outputs::check(&flags.link, flags.record.target()?, &[output], &[input])?;
+    let mut link = Link::to_peer(flowgraph, &flags.link.options())?;
+    let data = flags.data.open(flowgraph)?;
+    let samples = files::open_input_at_once(input)?;
+    let format = |path| Format::of_extension(path).unwrap_or(Format::CF32);
+    link.write(
+        &Target { container: Container::Raw(output.into()), format: format(output) },
+        false,
+    )?;
+    link.listen_to(samples, Layout { format: format(input), ..Layout::CF32 });
+    data.join(&mut link);
+    let display = outputs.open(&mut link, Link::record)?;
+    announce(flowgraph, &link, &flags.link);
+    watch(link, display)
+}
+
 pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
-    let flowgraph = flags.link.common.load(flowgraph)?;
-    let would_fill_the_disk =
-        flags.link.is_endless() && flags.out.as_deref().is_some_and(|out| !files::is_stream(out));
+    let flowgraph = flags.data.adapt(flags.link.common.load(flowgraph)?)?;
+    let would_fill_the_disk = flags.link.is_endless()
+        && flags.data.inputs().is_empty()
+        && flags.out.as_deref().is_some_and(|out| !files::is_stream(out));
     if would_fill_the_disk {
         flags.link.seconds = Some(1.0);
     }
-    let outputs = Outputs::check(&flags.link, flags.target()?, &[])?;
+    let outputs = Outputs::check(&flags.link, flags.target()?, &[], &flags.data.inputs())?;
+    let data = flags.data.open(&flowgraph)?;
     let mut link = match flags.out {
         Some(_) => Link::transmit(&flowgraph, &flags.link.options())?,
         None => Link::on_air(&flowgraph, &flags.link.options(), &[Direction::Tx], Radios::Open)?,
     };
+    data.join(&mut link);
     if let Some(rate) = flags.rate {
         link.resample_to(rate).map_err(|error| error.within("--rate"))?;
     }
@@ -70,7 +116,9 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     let input = flags.input.as_deref().or(sigmf::Place::named(path).map(|_| path));
     let input = input.map(|input| input::open(input, &hints)).transpose()?;
     let inputs = input.iter().flat_map(|input| &input.paths).map(|path| &**path);
-    let outputs = Outputs::check(&flags.link, flags.record.target()?, &inputs.collect::<Vec<_>>())?;
+    let (inputs, payload) = (inputs.collect::<Vec<_>>(), flags.data.payload.as_deref());
+    let outputs = Outputs::check(&flags.link, flags.record.target()?, payload.as_slice(), &inputs)?;
+    let tun = flags.data.tun.as_deref().map(|name| flowgraph.open_tun(name)).transpose()?;
     let mut link = match input {
         Some(input) => Link::play(&flowgraph, &options, Playback { input, sample_rate, offset })?,
         None if flags.describes_a_file() => {
@@ -81,6 +129,11 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
         }
         None => Link::on_air(&flowgraph, &options, &[Direction::Rx], Radios::Open)?,
     };
+    outputs.check_taps(&link)?;
+    tun.into_iter().for_each(|tun| link.join(tun));
+    if let Some(path) = payload {
+        link.receive_file(Store::create(path)?);
+    }
     let display = outputs.open(&mut link, Link::record)?;
     announce_radios(&link, &flags.link);
     watch(link, display)

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bench;
+mod data;
 mod devices;
 mod inspect;
 mod live;

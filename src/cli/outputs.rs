@@ -17,9 +17,11 @@ pub struct Outputs<'a> {
 }
 
 impl<'a> Outputs<'a> {
+    /// The caller opens the `others` itself.
     pub fn check(
         flags: &'a LinkFlags,
         recording: Option<Target>,
+        others: &[&Path],
         inputs: &[&Path],
     ) -> Result<Self> {
         for (index, (block, path)) in flags.tap.iter().enumerate() {
@@ -40,17 +42,24 @@ impl<'a> Outputs<'a> {
             ));
         }
         let taps = flags.tap.iter().map(|(_, path)| path.as_path());
-        let paths: Vec<&Path> = taps.chain(recording.iter().flat_map(Target::paths)).collect();
+        let paths = taps.chain(recording.iter().flat_map(Target::paths));
+        let paths: Vec<&Path> = paths.chain(others.iter().copied()).collect();
         files::check_outputs(&paths, inputs, flags.force)?;
         let [stdin_taken, stdout_taken] =
             [inputs, &paths].map(|paths| paths.iter().any(|path| files::is_standard(path)));
         if stdout_taken && std::io::stdout().is_terminal() {
             return Err(Error::input(
-                "standard output is a terminal; pipe the samples somewhere, or name a file",
+                "standard output is a terminal; pipe it somewhere, or name a file",
             ));
         }
         let display = Display::new(flags.common.json, stdin_taken, stdout_taken);
         Ok(Self { flags, recording, display })
+    }
+
+    /// Fails if a tap names no block of `link`.
+    pub fn check_taps(&self, link: &Link) -> Result<()> {
+        let check = |tap: &(String, _)| link.require_block(&tap.0);
+        self.flags.tap.iter().try_for_each(check).map_err(|error| error.within("--tap"))
     }
 
     /// Creates the files and joins them to `link`, the recording by way of `add`.
@@ -59,9 +68,7 @@ impl<'a> Outputs<'a> {
         link: &mut Link,
         add: fn(&mut Link, &Target, bool) -> Result<()>,
     ) -> Result<Display> {
-        for (block, _) in &self.flags.tap {
-            link.require_block(block).map_err(|error| error.within("--tap"))?;
-        }
+        self.check_taps(link)?;
         if let Some(target) = &self.recording {
             add(link, target, self.flags.annotate)?;
         }

@@ -53,6 +53,11 @@ pub fn watch(link: Link, mut display: Display) -> Result<()> {
             shown = shown.and_then(|()| display.live(&running.report()));
         }
     }
-    let shown = shown.and_then(|()| display.summary(&running.report()));
-    running.wait().and(shown)
+    let report = running.report();
+    let shown = shown.and_then(|()| display.summary(&report));
+    match (running.wait(), report.payload.and_then(|transfer| transfer.failure())) {
+        (Err(error), Some(failure)) => Err(Error::failed(format!("{error}\nerror: {failure}"))),
+        (Ok(_), Some(failure)) => Err(Error::failed(failure)),
+        (outcome, None) => outcome.and(shown),
+    }
 }

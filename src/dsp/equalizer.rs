@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 /// Keeps a division by a null in the channel finite. Channels here have about unit power.
-const TINY: f32 = 1e-15;
+pub const TINY: f32 = 1e-15;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Equalizer {
@@ -14,8 +14,6 @@ pub enum Equalizer {
 }
 
 impl Equalizer {
-    pub const NAMES: [(&str, Self); 2] = [("mmse", Self::Mmse), ("zf", Self::Zf)];
-
     /// Equalises one DFT-spread symbol: `y ← scale·w·y/g`.
     ///
     /// `w = h*/(|h|² + σ²)` (14), without `σ²` for zero forcing, and `g` is the mean of `d = w·h`
@@ -55,6 +53,40 @@ impl Equalizer {
             ((noise + interference.max(0.0)) / (g * g)).max(TINY)
         })
     }
+}
+
+/// Equalises what is left of a spread symbol `y` once a guess `x` at its subcarriers, with an error
+/// of variance `doubt`, is taken off: `out ← scale·h*·(y − h·x)/(d·ξ)`.
+///
+/// Here `d = σ² + doubt·|h|²`, and `ξ` is the mean of `|h|²/d`. Despread and added to the guess,
+/// `out` has an error of variance `1/ξ − doubt`. Returns that, and the mean of `|y − h·x|²/d`,
+/// which is one if the channel and both variances are right.
+pub fn cancel(
+    [y, x, h]: [&[Complex32]; 3],
+    doubt: f32,
+    noise_variance: f32,
+    scale: f32,
+    out: &mut [Complex32],
+) -> (f32, f32) {
+    vectorized!(simd => {
+        let [mut gain, mut inverses, mut misfit] = [Cx::zero(simd).0; 3];
+        for_spans!(span in out.len() => {
+            let h = span.load(simd, h);
+            let (power, rest) = (h.norm_sqr(), span.load(simd, y) - h * span.load(simd, x));
+            let inverse = span.trim(Cx(power.mul_add(doubt, noise_variance).recip())).0;
+            span.store(Cx(rest.mul_conj(h).0 * inverse), out);
+            gain = power.mul_add(inverse, gain);
+            inverses += inverse;
+            misfit = (rest.0 * rest.0).mul_add(inverse, misfit);
+        });
+        // These two sums hold every subcarrier twice.
+        let (gain, inverses) = (gain.reduce_sum().max(TINY), inverses.reduce_sum());
+        let factor = scale * 2.0 * out.len() as f32 / gain;
+        for_spans!(span in out.len() => { span.store(Cx(span.load(simd, out).0 * factor), out); });
+        // The same as 1/ξ − doubt, without the difference of two nearly equal numbers.
+        let variance = noise_variance * inverses / gain;
+        (variance.max(TINY), misfit.reduce_sum() / out.len() as f32)
+    })
 }
 
 /// Equalises plain OFDM, `y ← y/h`, and writes each subcarrier's noise variance `σ²/|h|²`.
@@ -100,6 +132,15 @@ mod tests {
                         1e-4);
                     assert!((returned / variance - 1.0).abs() < 1e-3, "{returned} for {variance}");
                 }
+                let (x, mut out) = (gaussian(seed ^ 1, m), y.clone());
+                let d = |k: usize| noise + 0.3 * h[k].norm_sqr();
+                let (xi, rest) = (mean(&|k| h[k].norm_sqr() / d(k)), |k| y[k] - h[k] * x[k]);
+                let (variance, misfit) = cancel([&y, &x, &h], 0.3, noise, 0.5, &mut out);
+                let expected: Vec<_> =
+                    (0..m).map(|k| 0.5 * h[k].conj() * rest(k) / (d(k) * xi)).collect();
+                assert_close(&out, &expected, 1e-4);
+                assert!((variance / (1.0 / xi - 0.3) - 1.0).abs() < 1e-3);
+                assert!((misfit / mean(&|k| rest(k).norm_sqr() / d(k)) - 1.0).abs() < 1e-4);
                 let (mut out, mut variances) = (y.clone(), vec![0.0; m]);
                 per_subcarrier(&mut out, &h, noise, &mut variances);
                 assert_close(&out, &(0..m).map(|k| y[k] / h[k]).collect::<Vec<_>>(), 1e-4);
@@ -111,7 +152,7 @@ mod tests {
 
     #[test]
     fn a_dead_channel_gives_finite_output() {
-        for (_, equalizer) in Equalizer::NAMES {
+        for equalizer in [Equalizer::Mmse, Equalizer::Zf] {
             let mut y = gaussian(1, 12);
             let variance = equalizer.spread(&mut y, &[Complex32::ZERO; 12], 0.0, 1.0);
             assert!(variance.is_finite() && y.iter().all(|y| y.is_finite()));

@@ -8,6 +8,7 @@ pub mod fir;
 pub mod noise;
 pub mod ofdm;
 pub mod random;
+pub mod refine;
 pub mod resample;
 pub mod rotate;
 pub mod simd;

@@ -1,17 +1,39 @@
-//! Codes on bits: checksums, pseudo-random sequences and the header's convolutional code.
+//! Codes on bits: checksums, pseudo-random sequences, the header's code and the payload's.
 
 pub mod convolutional;
+pub mod ldpc;
 pub mod sequence;
 
 /// The payload's error-correcting code. The discriminant is its number in the frame header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Code {
     None = 0,
+    Ldpc13 = 1,
+    Ldpc12 = 2,
+    Ldpc23 = 3,
+    Ldpc34 = 4,
+    Ldpc56 = 5,
 }
 
 impl Code {
     /// In the order of their numbers.
-    pub const NAMES: [(&str, Self); 1] = [("none", Self::None)];
+    pub const NAMES: [(&str, Self); 6] = [
+        ("none", Self::None),
+        ("ldpc-1/3", Self::Ldpc13),
+        ("ldpc-1/2", Self::Ldpc12),
+        ("ldpc-2/3", Self::Ldpc23),
+        ("ldpc-3/4", Self::Ldpc34),
+        ("ldpc-5/6", Self::Ldpc56),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    /// As a fraction; `None` without a code.
+    pub fn rate(self) -> Option<(usize, usize)> {
+        [None, Some((1, 3)), Some((1, 2)), Some((2, 3)), Some((3, 4)), Some((5, 6))][self as usize]
+    }
 }
 
 /// CRC-16/IBM-3740, which guards the header.

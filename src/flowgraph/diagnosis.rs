@@ -5,6 +5,7 @@ use super::running::{Medium, Sources};
 use crate::dsp::db_from_power;
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
+use crate::link::header::Content;
 use crate::link::meter::Tally;
 use crate::link::sync::{Echoes, Progress, clock_range};
 use crate::runtime::BlockLoad;
@@ -36,6 +37,7 @@ impl Diagnosis {
         let findings = [
             case.invalid_samples(),
             case.unsupported_frames(),
+            case.unclaimed_data(tally),
             case.behind_real_time(),
             tally.cut_short.then(|| "the input ends inside a frame, which counts as lost".into()),
             case.no_frames(),
@@ -104,6 +106,22 @@ impl Case<'_> {
         (count > 0).then(|| {
             format!("unknown frames: this echomodem cannot decode {count} of them; upgrade it")
         })
+    }
+
+    fn unclaimed_data(&self, tally: &Tally) -> Option<String> {
+        let Report { payload, packets, .. } = self.report;
+        let has = |content: Content| tally.contents[content as usize] > 0;
+        let strangers = payload.as_ref().map_or(0, |transfer| transfer.strangers);
+        let what = if strangers > 0 {
+            format!("{} of another file; only the first is taken", counted(strangers, "frame"))
+        } else if payload.is_none() && has(Content::File) {
+            "a file; give --payload FILE to keep it".into()
+        } else if packets.is_none() && has(Content::Packets) {
+            "IP packets; give --tun NAME to take them".into()
+        } else {
+            return None;
+        };
+        Some(format!("data was passed over: {what}"))
     }
 
     fn behind_real_time(&self) -> Option<String> {

@@ -6,7 +6,7 @@ pub const WAVEFORM: &[&str] =
     &["kind", "fft_size", "subcarriers", "cyclic_prefix", "modulation", "spreading"];
 pub const FRAME: &[&str] =
     &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
-pub const RECEIVER: &[&str] = &["equalizer", "csi", "decisions"];
+pub const RECEIVER: &[&str] = &["equalizer", "csi", "decisions", "passes", "iterations"];
 pub const CHANNEL: &[&str] = &[
     "snr_db",
     "direct",

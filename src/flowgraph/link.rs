@@ -9,10 +9,11 @@ use crate::io::read::{Layout, ReadSamples};
 use crate::io::write::WriteStream;
 use crate::link::SIGNAL_POWER;
 use crate::link::clipping::Clipping;
-use crate::link::coding::{Decode, Encode};
+use crate::link::coding::Encode;
 use crate::link::framer::Framer;
 use crate::link::meter::Meter;
-use crate::link::pattern::TestFrames;
+use crate::link::pattern::TestPattern;
+use crate::link::source::{Frames, Numbering};
 use crate::link::sync::{Blind, Perfect, Sync, Told};
 use crate::runtime::{Block, Chain, Pace, Rechunk};
 use crate::waveform::dft_s_ofdm;
@@ -30,6 +31,8 @@ pub struct Link {
     pub(super) options: Options,
     pub(super) sources: Sources,
     pub(super) radios: Vec<Tuned>,
+    /// The transmitter's, while it sends the test pattern.
+    pub(super) numbering: Option<Numbering>,
 }
 
 impl Link {
@@ -89,8 +92,11 @@ impl Link {
             sent: None,
             tally: None,
             health: Arc::default(),
+            transfer: None,
+            traffic: None,
         };
-        Ok(Self { chain: Chain::default(), options: options.clone(), sources, radios: Vec::new() })
+        let (chain, radios, numbering) = Default::default();
+        Ok(Self { chain, options: options.clone(), sources, radios, numbering })
     }
 
     pub(super) fn add_transmitter(&mut self) {
@@ -101,8 +107,9 @@ impl Link {
         let limit = options.frames.into_iter().chain(timed).min();
         let sent = self.sources.sent.insert(Arc::default()).clone();
         let sequence_period = flowgraph.sequence_period();
-        chain.push(TestFrames { header: schedule.header, limit, sequence_period, sent });
-        chain.push(Encode(grid));
+        let numbering = Numbering { header: schedule.header, limit, sequence_period, sent };
+        chain.push(Frames(self.numbering.insert(numbering).clone(), TestPattern));
+        chain.push(Encode::new(grid));
         dft_s_ofdm::add_modulator(chain, grid);
         chain.push(Framer::new(schedule));
         chain.push_some(options.chunk.map(|size| Rechunk::new("chunk", size)));
@@ -112,10 +119,10 @@ impl Link {
         flowgraph.add_channel(chain, options.seed);
     }
 
-    /// Starts the chain with samples at the stream's rate.
+    /// Starts a receiver with samples at the stream's rate.
     pub(super) fn add_reader(&mut self, samples: impl Read + Send + 'static, layout: Layout) {
         let limit = self.options.samples_at(self.sources.stream_rate);
-        self.chain.push(ReadSamples::new(samples, layout, limit));
+        self.chain.append(Box::new(ReadSamples::new(samples, layout, limit)), true);
         self.chain.push_some(self.options.chunk.map(|size| Rechunk::new("chunk", size)));
         self.chain.push(Clipping::default());
     }
@@ -197,6 +204,5 @@ impl Flowgraph {
             chain.push(Sync::new(grid, Blind::new(grid)));
         }
         dft_s_ofdm::add_demodulator(chain, grid, self.receiver);
-        chain.push(Decode::default());
     }
 }

@@ -8,6 +8,7 @@ mod keys;
 mod link;
 mod on_air;
 mod options;
+mod payloads;
 mod profiles;
 mod radio;
 mod recordings;

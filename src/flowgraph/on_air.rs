@@ -5,9 +5,10 @@ use super::{Flowgraph, Link, Options};
 use crate::channel::convert::Flush;
 use crate::dsp::power_from_db;
 use crate::error::{Error, Result};
-use crate::io::radio::{self, Clamp, Direction, End, Request, Tuned};
+use crate::io::radio::{self, Clamp, Direction, End, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
 use crate::link::clipping::Clipping;
+use crate::link::header::Content;
 
 /// The most zeros that follow a continuous stream, however large a driver says its packets are.
 const LONGEST_FLUSH: usize = 1 << 20;
@@ -43,14 +44,15 @@ impl Link {
             )));
         };
         let mut link = Self::empty(flowgraph, options, Medium::Radio)?;
-        let burst_samples = flowgraph.schedule.frame_samples()
-            + (flowgraph.schedule.lead_in_samples + flowgraph.channel.ringing()) as u64;
+        let margin = (flowgraph.schedule.lead_in_samples + flowgraph.channel.ringing()) as u64;
+        // Packets leave as soon as they come.
+        let has_packets = flowgraph.schedule.header.content == Content::Packets;
         let request = Request {
-            settings: settings.clone(),
+            settings: Settings { bursts: settings.bursts && !has_packets, ..settings.clone() },
             signal: flowgraph.signal(),
             directions,
             is_probe: radios == Radios::Probe,
-            burst_seconds: settings.bursts.then(|| burst_samples as f64 / flowgraph.sample_rate),
+            burst_margin: (settings.bursts || has_packets).then_some(margin),
             seconds: options.seconds.filter(|_| directions == [Direction::Rx]),
             health: link.sources.health.clone(),
         };

@@ -91,11 +91,11 @@ impl Link {
         let scaled = move |samples: u64, scale: f64| (samples as f64 * scale).round() as u64;
         let scale = rate / flowgraph.sample_rate * flowgraph.channel.stretch();
         let lead_in = schedule.lead_in_samples as u64;
-        let count = scaled(schedule.frame_samples(), scale);
         let find = move |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
             for (offset, frame) in batch.tags.iter::<FrameStart>() {
                 let start = batch.position() + offset as u64 + scaled(lead_in, scale);
-                let sequence = frame.number % sequence_period;
+                let (count, sequence) =
+                    (scaled(frame.samples, scale), frame.number % sequence_period);
                 note(Annotation { start, count, sequence, intact: None });
             }
         };
@@ -108,7 +108,7 @@ impl Link {
     /// Records what reaches the synchroniser. This creates the files.
     pub(crate) fn record(&mut self, target: &Target, annotate: bool) -> Result<()> {
         let find = |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
-            if let Some((Decoded { header, intact }, Measurement { extent, .. })) =
+            if let Some((Decoded { header, intact, .. }, Measurement { extent, .. })) =
                 batch.tags.first().zip(batch.tags.first())
             {
                 let [start, count] =

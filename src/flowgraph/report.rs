@@ -1,5 +1,6 @@
 //! What a link reports.
 
+use crate::payload::{Traffic, Transfer};
 use crate::runtime::BlockLoad;
 
 /// The state of a link. Its fields are those of `--json`.
@@ -24,7 +25,7 @@ pub struct Report {
     pub frames_lost: u64,
     /// Clear preambles whose header could not be decoded.
     pub headers_failed: u64,
-    /// Payload bits in received frames, damaged ones included.
+    /// Payload bits in received test frames, damaged ones included.
     pub bits: u64,
     /// How many of those were wrong.
     pub bit_errors: u64,
@@ -34,6 +35,12 @@ pub struct Report {
     pub ber_low: Option<f64>,
     /// Its upper end.
     pub ber_high: Option<f64>,
+    /// Bits on the air in coded frames that are test frames or intact.
+    pub raw_bits: u64,
+    /// How many of those were wrong before decoding, and before any further pass.
+    pub raw_bit_errors: u64,
+    /// `raw_bit_errors / raw_bits`.
+    pub raw_ber: Option<f64>,
     /// Mean symbol energy over noise density on an occupied subcarrier.
     pub snr_db: Option<f64>,
     /// Mean squared distance of equalised symbols from their nearest points.
@@ -66,6 +73,10 @@ pub struct Report {
     pub samples_per_second: f64,
     /// Payload bits of good frames for each second of signal.
     pub throughput_bps: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) payload: Option<Transfer>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) packets: Option<Traffic>,
     /// Each block's thread and time.
     pub blocks: Vec<BlockLoad>,
     /// What is wrong, in plain words: at present or, in the final report, over the run.

@@ -6,6 +6,7 @@ use crate::dsp::db_from_power;
 use crate::error::{ErrorKind, Result};
 use crate::io::health::Health;
 use crate::link::meter::{Estimates, Tally};
+use crate::payload::{Progress, Traffic};
 use crate::runtime::Threads;
 use crossbeam_channel::Receiver;
 use std::sync::Arc;
@@ -28,6 +29,9 @@ pub struct Sources {
     pub sent: Option<Arc<AtomicU64>>,
     pub tally: Option<Receiver<Tally>>,
     pub health: Arc<Health>,
+    pub transfer: Option<Progress>,
+    /// With packets, the frames that are received are a peer's.
+    pub traffic: Option<Arc<Traffic>>,
 }
 
 /// A link whose threads have started. Dropping it asks them to stop.
@@ -110,6 +114,9 @@ impl Running {
             ber: rate.map(|rate| rate[0]),
             ber_low: rate.map(|rate| rate[1]),
             ber_high: rate.map(|rate| rate[2]),
+            raw_bits: tally.raw_bits,
+            raw_bit_errors: tally.raw_errors,
+            raw_ber: (tally.raw_bits > 0).then(|| tally.raw_errors as f64 / tally.raw_bits as f64),
             snr_db: decibels(signal_power / recent(|sums| sums.noise_power)),
             evm_db: decibels(recent(|sums| sums.error_vector) / frames),
             cfo_hz: estimate(recent(|sums| sums.carrier_offset) / frames * flowgraph.sample_rate),
@@ -127,6 +134,8 @@ impl Running {
             samples_per_second: samples as f64 / elapsed_seconds.max(1e-9),
             throughput_bps: tally.good_bits as f64 * stream_rate
                 / (samples + health.samples_lost.get()).max(1) as f64,
+            payload: self.sources.transfer.as_ref().map(|progress| progress.get().clone()),
+            packets: self.sources.traffic.as_deref().cloned(),
             blocks: self.threads.loads(),
             warnings: Vec::new(),
         };
@@ -151,7 +160,8 @@ impl Running {
 
     /// With both ends here, every frame whose samples have all arrived is received or lost.
     fn frames_lost(&self, frames_sent: Option<u64>) -> u64 {
-        let Some(sent) = frames_sent.filter(|_| self.sources.tally.is_some()) else {
+        let hears_itself = self.sources.tally.is_some() && self.sources.traffic.is_none();
+        let Some(sent) = frames_sent.filter(|_| hears_itself) else {
             return self.tally.frames_lost;
         };
         if self.ran_for.is_some() {

@@ -8,14 +8,14 @@ use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::fec::Code;
-use crate::link::header::{Header, PILOT_INTERVALS, Scheme};
+use crate::link::header::{Content, Header, PILOT_INTERVALS, Scheme};
 use crate::link::layout::Schedule;
 use crate::waveform::dft_s_ofdm::Receiver;
 
 /// The version of the flowgraph format.
 const VERSION: usize = 1;
 
-/// With timed bursts, the usual lead-in, which covers a transmitter's settling, and the usual gap.
+/// With bursts, the usual lead-in, which covers a transmitter's settling, and the usual gap.
 const BURST_LEAD_IN_SECONDS: f64 = 250e-6;
 const BURST_GAP_SECONDS: f64 = 1e-3;
 /// A burst's gap holds its echoes, and so many samples more for the zeros that close it.
@@ -53,6 +53,7 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
             .unwrap_or(Modulation::Qpsk),
         code: frame.get("code").choice(&Code::NAMES)?.unwrap_or(Code::None),
         pilot_interval: frame.get("pilot_interval").count_among(&PILOT_INTERVALS)?.unwrap_or(14),
+        content: Content::Test,
         payload_bytes: frame.get("payload_bytes").count(1..=65_535)?.unwrap_or(500),
         sequence: 0,
     };
@@ -78,19 +79,22 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
     Ok(Flowgraph { name, text, sample_rate, schedule, receiver, channel, radio })
 }
 
+pub fn burst_lead_in(sample_rate: f64) -> usize {
+    ((BURST_LEAD_IN_SECONDS * sample_rate).round() as usize).min(LONGEST_LEAD_IN)
+}
+
 fn make_room_for_bursts(
     schedule: &mut Schedule,
     frame: &Field,
     sample_rate: f64,
     ringing: usize,
 ) -> Result<()> {
-    let samples = |seconds: f64| (seconds * sample_rate).round() as usize;
     if !frame.get("lead_in_samples").is_present() {
-        schedule.lead_in_samples = samples(BURST_LEAD_IN_SECONDS).min(LONGEST_LEAD_IN);
+        schedule.lead_in_samples = burst_lead_in(sample_rate);
     }
     let (gap, shortest) = (frame.get("gap_samples"), ringing + BURST_CLOSING_SAMPLES);
     if schedule.gap_samples == 0 {
-        schedule.gap_samples = samples(BURST_GAP_SECONDS).max(shortest);
+        schedule.gap_samples = ((BURST_GAP_SECONDS * sample_rate).round() as usize).max(shortest);
     } else if schedule.gap_samples < shortest {
         return Err(gap.error(format_args!("with radio.bursts it must be {shortest} or more")));
     }
@@ -120,8 +124,18 @@ pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
 }
 
 fn receiver(table: &Field) -> Result<Receiver> {
+    let equalizers = [
+        ("mmse", (Equalizer::Mmse, false)),
+        ("zf", (Equalizer::Zf, false)),
+        ("iterative", (Equalizer::Mmse, true)),
+    ];
+    let (equalizer, iterates) =
+        table.get("equalizer").choice(&equalizers)?.unwrap_or(equalizers[0].1);
+    let passes = table.get("passes").count(1..=100)?.unwrap_or(10);
     Ok(Receiver {
-        equalizer: table.get("equalizer").choice(&Equalizer::NAMES)?.unwrap_or(Equalizer::Mmse),
+        equalizer,
+        passes: if iterates { passes } else { 0 },
+        iterations: table.get("iterations").count(1..=200)?.unwrap_or(25),
         perfect_csi: table
             .get("csi")
             .choice(&[("estimated", false), ("perfect", true)])?

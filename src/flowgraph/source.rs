@@ -9,11 +9,12 @@ use std::path::Path;
 const LARGEST_FILE: usize = 1 << 20;
 
 /// The files of `flowgraphs/`, by name.
-const BUILT_IN: [(&str, &str); 5] = [
+const BUILT_IN: [(&str, &str); 6] = [
     ("repeater", include_str!("../../flowgraphs/repeater.toml")),
     ("vehicular", include_str!("../../flowgraphs/vehicular.toml")),
     ("wire", include_str!("../../flowgraphs/wire.toml")),
     ("field", include_str!("../../flowgraphs/field.toml")),
+    ("wideband", include_str!("../../flowgraphs/wideband.toml")),
     ("virtual-radio", include_str!("../../flowgraphs/virtual-radio.toml")),
 ];
 

@@ -27,10 +27,16 @@ impl Flowgraph {
     }
 
     /// Fails with the names of the settings that theory leaves out.
-    pub(crate) fn check_theory(&self) -> Result<()> {
+    pub(crate) fn check_theory(&self, ideal: Ideal) -> Result<()> {
         let keys = self.effects().into_iter().filter(|effect| effect.0);
         let mut reasons: Vec<String> = keys.map(|(_, key)| format!("channel.{key}")).collect();
-        reasons.extend(self.model(Ideal::Linear).err().map(|error| error.to_string()));
+        let code = self.schedule.header.code;
+        reasons.extend(code.rate().map(|_| format!("frame.code = {}", code.name())));
+        // The matched-filter bound holds for every receiver.
+        if self.receiver.passes > 0 && matches!(ideal, Ideal::Linear) {
+            reasons.push("receiver.equalizer = iterative".into());
+        }
+        reasons.extend(self.model(ideal).err().map(|error| error.to_string()));
         reasons.extend(self.beyond_the_prefix());
         if self.channel.snr_db.is_none_or(|snr_db| snr_db > HIGHEST_SNR_DB) {
             reasons.push(format!("an SNR above {HIGHEST_SNR_DB} dB"));

@@ -9,8 +9,9 @@ use crate::link::coding::Encode;
 use crate::link::framer::{BareFramer, Framer};
 use crate::link::header::Header;
 use crate::link::layout;
-use crate::link::pattern::TestFrames;
+use crate::link::pattern::TestPattern;
 use crate::link::score::{Errors, Score};
+use crate::link::source::{Frames, Numbering};
 use crate::link::sync::Told;
 use crate::runtime::{Block, Chain};
 use crate::waveform::dft_s_ofdm;
@@ -79,8 +80,8 @@ impl Flowgraph {
 fn data_symbols(grid: Grid, header: Header, frames: u64) -> Chain {
     let mut chain = Chain::default();
     let (limit, sent) = (Some(frames), Default::default());
-    chain.push(TestFrames { header, limit, sequence_period: u64::MAX, sent });
-    chain.push(Encode(grid));
+    chain.push(Frames(Numbering { header, limit, sequence_period: u64::MAX, sent }, TestPattern));
+    chain.push(Encode::new(grid));
     dft_s_ofdm::add_modulator(&mut chain, grid);
     chain
 }

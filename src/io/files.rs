@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 /// Whether `path` is `-`, which stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -19,19 +20,36 @@ pub fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error 
     Error::input(format!("cannot {verb} {}: {reason}", path.display()))
 }
 
-/// Opens a file, a pipe or `-` for reading samples.
-pub fn open_input(path: &Path) -> Result<Box<dyn Read + Send>> {
+/// Opens a file, a pipe or `-` for reading. `flag` is what names it.
+pub fn open_file(path: &Path, flag: &str) -> Result<File> {
     if is_standard(path) && io::stdin().is_terminal() {
-        return Err(Error::input(
-            "standard input is a terminal; pipe samples in, or give --in FILE",
-        ));
+        return Err(Error::input(format!(
+            "standard input is a terminal; pipe something in, or give {flag} FILE"
+        )));
     }
     if path.is_dir() {
         return Err(refuse("read", path, "it is a folder"));
     }
     let file = if is_standard(path) { duplicate(io::stdin()) } else { File::open(path) };
-    let file = file.map_err(|error| refuse("read", path, error))?;
+    file.map_err(|error| refuse("read", path, error))
+}
+
+/// Opens a file, a pipe or `-` for reading samples.
+pub fn open_input(path: &Path) -> Result<Box<dyn Read + Send>> {
+    let file = open_file(path, "--in")?;
     Ok(if is_stream(path) { Box::new(Impatient::new(file)) } else { Box::new(file) })
+}
+
+/// The same, without waiting for a named pipe's writer, which may itself be waiting for a reader.
+pub fn open_input_at_once(path: &Path) -> Result<Box<dyn Read + Send>> {
+    #[cfg(target_os = "linux")]
+    if is_stream(path) && !is_standard(path) {
+        use std::os::unix::fs::OpenOptionsExt;
+        let at_once = rustix::pipe::PipeFlags::NONBLOCK.bits() as i32;
+        let pipe = File::options().read(true).custom_flags(at_once).open(path);
+        return Ok(Box::new(Impatient::new(pipe.map_err(|error| refuse("read", path, error))?)));
+    }
+    open_input(path)
 }
 
 /// Checks, before any of them is touched, that writing `outputs` would destroy nothing.
@@ -120,20 +138,25 @@ impl Impatient {
 
 impl Read for Impatient {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        #[cfg(unix)]
-        {
-            use rustix::event::{PollFd, PollFlags, Timespec, poll};
-            let wait = |tv_nsec| {
-                poll(
-                    &mut [PollFd::new(&self.0, PollFlags::IN)],
-                    Some(&Timespec { tv_sec: 0, tv_nsec }),
-                )
-            };
-            if wait(0)? == 0 {
-                wait(100_000_000)?;
-                return Err(io::ErrorKind::TimedOut.into());
-            }
+        if !is_readable(&self.0, Duration::ZERO)? {
+            is_readable(&self.0, Duration::from_millis(100))?;
+            return Err(io::ErrorKind::TimedOut.into());
         }
         self.0.read(bytes)
     }
+}
+
+/// Waits up to `patience` until a read would return at once. A signal ends the wait.
+#[cfg(unix)]
+pub fn is_readable(source: &impl std::os::fd::AsFd, patience: Duration) -> io::Result<bool> {
+    use rustix::event::{PollFd, PollFlags, poll};
+    match poll(&mut [PollFd::new(source, PollFlags::IN)], patience.try_into().ok().as_ref()) {
+        Err(rustix::io::Errno::INTR) => Ok(false),
+        ready => Ok(ready? > 0),
+    }
+}
+
+#[cfg(not(unix))]
+pub fn is_readable(_: &File, _: Duration) -> io::Result<bool> {
+    Ok(true)
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A total that any thread may add to or read.
-#[derive(Default)]
+#[derive(Debug, Default, serde::Serialize)]
 pub struct Count(AtomicU64);
 
 impl Count {
@@ -13,6 +13,12 @@ impl Count {
 
     pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
+    }
+}
+
+impl Clone for Count {
+    fn clone(&self) -> Self {
+        Self(self.get().into())
     }
 }
 

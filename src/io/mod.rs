@@ -1,4 +1,4 @@
-//! Samples to and from radios, files and pipes. Nothing here knows of waveforms.
+//! Radios, files, pipes and network interfaces. Nothing here knows of waveforms.
 
 pub mod conversion;
 pub mod files;
@@ -10,4 +10,5 @@ pub mod output;
 pub mod radio;
 pub mod read;
 pub mod sigmf;
+pub mod tun;
 pub mod write;

@@ -21,7 +21,9 @@ pub struct Framer {
     header_carriers: Vec<Complex32>,
     header_samples: Vec<Complex32>,
     framed: Batch,
+    /// The frames so far, and their samples.
     frames: u64,
+    position: u64,
 }
 
 /// The samples, with prefixes, of the symbols that have these subcarrier values.
@@ -55,14 +57,18 @@ impl Framer {
             header_samples: vec![ZERO; header_symbols * grid.fft_size],
             framed: Batch::default(),
             frames: 0,
+            position: 0,
         }
     }
 
     fn open_frame(&mut self, segment: Segment, out: &mut Output) -> Result<()> {
         let grid = self.schedule.grid;
-        let preamble = self.frames * self.schedule.period() + self.schedule.lead_in_samples as u64;
-        self.framed.tags.add(0, FrameStart { number: self.frames, preamble });
+        self.schedule.header = segment.header;
+        let preamble = self.position + self.schedule.lead_in_samples as u64;
+        let samples = self.schedule.frame_samples();
+        self.framed.tags.add(0, FrameStart { number: self.frames, preamble, samples });
         self.frames += 1;
+        self.position += self.schedule.period();
         for piece in self.opening.chunks(BATCH_SAMPLES) {
             if !self.framed.samples.is_empty() {
                 out.send(&mut self.framed)?;
@@ -114,8 +120,11 @@ impl Block for BareFramer {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if batch.tags.first::<Segment>().is_some_and(|segment| segment.first == 0) {
-            batch.tags.add(0, FrameStart { number: self.frames, preamble: batch.position() });
+        if let Some(segment @ Segment { first: 0, .. }) = batch.tags.first() {
+            let samples = (batch.samples.len() / segment.symbols * segment.total) as u64;
+            batch
+                .tags
+                .add(0, FrameStart { number: self.frames, preamble: batch.position(), samples });
             self.frames += 1;
         }
         out.send(batch)

@@ -17,12 +17,21 @@ pub enum Scheme {
     Plain = 1,
 }
 
+/// What the payload is. The discriminant is the number in the header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Test = 0,
+    File = 1,
+    Packets = 2,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Header {
     pub scheme: Scheme,
     pub modulation: Modulation,
     pub code: Code,
     pub pilot_interval: usize,
+    pub content: Content,
     pub payload_bytes: usize,
     pub sequence: u32,
 }
@@ -42,9 +51,9 @@ mod field {
     pub const MODULATION: (u32, u32) = (8, 4);
     pub const CODE: (u32, u32) = (12, 4);
     pub const PILOTS: (u32, u32) = (16, 2);
-    /// Content (2 bits), further antenna ports (3) and one spare bit: zero in a one-port test
-    /// frame.
-    pub const VARIANT: (u32, u32) = (18, 6);
+    pub const CONTENT: (u32, u32) = (18, 2);
+    /// Further antenna ports (3 bits) and one spare bit: zero in a one-port frame.
+    pub const VARIANT: (u32, u32) = (20, 4);
     pub const LENGTH: (u32, u32) = (24, 16);
     pub const SEQUENCE: (u32, u32) = (40, 24);
 }
@@ -68,6 +77,7 @@ impl Header {
             (field::MODULATION, self.modulation as u64),
             (field::CODE, self.code as u64),
             (field::PILOTS, pilots as u64),
+            (field::CONTENT, self.content as u64),
             (field::LENGTH, self.payload_bytes as u64),
             (field::SEQUENCE, u64::from(self.sequence)),
         ];
@@ -85,6 +95,8 @@ impl Header {
                 modulation: Modulation::NAMES.get(get(field::MODULATION))?.1,
                 code: Code::NAMES.get(get(field::CODE))?.1,
                 pilot_interval: PILOT_INTERVALS[get(field::PILOTS)],
+                content: *[Content::Test, Content::File, Content::Packets]
+                    .get(get(field::CONTENT))?,
                 payload_bytes: get(field::LENGTH),
                 sequence: get(field::SEQUENCE) as u32,
             };
@@ -111,6 +123,7 @@ pub mod tests {
         modulation: Modulation::Qpsk,
         code: Code::None,
         pilot_interval: 14,
+        content: Content::Test,
         payload_bytes: 500,
         sequence: 0x12_3456,
     };
@@ -125,12 +138,12 @@ pub mod tests {
 
     #[test]
     fn a_later_version_or_variant_is_unsupported_not_corrupt() {
-        for bit in [1, 6, 11, 12, 18, 20, 23] {
-            let fields = EXAMPLE.to_bits() as u64 ^ 1 << bit;
+        for flipped in [1 << 1, 1 << 6, 1 << 11, 6 << 12, 3 << 18, 1 << 20, 1 << 23] {
+            let fields = EXAMPLE.to_bits() as u64 ^ flipped;
             assert_eq!(
                 Header::from_bits(with_crc(fields)),
                 Err(Rejected::Unsupported),
-                "bit {bit}"
+                "{flipped:x}"
             );
         }
     }
@@ -140,7 +153,7 @@ pub mod tests {
         #[test]
         fn accepted_headers_round_trip_and_any_flipped_bit_is_seen(fields: u64, flip in 0u32..80) {
             // The mask clears the fields that would make nearly every case unsupported.
-            let bits = with_crc(fields & !0xFC_F0EF | 1);
+            let bits = with_crc(fields & !0xF0_80EF | 1);
             if let Ok(header) = Header::from_bits(bits) {
                 assert_eq!(header.to_bits(), bits);
             }

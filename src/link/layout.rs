@@ -8,6 +8,7 @@
 use super::header::Header;
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
+use crate::fec::ldpc;
 use crate::runtime::Batch;
 
 pub const PREAMBLE_SYMBOLS: usize = 3;
@@ -24,7 +25,20 @@ pub fn head_symbols(grid: Grid) -> usize {
 }
 
 pub fn data_symbols(grid: Grid, header: Header) -> usize {
-    (8 * header.coded_bytes()).div_ceil(header.modulation.bits() * grid.subcarriers)
+    let bytes = header.coded_bytes();
+    let bits = header.code.rate().map_or(8 * bytes, |rate| ldpc::Layout::least_bits(bytes, rate));
+    bits.div_ceil(header.modulation.bits() * grid.subcarriers)
+}
+
+/// The constellation points in all data symbols.
+pub fn data_points(grid: Grid, header: Header) -> usize {
+    data_symbols(grid, header) * grid.subcarriers
+}
+
+/// How a coded frame's blocks fill its data symbols.
+pub fn code(grid: Grid, header: Header) -> Option<ldpc::Layout> {
+    let (rate, points) = (header.code.rate()?, data_points(grid, header));
+    Some(ldpc::Layout::new(header.coded_bytes(), rate, header.modulation, points))
 }
 
 /// Symbols from the preamble's first to the last pilot.

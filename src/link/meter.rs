@@ -1,6 +1,7 @@
 //! The block that counts frames and bit errors.
 
 use super::coding::Decoded;
+use super::header::Content;
 use super::interval::BitErrors;
 use super::loss::LossCounter;
 use super::pattern;
@@ -36,7 +37,13 @@ pub struct Tally {
     pub cut_short: bool,
     /// It has all the frames that were asked for.
     pub is_full: bool,
+    /// In test frames.
     pub bit_errors: BitErrors,
+    /// Before decoding, in the coded frames whose content is known.
+    pub raw_errors: u64,
+    pub raw_bits: u64,
+    /// The intact frames of each [`Content`].
+    pub contents: [u64; 3],
     pub estimates: Estimates,
     pub progress: Progress,
 }
@@ -47,7 +54,8 @@ pub fn count_ones(bytes: &[u8]) -> u32 {
     in_words + rest.iter().map(|byte| byte.count_ones()).sum::<u32>()
 }
 
-/// Compares each payload with its test pattern, and sends on the difference.
+/// Compares a test frame with its pattern, and sends on the difference. Other payloads pass as they
+/// are.
 pub struct Meter {
     tally: Tally,
     loss: LossCounter,
@@ -67,14 +75,19 @@ impl Meter {
     fn count(
         &mut self,
         batch: &mut Batch,
-        Decoded { header, intact }: Decoded,
+        Decoded { header, intact, raw }: Decoded,
         measurement: Measurement,
     ) {
         let tally = &mut self.tally;
-        pattern::apply(header, &mut batch.bytes);
-        let errors = count_ones(&batch.bytes);
-        let bits = 8 * batch.bytes.len() as u64;
-        tally.bit_errors.add_frame(bits, u64::from(errors));
+        let (bits, (raw_errors, raw_bits)) =
+            (8 * batch.bytes.len() as u64, raw.unwrap_or_default());
+        if header.content == Content::Test {
+            pattern::apply(header, &mut batch.bytes);
+            tally.bit_errors.add_frame(bits, count_ones(&batch.bytes).into());
+        }
+        tally.raw_errors += raw_errors;
+        tally.raw_bits += raw_bits;
+        tally.contents[header.content as usize] += u64::from(intact);
         tally.good_bits += if intact { bits } else { 0 };
         tally.frames_received += 1;
         tally.frames_ok += u64::from(intact);

@@ -14,6 +14,7 @@ pub mod meter;
 pub mod ofdm;
 pub mod pattern;
 pub mod score;
+pub mod source;
 pub mod sync;
 pub mod theory;
 pub mod training;

@@ -7,10 +7,13 @@ use super::meter::count_ones;
 use super::pattern;
 use crate::dsp::constellation;
 use crate::error::Result;
+use crate::fec::Code;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::Sender;
 
 /// Errors among bits, symbols and frames, in that order, and the frames that were lost.
+///
+/// With a code, the received frames' bits before decoding take the symbols' place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Errors {
     pub moments: [Moments; 3],
@@ -40,10 +43,15 @@ impl Score {
         [bits, bits / self.first.modulation.bits(), 1]
     }
 
-    fn add(&mut self, wrong: [f64; 3]) {
-        let sizes = self.sizes();
-        for ((moments, wrong), size) in self.errors.moments.iter_mut().zip(wrong).zip(sizes) {
-            moments.add(wrong, size as f64);
+    fn add(&mut self, wrong: [f64; 3], raw: Option<(u64, u64)>) {
+        let [bits, symbols, frames] = self.sizes().map(|size| size as f64);
+        let moments = &mut self.errors.moments;
+        moments[0].add(wrong[0], bits);
+        moments[2].add(wrong[2], frames);
+        match raw {
+            Some((errors, bits)) => moments[1].add(errors as f64, bits as f64),
+            None if self.first.code == Code::None => moments[1].add(wrong[1], symbols),
+            None => {}
         }
         self.next += 1;
     }
@@ -53,7 +61,7 @@ impl Score {
             let [bits, symbols, _] = self.sizes().map(|size| size as f64);
             let luck = 1.0 / f64::from(1 << self.first.modulation.bits());
             self.errors.frames_lost += 1;
-            self.add([bits / 2.0, symbols * (1.0 - luck), 1.0]);
+            self.add([bits / 2.0, symbols * (1.0 - luck), 1.0], None);
         }
     }
 }
@@ -64,7 +72,7 @@ impl Block for Score {
     }
 
     fn process(&mut self, batch: &mut Batch, _: &mut Output) -> Result<()> {
-        let Some(Decoded { header, intact }) = batch.tags.first() else { return Ok(()) };
+        let Some(Decoded { header, intact, raw }) = batch.tags.first() else { return Ok(()) };
         let number = u64::from(header.sequence.wrapping_sub(self.first.sequence) % SEQUENCE_PERIOD);
         // A header that passed its CRC by chance is of no frame that was sent.
         if !(self.next..self.frames).contains(&number) || header != self.first.after(number) {
@@ -73,12 +81,12 @@ impl Block for Score {
         self.lose_up_to(number);
         pattern::apply(header, &mut batch.bytes);
         let (bits, mut symbols) = (count_ones(&batch.bytes), 0);
-        if bits > 0 {
+        if bits > 0 && raw.is_none() {
             let (width, count) = (header.modulation.bits(), self.sizes()[1]);
             constellation::unpack(&batch.bytes, width, count, &mut self.labels);
             symbols = self.labels.iter().map(|&label| u32::from(label != 0)).sum();
         }
-        self.add([bits, symbols, u32::from(!intact || bits > 0)].map(f64::from));
+        self.add([bits, symbols, u32::from(!intact || bits > 0)].map(f64::from), raw);
         Ok(())
     }
 

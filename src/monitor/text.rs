@@ -2,6 +2,7 @@
 
 use crate::flowgraph::{Report, Summary};
 use crate::io::radio::{RECEIVE_BLOCK, TRANSMIT_BLOCK};
+use crate::payload::Traffic;
 use crate::runtime::BlockLoad;
 use crate::text::units::{counted, grouped, si};
 
@@ -20,6 +21,7 @@ fn error_rate(report: &Report) -> String {
         (Some(rate), Some(low), Some(high)) => {
             format!("{rate:.2e} (95 %: {low:.2e} to {high:.2e})")
         }
+        _ if report.frames_received > 0 => "unknown, without test frames".into(),
         _ => "no frame yet".into(),
     }
 }
@@ -43,15 +45,34 @@ fn figure(value: Option<f64>, unit: &str) -> String {
     value.map_or("-".into(), |value| format!("{:.1} {unit}", (value * 10.0).round() / 10.0 + 0.0))
 }
 
+/// The label and the state of the user's data, if the link carries any.
+fn data(report: &Report) -> Option<(&str, String)> {
+    if let Some(Traffic { sent, received, refused }) = &report.packets {
+        let [sent, received, refused] = [sent, received, refused].map(|count| grouped(count.get()));
+        return Some(("Packets", format!("{sent} sent, {received} received, {refused} refused")));
+    }
+    let transfer = report.payload.as_ref()?;
+    let size = transfer.bytes.map(|bytes| counted(bytes, "byte"));
+    let sent = transfer.bytes_sent.map(|bytes| grouped(bytes) + " sent");
+    let received = transfer.bytes_received.map(|bytes| grouped(bytes) + " received");
+    let counts: Vec<_> = sent.into_iter().chain(received).collect();
+    let verdict = if transfer.complete { ", complete" } else { "" };
+    let size = size.unwrap_or("size unknown".into());
+    Some(("Payload", format!("{size}: {}{verdict}", counts.join(", "))))
+}
+
 /// A report in one line, for a log.
 pub fn line(report: &Report) -> String {
     let (seconds, speed) = (report.elapsed_seconds, si(report.samples_per_second, "S/s"));
+    let data = data(report).map(|(label, state)| format!("{} {state}", label.to_lowercase()));
     if !receives(report) {
-        return format!("{seconds:5.0} s  frames {}  {speed}\n", frames(report));
+        let data = data.map(|data| data + "  ").unwrap_or_default();
+        return format!("{seconds:5.0} s  {data}frames {}  {speed}\n", frames(report));
     }
+    let raw = report.raw_ber.map(|rate| format!("  raw {rate:.2e}")).unwrap_or_default();
     format!(
-        "{seconds:5.0} s  BER {}  frames {}  SNR {}  EVM {}  offset {}  {}  {speed}\n",
-        error_rate(report),
+        "{seconds:5.0} s  {}{raw}  frames {}  SNR {}  EVM {}  offset {}  {}  {speed}\n",
+        data.unwrap_or_else(|| format!("BER {}", error_rate(report))),
         frames(report),
         figure(report.snr_db, "dB"),
         figure(report.evm_db, "dB"),
@@ -63,12 +84,19 @@ pub fn line(report: &Report) -> String {
 /// A report as a table.
 pub fn table(report: &Report) -> String {
     let mut text = row("Frames", frames(report));
+    let data = data(report).map(|(label, state)| row(label, state));
+    text += data.as_deref().unwrap_or_default();
     if receives(report) {
-        text += &row("BER", error_rate(report));
-        text += &row(
-            "Bit errors",
-            format_args!("{} in {}", grouped(report.bit_errors), grouped(report.bits)),
-        );
+        if data.is_none() {
+            text += &row("BER", error_rate(report));
+            text += &row(
+                "Bit errors",
+                format_args!("{} in {}", grouped(report.bit_errors), grouped(report.bits)),
+            );
+        }
+        if let Some(rate) = report.raw_ber {
+            text += &row("Raw BER", format_args!("{rate:.2e} before decoding"));
+        }
         text += &row("SNR", figure(report.snr_db, "dB"));
         text += &row("Level", figure(report.level_db, "dB of full scale"));
         text += &row("EVM", figure(report.evm_db, "dB"));
@@ -150,8 +178,9 @@ pub fn summary(report: &Report) -> String {
 
 /// What a flowgraph sends, in one line.
 pub fn headline(summary: &Summary) -> String {
+    let code = if summary.code == "none" { String::new() } else { format!(" {}", summary.code) };
     format!(
-        "{}: {} {}, {}-byte frames, {}\n",
+        "{}: {} {}{code}, {}-byte frames, {}\n",
         summary.flowgraph,
         if summary.spreading { "DFT-s-OFDM" } else { "plain OFDM" },
         summary.modulation,

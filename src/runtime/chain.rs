@@ -45,6 +45,10 @@ impl Chain {
         self.blocks.push(block);
     }
 
+    pub fn replace_source(&mut self, block: impl Block + 'static) {
+        self.blocks[0] = Box::new(block);
+    }
+
     pub fn push_some(&mut self, block: Option<impl Block + 'static>) {
         block.into_iter().for_each(|block| self.push(block));
     }

@@ -4,6 +4,7 @@ use super::anneal::PARTICLES;
 use super::runs::Runs;
 use crate::channel::Slip;
 use crate::flowgraph::Flowgraph;
+use crate::link::theory::Ideal;
 
 /// A run of samples is about this long: enough to hide its set-up, and over in a few hundredths of
 /// a second.
@@ -36,6 +37,15 @@ impl Method {
 
     pub fn is_theory(self) -> bool {
         self != Self::Waveform
+    }
+
+    /// The receiver that its theory describes.
+    pub(super) fn ideal(self) -> Option<Ideal> {
+        match self {
+            Self::Waveform => None,
+            Self::MatchedFilter => Some(Ideal::MatchedFilter),
+            Self::SemiAnalytic | Self::RareEvent => Some(Ideal::Linear),
+        }
     }
 
     pub fn anneals(self) -> bool {

@@ -105,10 +105,8 @@ impl Point {
     /// Fails if its method does not cover it.
     pub fn check(&self) -> Result<()> {
         let Curve { variant, method, .. } = &*self.curve;
-        if !method.is_theory() {
-            return Ok(());
-        }
-        self.sampler.flowgraph.check_theory().map_err(|reasons| {
+        let Some(ideal) = method.ideal() else { return Ok(()) };
+        self.sampler.flowgraph.check_theory(ideal).map_err(|reasons| {
             Error::input(format!(
                 "{}: the {} model does not cover {reasons}; change that, or use --method waveform",
                 variant.flowgraph.name,
@@ -163,7 +161,17 @@ impl Point {
 
     /// Of wrong bits, symbols and frames.
     pub fn rates(&self) -> [Option<Rate>; 3] {
-        self.sums().rates(self.curve.method)
+        let [bits, symbols, frames] = self.sums().rates(self.curve.method);
+        [bits, symbols.filter(|_| !self.is_coded()), frames]
+    }
+
+    /// With a code, the rate of wrong bits before decoding.
+    pub fn raw_ber(&self) -> Option<Rate> {
+        self.sums().rates(self.curve.method)[1].filter(|_| self.is_coded())
+    }
+
+    fn is_coded(&self) -> bool {
+        self.curve.variant.flowgraph.schedule.header.code.rate().is_some()
     }
 
     pub fn ber(&self) -> Option<Rate> {

@@ -18,12 +18,13 @@ const FIRST: [&str; 11] = [
     "snr_db", "ber", "ber_low", "ber_high", "ser", "fer", "nmse_db", "trials", "stopped", "method",
     "label",
 ];
-const LAST: [&str; 17] = [
+const LAST: [&str; 18] = [
     "diversity",
     "ser_low",
     "ser_high",
     "fer_low",
     "fer_high",
+    "raw_ber",
     "bits",
     "bit_errors",
     "frames_lost",
@@ -92,6 +93,7 @@ pub fn cells(point: &Point) -> Vec<String> {
         ser_high,
         fer_low,
         fer_high,
+        point.raw_ber().map(|rate| scientific(rate.value)).unwrap_or_default(),
         bits,
         bit_errors,
         frames_lost,

@@ -10,7 +10,7 @@ use crate::dsp::random::{self, Purpose, mix};
 use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::link::score::Errors;
-use crate::link::theory::{Ideal, Model, Sampling};
+use crate::link::theory::{Model, Sampling};
 use rand::RngExt;
 use std::sync::OnceLock;
 
@@ -34,14 +34,10 @@ impl Sampler {
     pub fn run(&self, run: u64, trials: u64) -> Result<Sums> {
         let seed_of = |run| random::stream(self.seed, Purpose::Run, run).random();
         let (flowgraph, seed) = (&self.flowgraph, seed_of(run));
-        let ideal = match self.method {
-            Method::Waveform => {
-                let sums = Sums { trials, errors: flowgraph.try_frames(trials, seed)? };
-                let moves = flowgraph.channel.multipath.doppler > 0.0;
-                return Ok(if moves { sums.as_one_unit() } else { sums });
-            }
-            Method::MatchedFilter => Ideal::MatchedFilter,
-            Method::SemiAnalytic | Method::RareEvent => Ideal::Linear,
+        let Some(ideal) = self.method.ideal() else {
+            let sums = Sums { trials, errors: flowgraph.try_frames(trials, seed)? };
+            let moves = flowgraph.channel.multipath.doppler > 0.0;
+            return Ok(if moves { sums.as_one_unit() } else { sums });
         };
         let (model, mut errors) = (&mut *flowgraph.model(ideal)?, Errors::default());
         if self.method.anneals() {

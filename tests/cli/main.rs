@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod commands;
+mod payloads;
 #[cfg(unix)]
 mod recordings;
 mod sigmf;

@@ -3,6 +3,7 @@
 
 use crate::support::*;
 use echomodem::{Complex32, Flowgraph, Link, Options};
+use ldpc_toolbox::codes::nr5g::{BaseGraph, LiftingSize};
 use std::fs::File;
 
 fn sequence(family: u64, index: u64, bits: usize) -> Vec<u8> {
@@ -106,6 +107,64 @@ fn the_transmitter_follows_the_specification() {
     }
 }
 
+fn crc24(bits: &[u8]) -> u64 {
+    bits.iter().fold(0xFF_FFFF, |crc, &bit| (crc >> 1) ^ (((crc ^ u64::from(bit)) & 1) * 0xC6_0001))
+}
+
+/// Checks the first frame's coded bits. Each block's message follows from the specification, and
+/// its parity must satisfy the matrix of `ldpc-toolbox`. `ranks` gives the bits of a label.
+fn check_code(
+    words: &str,
+    bytes: usize,
+    (base, lifting): (BaseGraph, LiftingSize),
+    ranks: &[usize],
+) {
+    let words = format!("wire frame.payload_bytes={bytes} {words}");
+    let mut link = Link::transmit(&flowgraph(&words), &options(1)).unwrap();
+    let capture = Capture::of(&mut link, "code");
+    finish(link);
+    let bits: Vec<u8> =
+        capture.values::<u8>().iter().flat_map(|&it| bits_of(it.into(), 8)).collect();
+    let mut labels: Vec<&[u8]> = bits.chunks_exact(ranks.len()).collect();
+    let blocks = if bytes + 4 <= 1056 { 1 } else { (bytes + 4).div_ceil(1053) };
+    let mut data = sequence(1, 0, 8 * bytes);
+    data.extend(bits_of(crc32(&data), 32));
+    data.resize(data.len().next_multiple_of(8 * blocks), 0);
+    let data = xor(&data, &sequence(2, 0, data.len()));
+    let (h, z) = (base.h(lifting), usize::from(lifting));
+    for (block, message) in data.chunks(data.len() / blocks).enumerate() {
+        let crc = bits_of(crc24(message), if blocks > 1 { 24 } else { 0 });
+        let mut codeword: Vec<_> = message.iter().chain(&crc).copied().map(Some).collect();
+        let fillers = codeword.len()..h.num_cols() - h.num_rows();
+        codeword.resize(fillers.end, Some(0));
+        codeword.resize(h.num_cols(), None);
+        let own: Vec<_> = labels.drain(..labels.len() / (blocks - block)).collect();
+        let sent = ranks.iter().flat_map(|&bit| own.iter().map(move |label| label[bit]));
+        let places = (2 * z..h.num_cols()).filter(|place| !fillers.contains(place));
+        for (place, bit) in places.cycle().zip(sent) {
+            assert_eq!(*codeword[place].get_or_insert(bit), bit, "{words}: bit {place}");
+        }
+        let sum = |row| h.iter_row(row).map(|&place| codeword[place]).sum::<Option<u8>>();
+        let sums: Vec<u8> = (0..h.num_rows()).filter_map(sum).collect();
+        assert_eq!(sums.len(), codeword[fillers.end..].iter().flatten().count(), "{words}");
+        assert!(sums.iter().all(|sum| sum % 2 == 0), "{words}");
+    }
+}
+
+#[test]
+fn coded_frames_follow_the_specification() {
+    use {BaseGraph::*, LiftingSize::*};
+    let words =
+        |rate, modulation| format!("frame.code=ldpc-{rate} waveform.modulation={modulation}");
+    check_code(&words("1/2", "qpsk"), 1052, (BG1, Z384), &[0, 1]);
+    check_code(&words("5/6", "16qam"), 5000, (BG1, Z384), &[1, 3, 0, 2]);
+    check_code(&words("3/4", "8psk"), 100, (BG1, Z40), &[2, 1, 0]);
+    check_code(&words("2/3", "128qam"), 476, (BG2, Z384), &[3, 6, 2, 5, 1, 4, 0]);
+    check_code(&words("1/3", "bpsk"), 70, (BG2, Z72), &[0]);
+    // Its one symbol holds the codeword nearly twice.
+    check_code(&words("5/6", "256qam"), 1, (BG2, Z7), &[3, 7, 2, 6, 1, 5, 0, 4]);
+}
+
 #[test]
 fn sequence_numbers_wrap_without_loss() {
     let numbers = [0xFF_FFFE, 0xFF_FFFF, 0, 2];
@@ -133,6 +192,14 @@ fn a_version_1_recording_of_every_modulation_decodes() {
     let recording = File::open(fixture("modulations.cf32")).unwrap();
     let report = finish(Link::receive(&flowgraph("wire"), &Options::default(), recording).unwrap());
     assert_eq!((counts(&report), report.bits, report.bit_errors), ([11, 0, 0], 8 * 370, 0));
+}
+
+#[test]
+fn a_version_1_recording_of_every_code_decodes() {
+    // A 16-QAM frame of 60 bytes at each rate, then one of 256-QAM that holds two blocks.
+    let recording = File::open(fixture("codes.cf32")).unwrap();
+    let report = finish(Link::receive(&flowgraph("wire"), &Options::default(), recording).unwrap());
+    assert_eq!((counts(&report), report.bits, report.bit_errors), ([6, 0, 0], 8 * 1400, 0));
 }
 
 #[test]

@@ -1,11 +1,13 @@
 //! Whole links, through the library's public interface.
 
 mod air_format;
+mod codes;
 mod conditions;
 mod determinism;
 mod diagnosis;
 mod error_rates;
 mod field;
+mod iterative;
 mod shapes;
 mod support;
 mod user_blocks;

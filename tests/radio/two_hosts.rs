@@ -104,6 +104,18 @@ fn timed_bursts_keep_their_spacing_and_a_late_one_is_counted() {
 }
 
 #[test]
+fn a_file_arrives_and_ends_the_receiver() {
+    on_each_model(|air, model| {
+        let data: Vec<u8> = (0..20_000u32).map(|n| ((n * n) >> 7) as u8).collect();
+        air.folder.write("in.bin", &data);
+        let rx = air.start("rx virtual-radio --payload out.bin", model).streaming();
+        air.run("tx virtual-radio --payload in.bin --set frame.code=ldpc-1/2", model).json();
+        assert!(rx.finish().json()["payload"]["complete"] == true, "{model}");
+        assert!(air.folder.read("out.bin") == data, "{model}");
+    });
+}
+
+#[test]
 fn ctrl_c_drains_the_transmitter() {
     on_each_model(|air, model| {
         let rx = air.start("rx wire", model).streaming();

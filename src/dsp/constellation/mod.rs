@@ -11,6 +11,7 @@ mod tests;
 
 pub use labels::{pack, unpack};
 pub use regions::{Disturbed, Regions};
+pub use soft::{Evidence, SoftDemapper};
 
 use num_complex::Complex32;
 use std::f32::consts::{PI, TAU};
@@ -59,6 +60,16 @@ impl Modulation {
             Self::Psk64 | Self::Qam64 => 6,
             Self::Qam128 => 7,
             Self::Qam256 => 8,
+        }
+    }
+
+    /// Which bit of a label is the safest, the next safest, and so on.
+    pub fn bit_of_rank(self, rank: usize) -> usize {
+        match self.shape() {
+            Shape::Square | Shape::Cross => {
+                [self.bits().div_ceil(2), self.bits()][rank % 2] - 1 - rank / 2
+            }
+            _ => self.bits() - 1 - rank,
         }
     }
 

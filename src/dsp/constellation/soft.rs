@@ -1,41 +1,223 @@
-//! Soft decisions.
+//! Soft decisions: what symbols say of their bits, and of the points that were sent.
+//!
+//! Bits lie in planes: bit `b` of symbol `n` is at `b·stride + n`.
 
 use super::{Constellation, Shape};
-use crate::dsp::simd::{Cx, for_spans, vectorized};
-use fearless_simd::f32x16;
+use crate::dsp::simd::vectorized;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i32x16};
 use num_complex::Complex32;
+use std::f32::consts::LOG2_E;
+
+/// Symbols that are judged at a time.
+const WIDTH: usize = 16;
+
+/// All that is known of one OFDM symbol's points.
+#[derive(Clone, Copy)]
+pub struct Evidence<'a> {
+    pub symbols: &'a [Complex32],
+    /// Of the Gaussian error on each.
+    pub variances: &'a [f32],
+    /// Log-likelihood ratios from elsewhere, or none.
+    pub priors: &'a [f32],
+    pub stride: usize,
+}
+
+pub struct SoftDemapper {
+    /// For each label, the negative logarithm of its likelihood.
+    costs: Box<[[f32; WIDTH]; 128]>,
+}
+
+impl Default for SoftDemapper {
+    fn default() -> Self {
+        Self { costs: Box::new([[0.0; WIDTH]; 128]) }
+    }
+}
+
+impl SoftDemapper {
+    /// Writes a max-log likelihood ratio for each bit, positive where it is more likely zero. It
+    /// draws on the priors of the symbol's other bits, and not on the bit's own.
+    pub fn ratios(&mut self, points: &Constellation, evidence: Evidence, llrs: &mut [f32]) {
+        let (costs, (parts, bits)) = (&mut *self.costs, points.parts());
+        vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {
+            let group = Group::new(simd, points, evidence, start);
+            for part in 0..parts {
+                group.price(part, costs);
+                // Each fold settles the highest bit that is left.
+                for bit in (0..bits).rev() {
+                    let (zeros, ones) = costs[..2 << bit].split_at_mut(1 << bit);
+                    let mut least = [f32x16::splat(simd, f32::MAX); 2];
+                    for (zero, one) in zeros.iter_mut().zip(ones) {
+                        let pair = [f32x16::load_array(simd, *zero), f32x16::load_array(simd, *one)];
+                        least = [least[0].min(pair[0]), least[1].min(pair[1])];
+                        *zero = pair[0].min(pair[1]).to_array();
+                    }
+                    let plane = part * bits + bit;
+                    let llr = least[1] - least[0] - group.prior(plane);
+                    store(llr, &mut llrs[plane * evidence.stride + start..][..group.len]);
+                }
+            }
+        })
+    }
+
+    /// Writes the mean of each point, given the evidence, and returns their mean variance.
+    pub fn means(
+        &mut self,
+        points: &Constellation,
+        evidence: Evidence,
+        means: &mut [Complex32],
+    ) -> f32 {
+        let (costs, (parts, bits)) = (&mut *self.costs, points.parts());
+        vectorized!(simd => {
+            let zero = f32x16::splat(simd, 0.0);
+            let mut doubt = zero;
+            for start in (0..evidence.symbols.len()).step_by(WIDTH) {
+                let (group, mut mean) = (Group::new(simd, points, evidence, start), [zero; 2]);
+                let inside = lanes(simd).simd_lt(group.len as f32);
+                for part in 0..parts {
+                    group.price(part, costs);
+                    let mut least = f32x16::splat(simd, f32::MAX);
+                    for cost in &costs[..1 << bits] {
+                        least = least.min(f32x16::load_array(simd, *cost));
+                    }
+                    let [mut total, mut re, mut im, mut power] = [zero; 4];
+                    for (label, cost) in costs[..1 << bits].iter().enumerate() {
+                        let weight = exp(least - f32x16::load_array(simd, *cost));
+                        let point = points.point_of_part(label);
+                        total += weight;
+                        (re, im) = (weight.mul_add(point.re, re), weight.mul_add(point.im, im));
+                        power = weight.mul_add(point.norm_sqr(), power);
+                    }
+                    let share = total.recip();
+                    let (re, im) = (re * share, im * share);
+                    doubt += inside.select(power * share - re * re - im * im, zero).max(0.0);
+                    mean = if part == 0 { [re, im] } else { [mean[0], re] };
+                }
+                let [re, im] = group.turned(mean, 1.0);
+                let floats = bytemuck::cast_slice_mut(&mut means[start..][..group.len]);
+                let (low, high) = floats.split_at_mut(WIDTH.min(2 * group.len));
+                store(re.zip_low(im), low);
+                store(re.zip_high(im), high);
+            }
+            doubt.reduce_sum() / evidence.symbols.len() as f32
+        })
+    }
+}
 
 impl Constellation {
-    /// Writes a max-log likelihood ratio for each bit, positive where it is more likely zero:
-    /// `(min over ones |y − s|² − min over zeros |y − s|²)/variance`.
-    pub fn soft_decide(&self, symbols: &[Complex32], variances: &[f32], llrs: &mut [f32]) {
-        // The two axes of a square carry separate bits, so only its diagonal need be searched.
-        let separable = self.shape == Shape::Square;
-        let searched = if separable { self.bits / 2 } else { self.bits };
-        vectorized!(simd => for_spans!(span in symbols.len() => {
-            let mut symbol = span.load(simd, symbols);
-            if self.shape == (Shape::Binary { alternating: true }) {
-                symbol = Cx(f32x16::block_splat([1.0, 0.0, 0.0, -1.0].simd_into(simd))) * symbol;
-            }
-            let mut nearest = [[f32x16::splat(simd, f32::MAX); 2]; 8];
-            for label in 0..1usize << searched {
-                let point = self.points[if separable { label | label << searched } else { label }];
-                let error = symbol - Cx::splat(simd, point);
-                let distance = if separable { error.0 * error.0 } else { error.norm_sqr() };
-                for (bit, nearest) in nearest[..searched].iter_mut().enumerate() {
-                    nearest[label >> bit & 1] = nearest[label >> bit & 1].min(distance);
-                }
-            }
-            for (bit, [zero, one]) in nearest[..searched].iter().enumerate() {
-                let margins = (*one - *zero).to_array();
-                for (index, margin) in span.range().zip(margins.chunks_exact(2)) {
-                    llrs[index * self.bits + bit] = margin[0] / variances[index];
-                    if separable {
-                        llrs[index * self.bits + searched + bit] = margin[1] / variances[index];
-                    }
-                }
-            }
-        }))
+    /// The two axes of a square carry separate bits. Gives the parts of a label, and their bits.
+    fn parts(&self) -> (usize, usize) {
+        if self.shape == Shape::Square { (2, self.bits / 2) } else { (1, self.bits) }
     }
+
+    #[inline(always)]
+    fn point_of_part(&self, label: usize) -> Complex32 {
+        let point = self.points[label % 256];
+        if self.shape == Shape::Square { point.re.into() } else { point }
+    }
+}
+
+/// Up to [`WIDTH`] symbols, with their real and imaginary parts in a vector each.
+struct Group<'a, S: Simd> {
+    simd: S,
+    points: &'a Constellation,
+    evidence: Evidence<'a>,
+    start: usize,
+    len: usize,
+    parts: [f32x16<S>; 2],
+    precision: f32x16<S>,
+}
+
+impl<'a, S: Simd> Group<'a, S> {
+    #[inline(always)]
+    fn new(simd: S, points: &'a Constellation, evidence: Evidence<'a>, start: usize) -> Self {
+        let len = WIDTH.min(evidence.symbols.len() - start);
+        let floats: &[f32] = bytemuck::cast_slice(&evidence.symbols[start..][..len]);
+        let (low, high) = floats.split_at(WIDTH.min(2 * len));
+        let parts = load(simd, low).deinterleave(load(simd, high)).into();
+        let precision = load(simd, &evidence.variances[start..][..len]).recip();
+        let mut group = Self { simd, points, evidence, start, len, parts, precision };
+        group.parts = group.turned(parts, -1.0);
+        group
+    }
+
+    /// For π/2-BPSK, turns every other value by a quarter turn in the direction of `sign`.
+    #[inline(always)]
+    fn turned(&self, [re, im]: [f32x16<S>; 2], sign: f32) -> [f32x16<S>; 2] {
+        if self.points.shape != (Shape::Binary { alternating: true }) {
+            return [re, im];
+        }
+        let odd = f32x16::block_splat([0.0, 1.0, 0.0, 1.0].simd_into(self.simd)).simd_eq(1.0);
+        [odd.select(im * -sign, re), odd.select(re * sign, im)]
+    }
+
+    #[inline(always)]
+    fn prior(&self, plane: usize) -> f32x16<S> {
+        let Evidence { priors, stride, .. } = self.evidence;
+        if priors.is_empty() {
+            return f32x16::splat(self.simd, 0.0);
+        }
+        load(self.simd, &priors[plane * stride + self.start..][..self.len])
+    }
+
+    #[inline(always)]
+    fn price(&self, part: usize, costs: &mut [[f32; WIDTH]; 128]) {
+        let (simd, bits) = (self.simd, self.points.parts().1);
+        let (costs, has_priors) = (&mut costs[..1 << bits], !self.evidence.priors.is_empty());
+        costs[0] = [0.0; WIDTH];
+        for bit in 0..if has_priors { bits } else { 0 } {
+            let prior = self.prior(part * bits + bit);
+            let (zeros, ones) = costs.split_at_mut(1 << bit);
+            for (zero, one) in zeros.iter().zip(ones) {
+                *one = (f32x16::load_array(simd, *zero) + prior).to_array();
+            }
+        }
+        let along = if part == 0 { self.parts[0] } else { self.parts[1] };
+        for (cost, point) in costs.iter_mut().zip(&self.points.points) {
+            let mut distance = (along - point.re) * (along - point.re);
+            if self.points.shape != Shape::Square {
+                distance = (self.parts[1] - point.im).mul_add(self.parts[1] - point.im, distance);
+            }
+            *cost = match has_priors {
+                true => distance.mul_add(self.precision, f32x16::load_array(simd, *cost)),
+                false => distance * self.precision,
+            }
+            .to_array();
+        }
+    }
+}
+
+#[inline(always)]
+fn lanes<S: Simd>(simd: S) -> f32x16<S> {
+    f32x16::load_array(simd, [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.])
+}
+
+/// Lanes past the end of `from` are one.
+#[inline(always)]
+fn load<S: Simd>(simd: S, from: &[f32]) -> f32x16<S> {
+    if from.len() == WIDTH {
+        return f32x16::from_slice(simd, from);
+    }
+    let mut values = [1.0; WIDTH];
+    values[..from.len()].copy_from_slice(from);
+    f32x16::load_array(simd, values)
+}
+
+#[inline(always)]
+fn store<S: Simd>(value: f32x16<S>, to: &mut [f32]) {
+    match to.len() {
+        WIDTH => value.store_slice(to),
+        len => to.copy_from_slice(&value.to_array()[..len]),
+    }
+}
+
+/// `eˣ` for `x` up to zero, good to 6e-5 of itself. It stops at 2⁻⁴⁰, clear of subnormal products.
+#[inline(always)]
+fn exp<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let power = (x * LOG2_E).max(-40.0);
+    let whole = power.round_ties_even();
+    let rest = (power - whole) * LOG2_E.recip();
+    let series = rest.mul_add(1.0 / 24.0, 1.0 / 6.0).mul_add(rest, 0.5).mul_add(rest, 1.0);
+    let scale: i32x16<S> = (whole.to_int::<i32x16<S>>() + 127) << 23;
+    series.mul_add(rest, 1.0) * scale.bitcast::<f32x16<S>>()
 }

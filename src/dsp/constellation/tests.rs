@@ -58,7 +58,8 @@ proptest! {
             on_each_level(|| {
                 let (mut labels, mut llrs) = (vec![0; len], vec![0.0; len * bits]);
                 let mut error = constellation.decide(&symbols, &mut labels);
-                constellation.soft_decide(&symbols, &variances, &mut llrs);
+                let evidence = Evidence { symbols: &symbols, variances: &variances, priors: &[], stride: len };
+                SoftDemapper::default().ratios(&constellation, evidence, &mut llrs);
                 for (n, symbol) in symbols.iter().enumerate() {
                     let points = points_at(&constellation, n);
                     let least = |keep: &dyn Fn(usize) -> bool| {
@@ -71,10 +72,50 @@ proptest! {
                     error -= chosen;
                     for bit in 0..bits {
                         let margin = least(&|l| l >> bit & 1 == 1) - least(&|l| l >> bit & 1 == 0);
-                        assert!((llrs[n * bits + bit] - margin / variances[n]).abs() < 1e-4);
+                        assert!((llrs[bit * len + n] - margin / variances[n]).abs() < 1e-4);
                     }
                 }
                 assert!(error.abs() < 1e-3);
+            });
+        }
+    }
+
+    #[test]
+    fn priors_and_means_match_a_sum_over_all_points(seed: u64, len in 1usize..40) {
+        let (symbols, variances) = (&gaussian(seed, len)[..], &vec![0.2; len][..]);
+        let stride = len + 3;
+        let priors: &Vec<f32> = &gaussian(!seed, 8 * stride).iter().map(|x| 4.0 * x.re).collect();
+        let evidence = Evidence { symbols, variances, priors, stride };
+        for constellation in Constellation::all() {
+            let (bits, mut demapper) = (constellation.bits, SoftDemapper::default());
+            on_each_level(|| {
+                let (mut llrs, mut means) = (vec![0.0; bits * stride], vec![Complex32::ZERO; len]);
+                demapper.ratios(&constellation, evidence, &mut llrs);
+                let mut doubt = demapper.means(&constellation, evidence, &mut means);
+                for (n, symbol) in symbols.iter().enumerate() {
+                    let points = points_at(&constellation, n);
+                    let ones = |label: usize| (0..bits).filter(move |bit| label >> bit & 1 == 1);
+                    let cost = |label: usize| {
+                        let prior: f32 = ones(label).map(|bit| priors[bit * stride + n]).sum();
+                        (symbol - points[label]).norm_sqr() / 0.2 + prior
+                    };
+                    let least = |bit: usize, value: usize| {
+                        let labels = (0..points.len()).filter(|label| label >> bit & 1 == value);
+                        labels.map(cost).fold(f32::MAX, f32::min)
+                    };
+                    for (bit, place) in (0..bits).map(|bit| (bit, bit * stride + n)) {
+                        let expected = least(bit, 1) - least(bit, 0) - priors[place];
+                        assert!((llrs[place] - expected).abs() < 1e-3);
+                    }
+                    let best = least(0, 0).min(least(0, 1));
+                    let weights: Vec<_> = (0..points.len()).map(|l| (best - cost(l)).exp()).collect();
+                    let total: f32 = weights.iter().sum();
+                    let terms = || points.iter().zip(&weights).map(|(x, w)| (x, w / total));
+                    let mean: Complex32 = terms().map(|(x, w)| x * w).sum();
+                    assert!((means[n] - mean).norm() < 3e-4);
+                    doubt -= terms().map(|(x, w)| (x - mean).norm_sqr() * w).sum::<f32>() / len as f32;
+                }
+                assert!(doubt.abs() < 3e-4);
             });
         }
     }

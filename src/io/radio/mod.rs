@@ -45,8 +45,9 @@ pub struct Request {
     pub directions: &'static [Direction],
     /// Nothing will be sent, and a direction that the radio lacks is left out.
     pub is_probe: bool,
-    /// With timed bursts, the length of each.
-    pub burst_seconds: Option<f64>,
+    /// If each frame is a burst: the signal's samples that it holds beside the frame. Bursts are
+    /// timed if the settings ask for them, and otherwise leave at once.
+    pub burst_margin: Option<u64>,
     /// How long a receiver listens, if not until it is stopped.
     pub seconds: Option<f64>,
     pub health: Arc<Health>,

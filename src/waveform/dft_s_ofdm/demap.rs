@@ -1,33 +1,82 @@
 //! From symbols to a frame's bits.
 
-use crate::dsp::constellation::{self, Constellation};
+use crate::dsp::constellation::{self, Constellation, Evidence, SoftDemapper};
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
+use crate::fec::Code;
+use crate::link::header::Scheme;
 use crate::link::layout::Segment;
 use crate::link::meter::ErrorVector;
 use crate::runtime::{Batch, Block, Output};
 
-/// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time. A frame's last
-/// batch is tagged with its header.
+/// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time: those of a coded
+/// frame in planes, the others in the order of their bits. A frame's last batch is tagged with its
+/// header.
 pub struct Demap {
     width: usize,
     soft: bool,
+    /// Further passes need every segment, even one that brings no bits.
+    iterates: bool,
     constellations: Vec<Constellation>,
+    demapper: SoftDemapper,
     labels: Vec<u8>,
-    llrs: Vec<f32>,
+    planes: Vec<f32>,
     error_energy: f64,
 }
 
 impl Demap {
-    pub fn new(grid: Grid, soft: bool) -> Self {
+    pub fn new(grid: Grid, soft: bool, iterates: bool) -> Self {
         Self {
             width: grid.subcarriers,
             soft,
+            iterates,
             constellations: Constellation::all(),
+            demapper: SoftDemapper::default(),
             labels: Vec::new(),
-            llrs: Vec::new(),
+            planes: Vec::new(),
             error_energy: 0.0,
         }
+    }
+
+    fn decide(&mut self, segment: Segment, batch: &mut Batch) {
+        let (width, header) = (self.width, segment.header);
+        let constellation = &self.constellations[header.modulation as usize];
+        if segment.first == 0 {
+            self.error_energy = 0.0;
+        }
+        self.labels.resize(segment.total * width, 0);
+        let labels = self.labels[segment.first * width..].chunks_exact_mut(width);
+        let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact_mut(width));
+        for ((symbols, variances), labels) in rows.zip(labels) {
+            let error = constellation.decide(symbols, labels);
+            self.error_energy += f64::from(error);
+            if header.code != Code::None && header.scheme == Scheme::Spread {
+                // The equaliser knows nothing of distortion, and a decoder must not be too sure.
+                let least = error / width as f32;
+                variances.iter_mut().for_each(|variance| *variance = variance.max(least));
+            }
+        }
+    }
+
+    /// Replaces the variances beside the symbols by log-likelihood ratios.
+    fn soften(&mut self, segment: Segment, batch: &mut Batch) {
+        let (width, header, stride) = (self.width, segment.header, batch.samples.len());
+        let (constellation, bits) =
+            (&self.constellations[header.modulation as usize], header.modulation.bits());
+        self.planes.resize(stride * bits, 0.0);
+        let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact(width));
+        for (row, (symbols, variances)) in rows.enumerate() {
+            let evidence = Evidence { symbols, variances, priors: &[], stride };
+            self.demapper.ratios(constellation, evidence, &mut self.planes[row * width..]);
+        }
+        if header.code != Code::None {
+            return std::mem::swap(&mut batch.soft, &mut self.planes);
+        }
+        batch.soft.resize(stride * bits, 0.0);
+        for (bit, plane) in self.planes.chunks_exact(stride).enumerate() {
+            batch.soft.chunks_exact_mut(bits).zip(plane).for_each(|(llrs, llr)| llrs[bit] = *llr);
+        }
+        batch.soft.truncate(8 * header.coded_bytes() - segment.first * width * bits);
     }
 }
 
@@ -37,30 +86,17 @@ impl Block for Demap {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let width = self.width;
-        let Some(segment) = Segment::of(batch, width)? else { return out.send(batch) };
-        let (header, bits) = (segment.header, segment.header.modulation.bits());
-        let constellation = &self.constellations[header.modulation as usize];
-        if segment.first == 0 {
-            self.error_energy = 0.0;
-        }
-        self.labels.resize(segment.total * width, 0);
-        let labels = self.labels[segment.first * width..].chunks_exact_mut(width);
-        for (symbols, labels) in batch.samples.chunks_exact(width).zip(labels) {
-            self.error_energy += f64::from(constellation.decide(symbols, labels));
-        }
-        if self.soft {
-            self.llrs.resize(batch.samples.len() * bits, 0.0);
-            let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact(width));
-            for ((symbols, variances), llrs) in rows.zip(self.llrs.chunks_exact_mut(width * bits)) {
-                constellation.soft_decide(symbols, variances, llrs);
-            }
-            std::mem::swap(&mut batch.soft, &mut self.llrs);
-            batch.soft.truncate(8 * header.coded_bytes() - segment.first * width * bits);
+        let Some(segment) = Segment::of(batch, self.width)? else { return out.send(batch) };
+        let header = segment.header;
+        self.decide(segment, batch);
+        if self.soft || header.code != Code::None {
+            self.soften(segment, batch);
         } else if segment.is_last() {
             batch.soft.clear();
-            constellation::pack(&self.labels, bits, &mut batch.bytes);
+            constellation::pack(&self.labels, header.modulation.bits(), &mut batch.bytes);
             batch.bytes.truncate(header.coded_bytes());
+        } else if self.iterates {
+            batch.soft.clear();
         } else {
             return Ok(());
         }

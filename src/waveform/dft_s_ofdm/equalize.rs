@@ -12,11 +12,13 @@ use crate::runtime::{Batch, Block, Output};
 pub struct Equalize {
     width: usize,
     equalizer: Equalizer,
+    /// It leaves the received subcarriers behind the channel, for further passes.
+    iterates: bool,
 }
 
 impl Equalize {
-    pub fn new(grid: Grid, equalizer: Equalizer) -> Self {
-        Self { width: grid.subcarriers, equalizer }
+    pub fn new(grid: Grid, equalizer: Equalizer, iterates: bool) -> Self {
+        Self { width: grid.subcarriers, equalizer, iterates }
     }
 }
 
@@ -29,6 +31,9 @@ impl Block for Equalize {
         let width = self.width;
         if let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? {
             std::mem::swap(&mut batch.samples, &mut batch.side);
+            if self.iterates {
+                batch.side.extend_from_slice(&batch.samples);
+            }
             batch.soft.resize(batch.samples.len(), 0.0);
             let rows = batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width));
             for ((y, h), variances) in rows.zip(batch.soft.chunks_exact_mut(width)) {

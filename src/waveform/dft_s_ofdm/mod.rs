@@ -3,6 +3,7 @@
 
 mod demap;
 mod equalize;
+mod iterate;
 mod map;
 mod phase;
 mod spread;
@@ -12,6 +13,7 @@ pub use theory::Theory;
 
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
+use crate::link::coding::{Decode, Retry};
 use crate::link::estimate::{Estimate, KnownChannel};
 use crate::link::ofdm::{Fft, Ifft, InsertPrefix, RemovePrefix};
 use crate::runtime::Chain;
@@ -20,6 +22,10 @@ use crate::runtime::Chain;
 #[derive(Clone, Copy, Debug)]
 pub struct Receiver {
     pub equalizer: Equalizer,
+    /// The most passes that may follow the equaliser's, for a frame that fails its CRC.
+    pub passes: usize,
+    /// The most iterations of the LDPC decoder on a block, in each pass.
+    pub iterations: usize,
     /// The emulator tells the receiver the channel, noise level, timing and frequency.
     pub perfect_csi: bool,
     pub soft_decisions: bool,
@@ -33,7 +39,7 @@ pub fn add_modulator(chain: &mut Chain, grid: Grid) {
     chain.push(InsertPrefix::new(grid));
 }
 
-/// Appends the blocks from synchronised data symbols to a frame's hard or soft bits.
+/// Appends the blocks from synchronised data symbols to payloads.
 pub fn add_demodulator(chain: &mut Chain, grid: Grid, receiver: Receiver) {
     chain.push(RemovePrefix(grid));
     chain.push(Fft::new(grid));
@@ -41,10 +47,15 @@ pub fn add_demodulator(chain: &mut Chain, grid: Grid, receiver: Receiver) {
         true => chain.push(KnownChannel(grid)),
         false => chain.push(Estimate::new(grid)),
     }
-    chain.push(equalize::Equalize::new(grid, receiver.equalizer));
+    let iterates = receiver.passes > 0;
+    chain.push(equalize::Equalize::new(grid, receiver.equalizer, iterates));
     chain.push(spread::Despread::new(grid));
     if !receiver.perfect_csi {
-        chain.push(phase::TrackPhase::new(grid));
+        chain.push(phase::TrackPhase::new(grid, iterates));
     }
-    chain.push(demap::Demap::new(grid, receiver.soft_decisions));
+    chain.push(demap::Demap::new(grid, receiver.soft_decisions, iterates));
+    let retry =
+        iterates.then(|| iterate::Iterate::new(grid, receiver.passes, receiver.perfect_csi));
+    let retry = retry.map(|retry| Box::new(retry) as Box<dyn Retry>);
+    chain.push(Decode::new(grid, receiver.iterations, retry));
 }

@@ -15,11 +15,13 @@ const MEMORY: f32 = 0.8;
 pub struct TrackPhase {
     width: usize,
     constellations: Vec<Constellation>,
+    /// It adds each turn to what lies beside the symbols, for further passes.
+    iterates: bool,
 }
 
 impl TrackPhase {
-    pub fn new(grid: Grid) -> Self {
-        Self { width: grid.subcarriers, constellations: Constellation::all() }
+    pub fn new(grid: Grid, iterates: bool) -> Self {
+        Self { width: grid.subcarriers, constellations: Constellation::all(), iterates }
     }
 }
 
@@ -42,6 +44,7 @@ impl Block for TrackPhase {
                 angle *= MEMORY;
                 angle += constellation.phase_error(row, turn_back(angle));
                 vector::scale(row, turn_back(angle));
+                batch.side.extend(self.iterates.then(|| turn_back(angle)));
             }
         }
         out.send(batch)

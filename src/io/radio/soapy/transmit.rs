@@ -27,23 +27,25 @@ pub fn block(
     let (packet_len, depth) = packets(path, request);
     let (ring, receiver) = deep_ring(depth, 2 * RING_BYTES);
     let writer = Writer::new(receiver, stream, clock_stream, path, request);
-    let burst_len = request.burst_seconds.map(|time| (time * path.tuned.sample_rate) as u64);
+    let margin = request.burst_margin;
     let mut packet = Batch::default();
     // A continuous stream opens with silence, while the transmitter settles.
-    packet.samples.resize(if burst_len.is_some() { 0 } else { packet_len }, ZERO);
+    packet.samples.resize(if margin.is_some() { 0 } else { packet_len }, ZERO);
     Transmit {
         ring: Some(ring),
         worker: Worker::new(&path.radio.name, writer, shared),
         packet,
         packet_len,
-        piece: Piece { position: 0, is_first: burst_len.is_none(), is_last: false },
-        burst_len,
-        burst_end: burst_len.is_none().then_some(u64::MAX),
-        starts: VecDeque::with_capacity(64),
+        piece: Piece { position: 0, is_first: margin.is_none(), is_last: false },
+        margin,
+        scale: path.tuned.sample_rate / request.signal.sample_rate,
+        is_prompt: margin.is_some() && !request.settings.bursts,
+        burst_end: margin.is_none().then_some(u64::MAX),
+        coming: VecDeque::with_capacity(64),
     }
 }
 
-/// A continuous stream is one endless burst. Between timed bursts the packets are empty, and only
+/// A continuous stream is one endless burst. Between bursts the packets are empty, and only
 /// tell the time.
 pub struct Transmit {
     ring: Option<Sender>,
@@ -52,10 +54,14 @@ pub struct Transmit {
     packet_len: usize,
     /// What `packet` is.
     piece: Piece,
-    burst_len: Option<u64>,
-    /// Where the open burst ends, and where the coming ones start.
+    /// With bursts, what each holds beside its frame, and the radio's samples for each of those.
+    margin: Option<u64>,
+    scale: f64,
+    /// Bursts leave as soon as they are made.
+    is_prompt: bool,
+    /// Where the open burst ends, and the start and length of the coming ones.
     burst_end: Option<u64>,
-    starts: VecDeque<u64>,
+    coming: VecDeque<(u64, u64)>,
 }
 
 impl Transmit {
@@ -97,8 +103,10 @@ impl Block for Transmit {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let (start, mut position) = (batch.position(), batch.position());
         let end = start + batch.samples_per_antenna() as u64;
-        if self.burst_len.is_some() {
-            self.starts.extend(batch.tags.iter::<FrameStart>().map(|tag| start + tag.0 as u64));
+        if let Some(margin) = self.margin {
+            self.coming.extend(batch.tags.iter::<FrameStart>().map(|(offset, frame)| {
+                (start + offset as u64, ((frame.samples + margin) as f64 * self.scale) as u64)
+            }));
         }
         while position < end {
             if let Some(burst_end) = self.burst_end {
@@ -114,13 +122,18 @@ impl Block for Transmit {
                 }
                 continue;
             }
-            let (next_burst, next_packet) =
-                (self.starts.front().copied(), self.piece.position + self.packet_len as u64);
+            let (next_burst, next_packet) = (
+                self.coming.front().map(|burst| burst.0),
+                self.piece.position + self.packet_len as u64,
+            );
             position = next_burst.unwrap_or(end).min(next_packet).clamp(position, end);
             if next_burst.is_some_and(|next| next <= position) {
-                self.starts.pop_front();
                 self.piece = Piece { position, is_first: true, is_last: false };
-                self.burst_end = self.burst_len.map(|len| position + len);
+                self.burst_end = self.coming.pop_front().map(|(_, len)| position + len);
+                if self.is_prompt {
+                    self.worker.start(TRANSMIT_BLOCK)?;
+                    self.worker.look()?;
+                }
             } else if position == next_packet {
                 self.queue(position, out)?;
             }

@@ -40,7 +40,8 @@ pub struct Writer {
     channels: usize,
     rate: f64,
     buffer: Duration,
-    /// It sends timed bursts. They go by the radio's time for the stream's first sample, and by the
+    has_bursts: bool,
+    /// The bursts are timed. They go by the radio's time for the stream's first sample, and by the
     /// last reading of the radio's clock.
     is_timed: bool,
     origin_ns: Option<i64>,
@@ -75,7 +76,8 @@ impl Writer {
             channels: path.tuned.channels.len(),
             rate: path.tuned.sample_rate,
             buffer: Duration::from_secs_f64(request.settings.buffer_seconds),
-            is_timed: request.burst_seconds.is_some(),
+            has_bursts: request.burst_margin.is_some(),
+            is_timed: request.settings.bursts,
             origin_ns: None,
             reading: None,
             due: Instant::now(),
@@ -99,7 +101,7 @@ impl Writer {
 
     fn note_starved(&mut self) {
         // Until now the link kept the driver's buffer full, whatever the two clocks have done.
-        if !self.is_starved() && !self.is_timed {
+        if !self.is_starved() && !self.has_bursts {
             self.due = self.due.max(Instant::now() + self.buffer);
         }
         self.starved_at = Some(Instant::now());
@@ -127,7 +129,7 @@ impl Writer {
             ErrorCode::Timeout => {}
             ErrorCode::TimeError => self.count_late(line),
             // Other drivers report an empty buffer as an underflow, even when a burst has ended.
-            ErrorCode::Underflow if !knows_bursts && self.is_timed => {}
+            ErrorCode::Underflow if !knows_bursts && self.has_bursts => {}
             ErrorCode::Underflow
                 if !knows_bursts && self.is_draining && Instant::now() > self.due =>
             {
@@ -146,7 +148,7 @@ impl Writer {
         for _ in 0..if self.has_status { 64 } else { 0 } {
             let mut flags = 0;
             match self.stream.read_status(&mut 0, &mut flags, &mut 0, 0) {
-                Ok(_) => self.is_drained |= !self.is_timed && flags & END_BURST != 0,
+                Ok(_) => self.is_drained |= !self.has_bursts && flags & END_BURST != 0,
                 Err(error)
                     if matches!(error.code, ErrorCode::Timeout | ErrorCode::NotSupported) =>
                 {
@@ -232,7 +234,7 @@ impl Writer {
         let time_ns = self.is_timed.then(|| self.await_turn(piece, line)).transpose()?;
         // LimeSuite says nothing of a buffer that is empty for less than 100 ms.
         let is_unreported = self.radio.family() == Family::Lime || !self.has_status;
-        if is_unreported && !self.is_timed && self.is_starved() && Instant::now() > self.due {
+        if is_unreported && !self.has_bursts && self.is_starved() && Instant::now() > self.due {
             self.count_underflow(line);
         }
         self.write(&packet.samples, time_ns.filter(|_| piece.is_first), piece.is_last, line)?;
@@ -243,11 +245,11 @@ impl Writer {
 
     /// Waits until the last sample has left, since closing a stream discards what it holds.
     ///
-    /// UHD confirms the end of a burst, and LimeSuite reports an underflow 100 ms after it. Timed
-    /// bursts, and drivers without a status, go by the clock.
+    /// UHD confirms the end of a burst, and LimeSuite reports an underflow 100 ms after it. A
+    /// stream of bursts, and drivers without a status, go by the clock.
     fn drain(&mut self, line: &Line) -> Result<()> {
         self.is_draining = true;
-        let has_signal = self.has_status && !self.is_timed;
+        let has_signal = self.has_status && !self.has_bursts;
         let until = self.due + if has_signal { self.buffer + DRAIN_SLACK } else { NAP };
         while !self.is_drained && Instant::now() < until {
             self.rest(NAP / 10, line)?;

@@ -14,6 +14,7 @@ fn theory(grid: Grid, taps: &[Complex32], snr_db: f64, modulation: Modulation) -
     let multipath = Multipath::new(vec![Branch::direct(Hop::fixed(taps))], 0.0).unwrap();
     let channel = Channel { multipath: multipath.into(), snr_db: Some(snr_db), ..Channel::wire() };
     let header = Header {
+        content: crate::link::header::Content::Test,
         scheme: Scheme::Spread,
         modulation,
         code: Code::None,

@@ -1,0 +1,65 @@
+"""IP between modems in network namespaces of their own."""
+
+import json
+import os
+import subprocess
+import sys
+import unittest
+from pathlib import Path
+
+SCRIPT = Path(__file__).parents[2] / "scripts" / "ip_link.py"
+# At this rate a slow computer keeps up with two radios.
+SLOWLY = ["--set", "sample_rate=480e3", "--set", "frame.code=ldpc-1/2"]
+NAMESPACE = ["unshare", "--net"] + ([] if os.geteuid() == 0 else ["--map-root-user"])
+
+
+def in_a_namespace(script):
+    command = [*NAMESPACE, "bash", "-c", script]
+    return subprocess.run(command, capture_output=True, text=True, check=False, timeout=60)
+
+
+class Ip(unittest.TestCase):
+    def check_link(self, *arguments):
+        command = [sys.executable, SCRIPT, *arguments]
+        result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        # A computer that pauses can cost a radio a frame.
+        self.assertGreaterEqual(result["replies"], result["pings"] - 2, result)
+        self.assertGreater(result["tcp_bps"], 0, result)
+        near, far = result["modems"]
+        self.assertEqual([near["status"], far["status"]], [0, 0])
+        self.assertGreater(far["packets"]["received"], result["pings"])
+        self.assertLessEqual(far["packets"]["received"], near["packets"]["sent"])
+        # The two send different numbers of frames, and that is no loss.
+        self.assertLessEqual(near["frames_lost"] + far["frames_lost"], 4, result)
+
+    def test_ping_and_tcp_cross_two_pipes(self):
+        self.check_link("pipes", "1", "wideband", "--set", "sample_rate=1e6")
+
+    def test_ping_and_tcp_cross_the_virtual_radio(self):
+        for model in ["b210", "lime"]:
+            with self.subTest(model):
+                self.check_link(f"{model},slack_ms=1000", "1", "virtual-radio", *SLOWLY)
+
+    def test_a_missing_permission_is_named(self):
+        done = in_a_namespace("setpriv --bounding-set=-net_admin $ECHOMODEM tx wire --tun a --out -")
+        self.assertEqual(done.returncode, 2, done.stderr)
+        self.assertIn("CAP_NET_ADMIN", done.stderr)
+        self.assertIn("ip tuntap add dev a mode tun", done.stderr)
+
+    def test_tx_and_rx_carry_packets_one_way_until_an_interface_is_deleted(self):
+        done = in_a_namespace("""
+            set -o pipefail
+            ip tuntap add dev a mode tun
+            ip address add 10.99.0.1/24 dev a
+            ip link set a up
+            { until ip link show up b | grep -q . && ip link show a | grep -q LOWER_UP; do
+                  sleep 0.05
+              done
+              ping -c3 -i0.05 -W0.5 -s3000 10.99.0.2
+              ip link delete a; } >&2 &
+            $ECHOMODEM tx wire --tun a --out - | $ECHOMODEM rx wire --in - --tun b --json
+        """)
+        self.assertEqual(done.returncode, 1, done.stderr)
+        self.assertIn("the interface a has gone", done.stderr)
+        # Each ping is three IP fragments.
+        self.assertGreaterEqual(json.loads(done.stdout.splitlines()[-1])["packets"]["received"], 9)
