@@ -3,6 +3,7 @@
 use super::header::{Header, Rejected};
 use super::layout::{self, PREAMBLE_SYMBOLS};
 use crate::dsp::ofdm::Grid;
+use crate::fec::Code;
 use crate::fec::convolutional::{self, CODED_BITS};
 use crate::fec::sequence::Sequence;
 use num_complex::Complex32;
@@ -15,6 +16,12 @@ pub const PREAMBLE_SIGNS: [f32; PREAMBLE_SYMBOLS] = [1.0, 1.0, -1.0];
 /// Position `p` of the header's symbols carries coded bit `211·p mod 240`, which puts neighbouring
 /// coded bits far apart in frequency.
 const INTERLEAVER_STEP: usize = 211;
+
+/// A header that fails its CRC is compared with so many that would follow the last one.
+const FORESEEN: u64 = 8;
+/// One of them is taken if it matches this share as well as the best codeword of all. Noise matches
+/// a given header about a tenth as well. A wrong choice fails the payload's CRC.
+const CLOSE_MATCH: f32 = 0.93;
 
 /// `count` QPSK values from member `index` of a family.
 pub fn qpsk(family: Sequence, index: u32, count: usize) -> Vec<Complex32> {
@@ -35,6 +42,8 @@ pub struct HeaderCodec {
     /// One sign for the real and one for the imaginary part of each subcarrier, with QPSK's scale.
     mask: Vec<f32>,
     order: [u8; CODED_BITS],
+    /// The last header, if its frame had a code. Such a payload can outlast its header.
+    last: Option<Header>,
 }
 
 impl HeaderCodec {
@@ -42,7 +51,7 @@ impl HeaderCodec {
         let mask = qpsk(Sequence::HeaderMask, 0, layout::header_symbols(grid) * grid.subcarriers);
         let order =
             std::array::from_fn(|position| (position * INTERLEAVER_STEP % CODED_BITS) as u8);
-        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order }
+        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order, last: None }
     }
 
     pub fn encode(&self, header: Header, carriers: &mut [Complex32]) {
@@ -59,7 +68,7 @@ impl HeaderCodec {
     }
 
     /// `matched` holds the received subcarriers times the conjugate of the channel.
-    pub fn decode(&self, matched: &[Complex32]) -> Result<Header, Rejected> {
+    pub fn decode(&mut self, matched: &[Complex32]) -> Result<Header, Rejected> {
         let mut interleaved = [0.0; CODED_BITS];
         let parts: &[f32] = bytemuck::cast_slice(matched);
         for (parts, mask) in parts.chunks(CODED_BITS).zip(self.mask.chunks(CODED_BITS)) {
@@ -71,6 +80,21 @@ impl HeaderCodec {
         }
         let mut soft = [0.0; CODED_BITS];
         self.order.iter().zip(interleaved).for_each(|(&bit, value)| soft[usize::from(bit)] = value);
-        Header::from_bits(convolutional::decode(&soft))
+        let best = convolutional::decode(&soft);
+        let header = match Header::from_bits(best) {
+            Err(Rejected::Corrupt) => self.foreseen(&soft, best).ok_or(Rejected::Corrupt),
+            decoded => decoded,
+        }?;
+        self.last = Some(header).filter(|header| header.code != Code::None);
+        Ok(header)
+    }
+
+    fn foreseen(&self, soft: &[f32; CODED_BITS], best: u128) -> Option<Header> {
+        let last = self.last?;
+        let likeness = |bits: u128| -> f32 {
+            convolutional::encode(bits).iter().zip(soft).map(|(sent, soft)| sent * soft).sum()
+        };
+        let least = CLOSE_MATCH * likeness(best);
+        (1..=FORESEEN).map(|later| last.after(later)).find(|it| likeness(it.to_bits()) > least)
     }
 }

@@ -29,6 +29,14 @@ fn the_repeater_link_delivers_99_percent_at_10_db() {
 }
 
 #[test]
+fn the_lowest_rate_is_not_held_back_by_its_header() {
+    // On its own, a header fails in 7 % of frames here; the detector misses 1.4 %.
+    let words = "wire waveform.modulation=bpsk frame.code=ldpc-1/3 frame.payload_bytes=200";
+    let report = run(&format!("{words} channel.snr_db=-3"), 1000);
+    assert!(report.frames_ok > 965, "{report:?}");
+}
+
+#[test]
 fn each_code_corrects_each_modulation() {
     // At these SNRs about one uncoded bit in a thousand is wrong.
     let snrs_db = [7, 7, 10, 15, 20, 31, 17, 23, 26, 28];

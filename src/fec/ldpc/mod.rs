@@ -100,7 +100,7 @@ impl Codec {
         self.decoder.open(&self.channel);
         (0..=iterations).any(|iteration| {
             if iteration > 0 {
-                self.decoder.iterate();
+                self.decoder.iterate(false);
             }
             self.decoder.read(&mut self.beliefs[..layout.fillers().end]);
             signs(&self.beliefs, layout.message_bits / 8, &mut self.message);
@@ -113,6 +113,7 @@ impl Codec {
     /// What the code adds to the channel's word on each bit of `block`, which was decoded last.
     pub fn explain(&mut self, block: usize, llrs: &mut [f32]) {
         let layout = self.layout;
+        self.decoder.iterate(true);
         self.decoder.read(&mut self.beliefs[..layout.graph.bits()]);
         layout.runs(block, |run| {
             let bits = self.beliefs[run.in_codeword()].iter().zip(&self.channel[run.in_codeword()]);

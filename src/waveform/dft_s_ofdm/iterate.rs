@@ -1,6 +1,4 @@
-//! The iterative receiver: soft interference cancellation by expectation propagation, after Şahin,
-//! Cipriano, Poulliat and Boucheret, "A Framework for Iterative Frequency Domain EP-Based Receiver
-//! Design".
+//! The iterative receiver: soft interference cancellation by expectation propagation.
 
 use super::spread::unitary;
 use crate::dsp::constellation::{Constellation, Evidence, SoftDemapper};
