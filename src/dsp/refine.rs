@@ -25,8 +25,8 @@ pub struct Observed<'a> {
     pub noise_variance: f32,
 }
 
-/// Fits what the first guess leaves unexplained with paths inside the prefix that are constant, and
-/// then linear and quadratic in time.
+/// Fits what the first guess leaves unexplained with paths inside the prefix that are constant,
+/// and then linear and quadratic in time.
 ///
 /// The constant is averaged with the first guess. Beyond that a fit counts only as far as noise
 /// cannot explain it (the James–Stein rule). So a still channel gains from averaging, a moving one

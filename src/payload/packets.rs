@@ -90,7 +90,10 @@ mod tests {
         let (mut incoming, mut packets, mut next) = (Incoming::default(), Vec::new(), 0);
         for (number, frame) in frames {
             let follows = std::mem::replace(&mut next, number + 1) == number;
-            let keep = |packet: &[u8]| Ok::<_, ()>(packets.push(packet.to_vec()));
+            let keep = |packet: &[u8]| {
+                packets.push(packet.to_vec());
+                Ok::<_, ()>(())
+            };
             incoming.take(frame, follows, keep).unwrap();
         }
         packets

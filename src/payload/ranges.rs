@@ -74,8 +74,8 @@ mod tests {
                     ranges.fill(gap.start, &file[gap.start as usize..gap.end as usize]);
                 }
                 let missing: Vec<u64> = (0..100).filter(|&byte| !has[byte as usize]).collect();
-                let gaps = missing.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[run.len() - 1] + 1);
-                assert!(ranges.gaps(100).eq(gaps));
+                let runs = missing.chunk_by(|a, b| a + 1 == *b);
+                assert!(ranges.gaps(100).eq(runs.map(|run| run[0]..run[run.len() - 1] + 1)));
                 assert_eq!(ranges.bytes as usize, 100 - missing.len());
                 let prefix = missing.first().copied().unwrap_or(100);
                 assert_eq!(ranges.prefix(), (prefix, crc32fast::hash(&file[..prefix as usize])));

@@ -118,6 +118,10 @@ fn trace(figure: &Figure, curve: &Curve, spot: &dyn Fn(f64, f64) -> Spot, drawin
         paths.push(pen.line(values.iter().map(centre).collect()).clipped());
         return;
     }
+    // With no theory to follow, the eye needs help from marker to marker.
+    if values.len() > 1 && figure.methods.iter().all(|method| method.1 == Style::Markers) {
+        paths.push(pen.thin(values.iter().map(centre).collect()).clipped());
+    }
     for sample in &values {
         let (at, [x, low], [_, high]) = (centre(sample), end(sample, 0), end(sample, 1));
         if style == Style::Stems {

@@ -30,7 +30,7 @@ fn the_repeater_link_delivers_99_percent_at_10_db() {
 
 #[test]
 fn the_lowest_rate_is_not_held_back_by_its_header() {
-    // On its own, a header fails in 7 % of frames here; the detector misses 1.4 %.
+    // On its own, a header fails in 7 % of frames here; the detector misses 2 %.
     let words = "wire waveform.modulation=bpsk frame.code=ldpc-1/3 frame.payload_bytes=200";
     let report = run(&format!("{words} channel.snr_db=-3"), 1000);
     assert!(report.frames_ok > 965, "{report:?}");

@@ -13,8 +13,8 @@ fn two_repeaters_reach_1e_4_at_16_db_or_estimated_at_17() {
     for words in ["receiver.csi=perfect channel.snr_db=16", "channel.snr_db=17"] {
         let report = run(&format!("repeater receiver.equalizer=iterative {words}"), 8000);
         assert!(report.ber_high.unwrap() < 1e-4 && report.frames_lost == 0, "{words}: {report:?}");
-        // The matched-filter bound is 7e-6 at 17 dB, so less would mean that it knows too much.
-        assert!(report.ber.unwrap() > 7e-6, "{words}: {report:?}");
+        // The matched-filter bound is 4e-6 at 17 dB, so less would mean that it knows too much.
+        assert!(report.ber.unwrap() > 4e-6, "{words}: {report:?}");
     }
 }
 

@@ -41,7 +41,9 @@ class Ip(unittest.TestCase):
                 self.check_link(f"{model},slack_ms=1000", "1", "virtual-radio", *SLOWLY)
 
     def test_a_missing_permission_is_named(self):
-        done = in_a_namespace("setpriv --bounding-set=-net_admin $ECHOMODEM tx wire --tun a --out -")
+        done = in_a_namespace(
+            "setpriv --bounding-set=-net_admin $ECHOMODEM tx wire --tun a --out -"
+        )
         self.assertEqual(done.returncode, 2, done.stderr)
         self.assertIn("CAP_NET_ADMIN", done.stderr)
         self.assertIn("ip tuntap add dev a mode tun", done.stderr)

@@ -48,7 +48,7 @@ impl SoftDemapper {
                     let (zeros, ones) = costs[..2 << bit].split_at_mut(1 << bit);
                     let mut least = [f32x16::splat(simd, f32::MAX); 2];
                     for (zero, one) in zeros.iter_mut().zip(ones) {
-                        let pair = [f32x16::load_array(simd, *zero), f32x16::load_array(simd, *one)];
+                        let pair = [load(simd, zero), load(simd, one)];
                         least = [least[0].min(pair[0]), least[1].min(pair[1])];
                         *zero = pair[0].min(pair[1]).to_array();
                     }
@@ -211,7 +211,7 @@ fn store<S: Simd>(value: f32x16<S>, to: &mut [f32]) {
     }
 }
 
-/// `eˣ` for `x` up to zero, good to 6e-5 of itself. It stops at 2⁻⁴⁰, clear of subnormal products.
+/// `eˣ` for `x` up to zero, good to 6e-5 of itself. It stops at 2⁻⁴⁰, clear of subnormals.
 #[inline(always)]
 fn exp<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     let power = (x * LOG2_E).max(-40.0);

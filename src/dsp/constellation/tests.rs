@@ -58,7 +58,8 @@ proptest! {
             on_each_level(|| {
                 let (mut labels, mut llrs) = (vec![0; len], vec![0.0; len * bits]);
                 let mut error = constellation.decide(&symbols, &mut labels);
-                let evidence = Evidence { symbols: &symbols, variances: &variances, priors: &[], stride: len };
+                let evidence =
+                    Evidence { symbols: &symbols, variances: &variances, priors: &[], stride: len };
                 SoftDemapper::default().ratios(&constellation, evidence, &mut llrs);
                 for (n, symbol) in symbols.iter().enumerate() {
                     let points = points_at(&constellation, n);
@@ -108,12 +109,14 @@ proptest! {
                         assert!((llrs[place] - expected).abs() < 1e-3);
                     }
                     let best = least(0, 0).min(least(0, 1));
-                    let weights: Vec<_> = (0..points.len()).map(|l| (best - cost(l)).exp()).collect();
+                    let weights: Vec<_> =
+                        (0..points.len()).map(|l| (best - cost(l)).exp()).collect();
                     let total: f32 = weights.iter().sum();
                     let terms = || points.iter().zip(&weights).map(|(x, w)| (x, w / total));
                     let mean: Complex32 = terms().map(|(x, w)| x * w).sum();
                     assert!((means[n] - mean).norm() < 3e-4);
-                    doubt -= terms().map(|(x, w)| (x - mean).norm_sqr() * w).sum::<f32>() / len as f32;
+                    let variance: f32 = terms().map(|(x, w)| (x - mean).norm_sqr() * w).sum();
+                    doubt -= variance / len as f32;
                 }
                 assert!(doubt.abs() < 3e-4);
             });

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// Steps to one unit of log-likelihood ratio.
 pub const STEPS: f32 = 6.0;
-/// The strongest that the channel or a check can speak, so that a bit's other checks can outvote it.
+/// The strongest that the channel or a check can speak, so that other checks can outvote it.
 pub const STRONGEST: i8 = 47;
 /// The checks that are updated at a time. On narrow processors, several registers share the work of
 /// finding a column.
@@ -143,7 +143,7 @@ impl<S: Simd> Verdict<S> {
     }
 
     /// Plain min-sum overrates a check, and most where its two weakest bits are alike. The exact
-    /// rule for those two takes `ln(1 + e^−gap)` off, and `closeness` is a straight line near that.
+    /// rule for those two takes `ln(1 + e^−gap)` off, and `closeness` is a line near that.
     #[inline(always)]
     fn of(simd: S, least: u8x64<S>, second: u8x64<S>, parity: i8x64<S>) -> Self {
         let splat = |value: u8| u8x64::splat(simd, value);

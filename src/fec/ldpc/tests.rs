@@ -85,7 +85,8 @@ proptest! {
         modulation in 0usize..10,
         spare in prop_oneof![Just(0usize), 0usize..2000],
     ) {
-        let (rate, modulation) = (Code::NAMES[code].1.rate().unwrap(), Modulation::NAMES[modulation].1);
+        let rate = Code::NAMES[code].1.rate().unwrap();
+        let modulation = Modulation::NAMES[modulation].1;
         let points = Layout::least_bits(bytes, rate).div_ceil(modulation.bits()) + spare;
         let layout = Layout::new(bytes, rate, modulation, points);
         let (data, signs) = frame(layout, bytes as u32);
@@ -93,8 +94,8 @@ proptest! {
         let ratios: Vec<i8> = signs.iter().map(|&sign| sign as i8 * STRONGEST).collect();
         let (mut codec, mut guess) = (Codec::new(layout), vec![0; layout.block_bytes]);
         for (block, data) in data.chunks(layout.block_bytes).enumerate() {
-            assert!(codec.decode(block, &ratios, 5, &mut guess, |guess| guess == data), "{layout:?}");
-            assert_eq!(guess, data);
+            let is_right = codec.decode(block, &ratios, 5, &mut guess, |guess| guess == data);
+            assert!(is_right && guess == data, "{layout:?}");
         }
     }
 }

@@ -9,9 +9,9 @@ use crate::link::layout::Segment;
 use crate::link::meter::ErrorVector;
 use crate::runtime::{Batch, Block, Output};
 
-/// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time: those of a coded
-/// frame in planes, the others in the order of their bits. A frame's last batch is tagged with its
-/// header.
+/// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time: those of a
+/// coded frame in planes, the others in the order of their bits. A frame's last batch is tagged
+/// with its header.
 pub struct Demap {
     width: usize,
     soft: bool,
