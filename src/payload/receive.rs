@@ -115,3 +115,41 @@ impl Block for ReceiveFile {
         self.conclude()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::piece::HEAD_BYTES;
+    use super::*;
+
+    /// A payload with one zero byte of a file.
+    fn payload(offset: u64, whole: Whole) -> [u8; HEAD_BYTES + 1] {
+        let mut payload = [0; HEAD_BYTES + 1];
+        Piece { file: whole.crc, offset, len: 1, whole: Some(whole) }.write(&mut payload);
+        payload
+    }
+
+    #[test]
+    fn a_file_of_good_frames_still_needs_its_own_checksum() {
+        for (crc, is_good) in [(crc32fast::hash(&[0, 0]), true), (crc32fast::hash(&[0, 1]), false)]
+        {
+            let mut receiver = ReceiveFile::new(Store::Nowhere, true, Progress::default());
+            for offset in [1, 0] {
+                receiver.take(&payload(offset, Whole { size: 2, crc })).unwrap();
+            }
+            receiver.conclude().unwrap();
+            let transfer = receiver.progress.get();
+            assert!(transfer.complete == is_good && transfer.missing.is_empty());
+            let failure = transfer.failure();
+            assert_eq!(failure.is_some_and(|text| text.contains("checksum is wrong")), !is_good);
+        }
+    }
+
+    #[test]
+    fn gaps_beyond_the_limit_are_refused() {
+        let mut receiver = ReceiveFile::new(Store::Nowhere, true, Progress::default());
+        let mut take =
+            |gap: usize| receiver.take(&payload(2 * gap as u64, Whole { size: 1 << 30, crc: 0 }));
+        assert!((0..=MOST_GAPS).all(|gap| take(gap).is_ok()));
+        assert!(take(MOST_GAPS + 1).unwrap_err().to_string().contains("over 1,000,000 gaps"));
+    }
+}

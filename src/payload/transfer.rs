@@ -29,9 +29,7 @@ impl Transfer {
         let is_cut_short = !self.complete && self.bytes_received.is_none();
         let stopped = is_cut_short.then(|| {
             let sent = crate::text::units::counted(self.bytes_sent.unwrap_or(0), "byte");
-            format!(
-                "the link stopped after {sent}, before the payload's end; let it run for longer"
-            )
+            format!("the link stopped after {sent}, before the payload's end; send all of it again")
         });
         self.complaint.clone().or(stopped)
     }

@@ -42,26 +42,27 @@ class Ip(unittest.TestCase):
 
     def test_a_missing_permission_is_named(self):
         done = in_a_namespace(
-            "setpriv --bounding-set=-net_admin $ECHOMODEM tx wire --tun a --out -"
+            "setpriv --bounding-set=-net_admin $ECHOMODEM tx wire --tun e0 --out -"
         )
         self.assertEqual(done.returncode, 2, done.stderr)
         self.assertIn("CAP_NET_ADMIN", done.stderr)
-        self.assertIn("ip tuntap add dev a mode tun", done.stderr)
+        self.assertIn("ip tuntap add dev e0 mode tun", done.stderr)
 
     def test_tx_and_rx_carry_packets_one_way_until_an_interface_is_deleted(self):
         done = in_a_namespace("""
             set -o pipefail
-            ip tuntap add dev a mode tun
-            ip address add 10.99.0.1/24 dev a
-            ip link set a up
-            { until ip link show up b | grep -q . && ip link show a | grep -q LOWER_UP; do
+            ip tuntap add dev near mode tun
+            ip address add 10.99.0.1/24 dev near
+            ip link set dev near up
+            { for try in $(seq 400); do
+                  [ "$(ip link show | grep -c LOWER_UP)" = 2 ] && break
                   sleep 0.05
               done
               ping -c3 -i0.05 -W0.5 -s3000 10.99.0.2
-              ip link delete a; } >&2 &
-            $ECHOMODEM tx wire --tun a --out - | $ECHOMODEM rx wire --in - --tun b --json
+              ip link delete dev near; } >&2 &
+            $ECHOMODEM tx wire --tun near --out - | $ECHOMODEM rx wire --in - --tun far --json
         """)
         self.assertEqual(done.returncode, 1, done.stderr)
-        self.assertIn("the interface a has gone", done.stderr)
+        self.assertIn("the interface near has gone", done.stderr)
         # Each ping is three IP fragments.
         self.assertGreaterEqual(json.loads(done.stdout.splitlines()[-1])["packets"]["received"], 9)
