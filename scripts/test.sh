@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs every test, those on the virtual radio too. On Debian or Ubuntu it first installs what they
-# need: SoapySDR with its tool and Python binding, a C++ compiler, `ip`, `ping`, `iperf3`, and the
-# `sigmf` package.
+# need: SoapySDR with its tool and Python binding, a C++ compiler, `ip`, `ping`, `iperf3`,
+# Chromium, and the Python packages of requirements-test.txt.
 #
 # With --lint it also installs and runs the formatters, linters and type checker.
 set -euo pipefail
@@ -18,6 +18,8 @@ install_system_packages() {
     command -v ping >/dev/null || missing+=(iputils-ping)
     command -v iperf3 >/dev/null || missing+=(iperf3)
     command -v c++ >/dev/null || missing+=(g++)
+    command -v "${CHROMIUM:-chromium}" >/dev/null || missing+=(chromium fonts-dejavu-core)
+    [ $# = 0 ] || command -v npm >/dev/null || missing+=(nodejs npm)
     "$python" -c 'import SoapySDR' 2>/dev/null || missing+=(python3-soapysdr)
     "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
     [ ${#missing[@]} != 0 ] || return 0
@@ -37,6 +39,16 @@ pip_install() {
     "$tools/bin/pip" install -q --disable-pip-version-check -r "$1"
 }
 
+lint_page() {
+    local page=src/monitor/web/page home=$tools/page
+    mkdir -p "$home" && cp scripts/page-lint/* "$home"
+    npm install --prefix "$home" --no-audit --no-fund --ignore-scripts --loglevel=error
+    "$home/node_modules/.bin/prettier" --check --print-width 100 $page scripts/page-lint
+    "$home/node_modules/.bin/eslint" --config "$home/eslint.config.js" $page scripts/page-lint
+    "$home/node_modules/.bin/tsc" --noEmit --strict --allowJs --checkJs --skipLibCheck \
+        --target es2023 --module es2022 $page/main.js $page/types.d.ts
+}
+
 lint() {
     local library radio=hardware/virtual-radio
     cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
@@ -52,6 +64,7 @@ lint() {
     "$tools/bin/ruff" check --no-cache scripts tests/python
     "$tools/bin/mypy" --strict --ignore-missing-imports --no-site-packages \
         --cache-dir "$tools/cache" scripts
+    lint_page
     "$tools/bin/clang-format" --dry-run --Werror $radio/*.?pp
     read -ra library <<<"$(pkg-config --cflags SoapySDR)"
     "$tools/bin/clang-tidy" --quiet $radio/module.cpp -- -std=c++17 -Wall -Wextra "${library[@]}"
@@ -61,7 +74,7 @@ case "$*" in
 "" | --lint) ;;
 *) echo "usage: scripts/test.sh [--lint]; \`cargo test\` picks single tests" >&2 && exit 2 ;;
 esac
-install_system_packages
+install_system_packages "$@"
 pip_install scripts/requirements-test.txt
 [ $# = 0 ] || lint
 SOAPY_SDR_PLUGIN_PATH=$(hardware/virtual-radio/build.sh)

@@ -1,5 +1,7 @@
 //! What arrives beside the signal: noise, a tone, and another system's OFDM.
 
+use super::Channel;
+use super::steered::Retune;
 use crate::dsp::noise::Noise;
 use crate::dsp::ofdm::{Grid, Modulator, add_prefixes};
 use crate::dsp::random::{self, Purpose, Stream};
@@ -11,13 +13,21 @@ use num_complex::Complex32;
 use rand::RngExt;
 
 pub struct AddNoise {
-    variance: f32,
+    signal_density: f64,
+    to_signal: f64,
     noise: Noise,
 }
 
 impl AddNoise {
-    pub fn new(variance: f64, seed: u64) -> Self {
-        Self { variance: variance as f32, noise: Noise::new(seed) }
+    pub fn new(channel: &Channel, signal_density: f64, seed: u64) -> Self {
+        Self { signal_density, to_signal: channel.noise_to_signal(), noise: Noise::new(seed) }
+    }
+}
+
+impl Retune for AddNoise {
+    fn retune(&mut self, channel: &Channel, _: &mut Output) -> Result<()> {
+        self.to_signal = channel.noise_to_signal();
+        Ok(())
     }
 }
 
@@ -27,7 +37,9 @@ impl Block for AddNoise {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        self.noise.add(&mut batch.samples, self.variance);
+        if self.to_signal > 0.0 {
+            self.noise.add(&mut batch.samples, (self.signal_density * self.to_signal) as f32);
+        }
         out.send(batch)
     }
 }

@@ -18,6 +18,7 @@ pub struct Branch {
     pub delay: f64,
     /// An amplitude.
     pub gain: f64,
+    pub is_on: bool,
     /// The impulse response of the repeater's filter.
     pub filter: Vec<f64>,
     pub noise: Option<InputNoise>,
@@ -43,7 +44,7 @@ impl InputNoise {
 impl Branch {
     /// A repeater with no noise and no filter.
     pub fn ideal(inbound: Hop, outbound: Hop, delay: f64, gain: f64) -> Self {
-        Self { inbound, outbound, delay, gain, filter: vec![1.0], noise: None }
+        Self { inbound, outbound, delay, gain, is_on: true, filter: vec![1.0], noise: None }
     }
 
     pub fn direct(hop: Hop) -> Self {

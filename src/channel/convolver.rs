@@ -51,6 +51,22 @@ impl Convolver {
         }
     }
 
+    /// Takes over from `earlier` at the start of a frame, with nothing ringing.
+    pub fn succeed(&mut self, earlier: &Self) {
+        (self.consumed, self.starts) = (earlier.consumed, earlier.starts.clone());
+        let Some(spacing) = self.knot_spacing else { return };
+        let (last, next) = (self.consumed / spacing as u64, self.consumed.div_ceil(spacing as u64));
+        self.routes.taps(self.draws.gains(last), &mut self.taps);
+        self.routes.taps(self.draws.gains(next), &mut self.next_taps);
+    }
+
+    /// What the input so far still has to give.
+    pub fn ring_out(&mut self) -> Vec<Complex32> {
+        let mut tail = vec![ZERO; self.memory];
+        self.filter(&mut tail, std::iter::empty());
+        tail
+    }
+
     /// Replaces `samples` by their convolution with the present taps.
     fn convolve(&mut self, samples: &mut [Complex32]) {
         if self.history.len() >= 2 * self.memory {
@@ -113,10 +129,8 @@ impl Convolver {
         mut samples: &mut [Complex32],
         starts: impl Iterator<Item = (usize, u64)>,
     ) {
-        if self.knot_spacing.is_none() {
-            self.starts
-                .extend(starts.map(|(offset, frame)| (self.consumed + offset as u64, frame)));
-        }
+        self.starts.retain(|start| start.0 >= self.consumed);
+        self.starts.extend(starts.map(|(offset, frame)| (self.consumed + offset as u64, frame)));
         while !samples.is_empty() {
             let len = match self.knot_spacing {
                 Some(spacing) => self.filter_moving(samples, spacing),

@@ -13,6 +13,7 @@ mod oscillator;
 mod repeaters;
 mod routes;
 mod spectrum;
+mod steered;
 #[cfg(test)]
 mod tests;
 
@@ -29,9 +30,10 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
 use crate::dsp::resample::Edges;
 use crate::dsp::rotate::Ramp;
-use crate::runtime::{Chain, Rechunk};
+use crate::runtime::{Chain, Prompter, Rechunk};
 use convert::{Flush, Resample, Shift};
 use std::sync::Arc;
+use steered::Retune;
 
 /// The tag on the first sample of each transmitted frame. The emulator draws new fading there.
 ///
@@ -120,14 +122,21 @@ impl Channel {
     /// Appends a block for each effect that is switched on.
     ///
     /// `signal_density` is the signal's mean power divided by the share of the band it occupies.
-    pub fn add_blocks(&self, chain: &mut Chain, signal_density: f64, seed: u64) {
+    /// `changes` can bring other repeaters and another SNR.
+    pub fn add_blocks(
+        &self,
+        chain: &mut Chain,
+        signal_density: f64,
+        seed: u64,
+        changes: &mut Prompter<Self>,
+    ) {
         let conditions = &self.conditions;
         chain.push_some(conditions.driver_block.map(|block| Flush("flush", block)));
         chain.push_some(conditions.driver_block.map(glitches::Driver::new));
         chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
         chain.push_some(conditions.muted.then_some(glitches::Mute));
-        if !self.multipath.is_wire() {
-            chain.push(repeaters::Repeaters::new(self, signal_density, seed));
+        if !self.multipath.is_wire() || changes.is_live() && !self.repeaters.is_empty() {
+            repeaters::Repeaters::new(self, signal_density, seed).add_to(chain, changes.follow());
         }
         if self.clock_offset != 0.0 {
             chain.push(Resample::new("clock-offset", 1.0 + self.clock_offset, Edges::WHOLE_BAND));
@@ -142,8 +151,8 @@ impl Channel {
         if let Some((power, grid)) = conditions.interferer {
             chain.push(additive::AddOfdm::new(power, grid, seed));
         }
-        if self.snr_db.is_some() {
-            chain.push(additive::AddNoise::new(signal_density * self.noise_to_signal(), seed));
+        if self.snr_db.is_some() || changes.is_live() {
+            additive::AddNoise::new(self, signal_density, seed).add_to(chain, changes.follow());
         }
         chain.push_some(conditions.front_end);
         chain.push_some(conditions.slip.map(|slip| glitches::Slips(slip, Vec::new())));

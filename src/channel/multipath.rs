@@ -31,7 +31,7 @@ impl Multipath {
 
     /// Returns `None` if no power gets through. [`Fading`] defines the `correlation`.
     pub fn new(mut branches: Vec<Branch>, correlation: f64) -> Option<Self> {
-        branches.retain(|branch| branch.gain > 0.0);
+        branches.retain(|branch| branch.is_on && branch.gain > 0.0);
         let incoherent: f64 = branches.iter().map(|branch| branch.gain.powi(2)).sum();
         let unit = incoherent.sqrt();
         let mut power = mean_power(&branches, unit);

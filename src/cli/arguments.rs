@@ -11,6 +11,7 @@ use clap::{Args, Parser, Subcommand, value_parser};
 use std::path::{Path, PathBuf};
 
 pub const EXAMPLES: &str = "
+  echomodem run repeater --monitor 8080                 watch and steer it in a browser
   echomodem run repeater --set channel.snr_db=12        more noise
   echomodem run repeater --set 'channel.repeaters=[]'   no repeaters
   echomodem run repeater --set waveform.spreading=false plain OFDM
@@ -143,12 +144,25 @@ pub struct LinkFlags {
     /// Move at most this many samples at a time; results do not change
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     chunk: Option<u32>,
+    #[command(flatten)]
+    pub monitor: MonitorFlags,
     /// Give the SigMF recording one annotation for each frame
     #[arg(long)]
     pub annotate: bool,
     /// Replace output files that exist
     #[arg(long)]
     pub force: bool,
+}
+
+#[derive(Args)]
+pub struct MonitorFlags {
+    /// Serve a live page with controls, as in 127.0.0.1:8080. A bare port means loopback
+    #[arg(long = "monitor", value_name = "ADDRESS")]
+    pub address: Option<String>,
+    /// The secret that requests must carry, if not that of ECHOMODEM_MONITOR_TOKEN. Beyond
+    /// loopback there is always one, random by default
+    #[arg(long = "monitor-token", value_name = "TOKEN", requires = "address")]
+    pub token: Option<String>,
 }
 
 #[derive(Args)]
@@ -219,6 +233,9 @@ pub struct RxFlags {
     /// Which of the recording's channels to decode [default: 0]
     #[arg(long, value_name = "N")]
     pub channel: Option<u16>,
+    /// With --monitor, replay a recording as fast as possible, not at its own pace
+    #[arg(long)]
+    pub unpaced: bool,
     #[command(flatten)]
     pub data: ReceiveFlags,
     #[command(flatten)]
@@ -271,6 +288,7 @@ impl LinkFlags {
     pub fn options(&self) -> Options {
         let options = self.frames.into_iter().fold(self.common.options(), Options::frames);
         let options = self.seconds.into_iter().fold(options, Options::seconds);
+        let options = options.monitored(self.monitor.address.is_some());
         self.chunk.map(|chunk| chunk as usize).into_iter().fold(options, Options::chunk)
     }
 

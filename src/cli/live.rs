@@ -47,9 +47,9 @@ pub fn run(flowgraph: &Path, flags: &RunFlags) -> Result<()> {
         outputs.check_taps(&link)?;
         link.receive_file(payload_out.map_or(Ok(Store::Nowhere), Store::create)?);
     }
-    let display = outputs.open(&mut link, Link::record)?;
+    let audience = outputs.open(&mut link, Link::record)?;
     announce(&flowgraph, &link, &flags.link);
-    watch(link, display)
+    watch(link, audience)
 }
 
 /// A transmitter into one pipe, and beside it a receiver from another.
@@ -73,9 +73,9 @@ fn run_on_pipes(
     )?;
     link.listen_to(samples, Layout { format: format(input), ..Layout::CF32 });
     data.join(&mut link);
-    let display = outputs.open(&mut link, Link::record)?;
+    let audience = outputs.open(&mut link, Link::record)?;
     announce(flowgraph, &link, &flags.link);
-    watch(link, display)
+    watch(link, audience)
 }
 
 pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
@@ -96,12 +96,12 @@ pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
     if let Some(rate) = flags.rate {
         link.resample_to(rate).map_err(|error| error.within("--rate"))?;
     }
-    let display = outputs.open(&mut link, Link::write)?;
+    let audience = outputs.open(&mut link, Link::write)?;
     announce(&flowgraph, &link, &flags.link);
     if would_fill_the_disk {
         note("Writing one second of signal; --frames or --seconds sets another length.\n");
     }
-    watch(link, display)
+    watch(link, audience)
 }
 
 pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
@@ -120,7 +120,13 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     let outputs = Outputs::check(&flags.link, flags.record.target()?, payload.as_slice(), &inputs)?;
     let tun = flags.data.tun.as_deref().map(|name| flowgraph.open_tun(name)).transpose()?;
     let mut link = match input {
-        Some(input) => Link::play(&flowgraph, &options, Playback { input, sample_rate, offset })?,
+        Some(input) => {
+            // A pipe has the pace of whatever writes to it.
+            let is_watched =
+                flags.link.monitor.address.is_some() && !files::is_stream(&input.paths[0]);
+            let options = options.paced(is_watched && !flags.unpaced);
+            Link::play(&flowgraph, &options, Playback { input, sample_rate, offset })?
+        }
         None if flags.describes_a_file() => {
             return Err(Error::input(
                 "--format, --rate, --offset, --channels and --channel describe a file; give \
@@ -134,9 +140,9 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     if let Some(path) = payload {
         link.receive_file(Store::create(path)?);
     }
-    let display = outputs.open(&mut link, Link::record)?;
+    let audience = outputs.open(&mut link, Link::record)?;
     announce_radios(&link, &flags.link);
-    watch(link, display)
+    watch(link, audience)
 }
 
 fn announce(flowgraph: &Flowgraph, link: &Link, flags: &LinkFlags) {

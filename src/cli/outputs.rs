@@ -1,19 +1,22 @@
-//! The files that a command writes. All are checked before a radio is opened or any is touched.
+//! The files that a command writes, and its monitor's port. All are checked before a radio is
+//! opened or any file is touched.
 
 use super::arguments::LinkFlags;
+use super::watch::Audience;
 use crate::error::{Error, Result};
 use crate::flowgraph::Link;
 use crate::io::format::Format;
 use crate::io::output::{Container, Target};
 use crate::io::{files, sigmf};
 use crate::monitor::terminal::Display;
+use crate::monitor::web::Port;
 use std::io::IsTerminal;
 use std::path::Path;
 
 pub struct Outputs<'a> {
     flags: &'a LinkFlags,
     recording: Option<Target>,
-    display: Display,
+    audience: Audience,
 }
 
 impl<'a> Outputs<'a> {
@@ -53,7 +56,9 @@ impl<'a> Outputs<'a> {
             ));
         }
         let display = Display::new(flags.common.json, stdin_taken, stdout_taken);
-        Ok(Self { flags, recording, display })
+        let open = |address| Port::open(address, flags.monitor.token.as_deref());
+        let port = flags.monitor.address.as_deref().map(open).transpose()?;
+        Ok(Self { flags, recording, audience: Audience { display, port } })
     }
 
     /// Fails if a tap names no block of `link`.
@@ -67,7 +72,7 @@ impl<'a> Outputs<'a> {
         self,
         link: &mut Link,
         add: fn(&mut Link, &Target, bool) -> Result<()>,
-    ) -> Result<Display> {
+    ) -> Result<Audience> {
         self.check_taps(link)?;
         if let Some(target) = &self.recording {
             add(link, target, self.flags.annotate)?;
@@ -76,6 +81,6 @@ impl<'a> Outputs<'a> {
             let format = Format::of_extension(path).unwrap_or(Format::CF32);
             link.tap_as(block, files::open_output(path)?, format)?;
         }
-        Ok(self.display)
+        Ok(self.audience)
     }
 }

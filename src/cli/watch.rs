@@ -1,8 +1,9 @@
 //! Runs a link to its end, showing its reports and heeding Ctrl-C.
 
 use crate::error::{Error, Result};
-use crate::flowgraph::Link;
-use crate::monitor::terminal::Display;
+use crate::flowgraph::{Link, Running};
+use crate::monitor::terminal::{Display, note};
+use crate::monitor::web::Port;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -24,9 +25,24 @@ pub fn catch_interrupts() -> Result<Arc<AtomicBool>> {
     Ok(interrupted)
 }
 
-pub fn watch(link: Link, mut display: Display) -> Result<()> {
+/// Where a link is shown.
+pub struct Audience {
+    pub display: Display,
+    pub port: Option<Port>,
+}
+
+pub fn watch(link: Link, Audience { display, port }: Audience) -> Result<()> {
     let interrupted = catch_interrupts()?;
-    let mut running = link.start()?;
+    let Some(port) = port else { return follow(link.start()?, display, &interrupted) };
+    note(&format!("The monitor is at {}\n", port.url()));
+    let (running, console) = link.start_with_console()?;
+    let server = port.serve(console)?;
+    let outcome = follow(running, display, &interrupted);
+    server.finish(outcome.as_ref().err());
+    outcome
+}
+
+fn follow(mut running: Running, mut display: Display, interrupted: &AtomicBool) -> Result<()> {
     let mut next_report = Instant::now() + display.interval();
     let mut shown = Ok(());
     let mut last_moved = (running.activity(), Instant::now());

@@ -17,7 +17,8 @@ const MOST_FILTERED_PAIRS: usize = 2_000_000;
 /// Each takes a noise source and a convolution of its own.
 const MOST_NOISY_REPEATERS: usize = 64;
 pub const SNR_RANGE_DB: RangeInclusive<f64> = -100.0..=300.0;
-const LONGEST_DELAY: f64 = 65_536.0;
+pub const LONGEST_DELAY: f64 = 65_536.0;
+pub const HIGHEST_GAIN: f64 = 1e6;
 /// As a share of the sample rate.
 const FASTEST_DOPPLER: f64 = 1e-3;
 
@@ -49,7 +50,7 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
     let multipath = Multipath::new(branches, correlation).ok_or_else(|| {
         repeaters.or(&direct).error(
             "no signal gets through: every path is off, or they cancel; \
-             add a path or change a gain",
+             add a path, switch one on or change a gain",
         )
     })?;
     let nyquist = sample_rate / 2.0;
@@ -131,7 +132,8 @@ impl Hops {
             inbound: self.read(table.get("inbound"))?,
             outbound: self.read(table.get("outbound"))?,
             delay: table.get("delay").number(0.0..=LONGEST_DELAY)?.unwrap_or(0.0),
-            gain: table.get("gain").number(0.0..=1e6)?.unwrap_or(1.0),
+            gain: table.get("gain").number(0.0..=HIGHEST_GAIN)?.unwrap_or(1.0),
+            is_on: table.get("enabled").flag()?.unwrap_or(true),
             filter: filter
                 .optional_table(keys::FILTER, |table| self.filter(&table))?
                 .unwrap_or_else(|| vec![1.0]),

@@ -1,7 +1,7 @@
 //! What is wrong with a running link, in plain words. Each finding opens with a fixed phrase.
 
 use super::Report;
-use super::running::{Medium, Sources};
+use super::reporter::{Medium, Sources};
 use crate::dsp::db_from_power;
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
@@ -19,9 +19,14 @@ const UNCLIPPED_SNR_DB: f64 = 50.0;
 /// An offset is near its limit from this share of it.
 const NEAR_LIMIT: f64 = 0.8;
 
+/// A live warning of long echoes rests on at least so many delay profiles, once there are as many.
+const RECENT_PROFILES: u64 = 16;
+
 /// What is remembered from one report to the next.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Diagnosis {
+    /// Two earlier totals. Live, the delay profiles since the older one count.
+    echoes: [Echoes; 2],
     peaks: Peaks,
     /// Each block's busy time at the last two reports. A loss shows a little after its cause.
     loads: [Vec<f64>; 2],
@@ -34,6 +39,9 @@ impl Diagnosis {
         let case = Case { report, progress: &tally.progress, sources };
         let earlier = std::mem::replace(&mut self.peaks, tally.progress.peaks);
         self.find_culprits(report, sources);
+        if tally.progress.echoes.examined >= self.echoes[1].examined + RECENT_PROFILES {
+            self.echoes = [self.echoes[1], tally.progress.echoes];
+        }
         let findings = [
             case.invalid_samples(),
             case.unsupported_frames(),
@@ -44,11 +52,12 @@ impl Diagnosis {
             case.clipping(if report.is_final { Peaks::default() } else { earlier }),
             case.carrier_offset(),
             case.clock_offset(),
-            case.long_echoes(),
+            case.long_echoes(if report.is_final { Echoes::default() } else { self.echoes[0] }),
             case.overflows(&self.culprits[0]),
             case.underflows(&self.culprits[1]),
             case.clamping(),
             case.unconfirmed_end(),
+            case.mixed_settings(),
         ];
         findings.into_iter().flatten().collect()
     }
@@ -141,7 +150,8 @@ impl Case<'_> {
     /// came at all.
     fn no_frames(&self) -> Option<String> {
         let (flowgraph, progress) = (&self.sources.flowgraph, self.progress);
-        let wait = ((0.5 * flowgraph.sample_rate) as u64).max(3 * flowgraph.schedule.period());
+        let period = self.sources.course().flowgraph.schedule.period();
+        let wait = ((0.5 * flowgraph.sample_rate) as u64).max(3 * period);
         let since = match self.report.is_final {
             true => (self.report.frames_received == 0).then_some(0)?,
             false => progress
@@ -260,15 +270,16 @@ impl Case<'_> {
         })
     }
 
-    fn long_echoes(&self) -> Option<String> {
-        let Echoes { examined, too_long, total_spread } = self.progress.echoes;
+    fn long_echoes(&self, earlier: Echoes) -> Option<String> {
+        let since = |count: fn(Echoes) -> u64| count(self.progress.echoes) - count(earlier);
+        let (examined, too_long) = (since(|it| it.examined), since(|it| it.too_long));
         let prefix = self.sources.flowgraph.schedule.grid.cyclic_prefix;
         // Noise makes a path appear in a few frames of a hundred.
         (too_long >= 2 && 4 * too_long > examined).then(|| {
             format!(
                 "echoes longer than the prefix: they span about {} samples, and it has {prefix}; \
                  raise waveform.cyclic_prefix at both ends, or shorten the repeaters' delays",
-                total_spread.div_ceil(too_long)
+                since(|it| it.total_spread).div_ceil(too_long)
             )
         })
     }
@@ -307,6 +318,17 @@ impl Case<'_> {
             let percent = 100.0 * share.min(1.0);
             format!(
                 "clamping: {percent:.1} % of outgoing samples were held to full scale; {advice}"
+            )
+        })
+    }
+
+    fn mixed_settings(&self) -> Option<String> {
+        let edits = self.sources.course().edits;
+        (self.report.is_final && edits > 0).then(|| {
+            format!(
+                "settings changed: the monitor changed them {}, and these figures cover the \
+                 whole run",
+                counted(edits, "time")
             )
         })
     }

@@ -19,6 +19,7 @@ pub struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
+    /// With no name for the `file`, errors give only the key.
     pub fn root(file: &'a str, root: &'a Node) -> Self {
         Self { file, path: String::new(), value: Some(&root.value), origin: &root.origin }
     }
@@ -75,6 +76,7 @@ impl<'a> Field<'a> {
 
     pub fn error(&self, problem: impl Display) -> Error {
         Error::input(match self.origin {
+            _ if self.file.is_empty() => format!("{}: {problem}", self.path),
             Origin::Line(line) => format!("{}, line {line}: {}: {problem}", self.file, self.path),
             Origin::Override(text) => {
                 format!("{}, --set {}: {}: {problem}", self.file, excerpt(text), self.path)

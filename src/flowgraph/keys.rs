@@ -61,7 +61,7 @@ pub const RADIO: &[&str] = &[
     "stream_args",
 ];
 pub const REPEATER: &[&str] =
-    &["inbound", "outbound", "delay", "gain", "snr_db", "noise_db", "filter"];
+    &["inbound", "outbound", "delay", "gain", "enabled", "snr_db", "noise_db", "filter"];
 pub const FILTER: &[&str] = &["order", "bandwidth_hz"];
 pub const HOP: &[&str] = &["taps", "profile", "fixed", "rician_k_db", "doppler_hz"];
 

@@ -1,7 +1,9 @@
 //! Connects the blocks that a flowgraph calls for.
 
-use super::running::{Medium, Running, Sources};
-use super::{Flowgraph, Options, Radios};
+use super::course::Course;
+use super::reporter::{Medium, Reporter, Sources};
+use super::steering::Steering;
+use super::{Flowgraph, Options, Radios, Running};
 use crate::error::{Error, Result};
 use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
@@ -11,14 +13,17 @@ use crate::link::SIGNAL_POWER;
 use crate::link::clipping::Clipping;
 use crate::link::coding::Encode;
 use crate::link::framer::Framer;
+use crate::link::header::Content;
 use crate::link::meter::Meter;
 use crate::link::pattern::TestPattern;
+use crate::link::retune::{OwnFrames, Retune};
+use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
 use crate::link::sync::{Blind, Perfect, Sync, Told};
-use crate::runtime::{Block, Chain, Pace, Rechunk};
+use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
 use crate::waveform::dft_s_ofdm;
 use std::io::{Read, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 /// Where further threads start, best balance first.
@@ -33,6 +38,11 @@ pub struct Link {
     pub(super) radios: Vec<Tuned>,
     /// The transmitter's, while it sends the test pattern.
     pub(super) numbering: Option<Numbering>,
+    pub(super) steering: Steering,
+    /// The rings that blocks have of their own, by the blocks' names.
+    pub(super) rings: Vec<(String, Fill)>,
+    /// The receiver's input leaves frames out on purpose, so gaps are no loss.
+    pub(super) has_excerpts: bool,
 }
 
 impl Link {
@@ -87,6 +97,7 @@ impl Link {
         }
         let sources = Sources {
             flowgraph: flowgraph.clone(),
+            course: Arc::new(Mutex::new(Course::new(flowgraph))),
             medium,
             stream_rate: flowgraph.sample_rate,
             sent: None,
@@ -95,19 +106,20 @@ impl Link {
             transfer: None,
             traffic: None,
         };
-        let (chain, radios, numbering) = Default::default();
-        Ok(Self { chain, options: options.clone(), sources, radios, numbering })
+        let (chain, radios, numbering, rings, has_excerpts) = Default::default();
+        let (options, steering) = (options.clone(), Steering::new(options.monitored));
+        Ok(Self { chain, options, sources, radios, numbering, steering, rings, has_excerpts })
     }
 
     pub(super) fn add_transmitter(&mut self) {
         let (chain, options, flowgraph) = (&mut self.chain, &self.options, &self.sources.flowgraph);
         let (schedule, grid) = (flowgraph.schedule, flowgraph.schedule.grid);
-        let samples = options.samples_at(flowgraph.sample_rate);
-        let timed = samples.map(|samples| samples.div_ceil(schedule.period()));
-        let limit = options.frames.into_iter().chain(timed).min();
-        let sent = self.sources.sent.insert(Arc::default()).clone();
-        let sequence_period = flowgraph.sequence_period();
-        let numbering = Numbering { header: schedule.header, limit, sequence_period, sent };
+        let mut numbering = Numbering::new(schedule);
+        numbering.cues = self.steering.schedule.follow();
+        numbering.most_frames = options.frames;
+        numbering.most_samples = options.samples_at(flowgraph.sample_rate);
+        numbering.sequence_period = flowgraph.sequence_period();
+        self.sources.sent = Some(numbering.sent.clone());
         chain.push(Frames(self.numbering.insert(numbering).clone(), TestPattern));
         chain.push(Encode::new(grid));
         dft_s_ofdm::add_modulator(chain, grid);
@@ -116,7 +128,7 @@ impl Link {
         if let Medium::Emulator { paced } = self.sources.medium {
             chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
         }
-        flowgraph.add_channel(chain, options.seed);
+        flowgraph.add_channel(chain, options.seed, &mut self.steering);
     }
 
     /// Starts a receiver with samples at the stream's rate.
@@ -130,11 +142,19 @@ impl Link {
     /// Appends all from `sync` on.
     pub(super) fn add_receiver(&mut self) {
         let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
-        flowgraph.add_decoder(chain, self.options.seed, None);
-        let (meter, tally) =
-            Meter::new(self.options.frames.filter(|_| self.sources.sent.is_none()));
+        flowgraph.add_sync(chain, self.options.seed, None, &mut self.steering);
+        if let Some(cues) = self.steering.receiver.follow() {
+            let hears_itself = flowgraph.schedule.header.content != Content::Packets;
+            let sequence_period = flowgraph.sequence_period();
+            let own = self.sources.sent.clone().filter(|_| hears_itself);
+            let own = own.map(|sent| OwnFrames { sent, sequence_period });
+            chain.push(Retune::new(flowgraph.receiver, cues, own));
+        }
+        flowgraph.add_demodulator(chain, self.options.monitored);
+        let limit = self.options.frames.filter(|_| self.sources.sent.is_none());
+        let (meter, tally) = Meter::new(limit, !self.has_excerpts);
         chain.push(meter);
-        self.sources.tally = Some(tally);
+        self.sources.tally = Some(tally.into());
     }
 
     /// The names of the blocks, in order. They depend on the flowgraph.
@@ -142,9 +162,15 @@ impl Link {
         self.chain.names()
     }
 
+    fn thread_starts(&self) -> [&'static str; 7] {
+        // The copy that it keeps of the input leaves that in the cache for the synchroniser.
+        let is_watched = self.options.monitored && self.sources.tally.is_some();
+        THREAD_STARTS.map(|name| if name == "sync" && is_watched { STREAM_BLOCK } else { name })
+    }
+
     /// Each block's name, and its thread from 1.
     pub(crate) fn placement(&self) -> Vec<(&str, usize)> {
-        let threads = self.chain.placement(self.options.threads, &THREAD_STARTS);
+        let threads = self.chain.placement(self.options.threads, &self.thread_starts());
         self.blocks().into_iter().zip(threads).collect()
     }
 
@@ -182,27 +208,40 @@ impl Link {
 
     /// Starts the link's threads.
     pub fn start(self) -> Result<Running> {
-        let started = Instant::now();
-        let threads = self.chain.start(self.options.threads, &THREAD_STARTS)?;
-        Ok(Running::new(threads, self.sources, started))
+        let (started, starts) = (Instant::now(), self.thread_starts());
+        let threads = self.chain.start(self.options.threads, &starts)?;
+        let mut gauges = threads.gauges.clone();
+        self.rings.into_iter().for_each(|(name, ring)| gauges.show_ring(&name, ring));
+        Ok(Running::new(threads, Reporter::new(self.sources, gauges, started)))
     }
 }
 
 impl Flowgraph {
-    pub(super) fn add_channel(&self, chain: &mut Chain, seed: u64) {
+    pub(super) fn add_channel(&self, chain: &mut Chain, seed: u64, steering: &mut Steering) {
         let grid = self.schedule.grid;
         let density = SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64;
-        self.channel.add_blocks(chain, density, seed);
+        self.channel.add_blocks(chain, density, seed, &mut steering.channel);
     }
 
-    /// Appends the blocks from samples to payloads. Only perfect knowledge uses `seed` and `told`.
-    pub(super) fn add_decoder(&self, chain: &mut Chain, seed: u64, told: Option<Told>) {
+    /// Only perfect knowledge uses `seed` and `told`.
+    pub(super) fn add_sync(
+        &self,
+        chain: &mut Chain,
+        seed: u64,
+        told: Option<Told>,
+        steering: &mut Steering,
+    ) {
         let grid = self.schedule.grid;
         if self.receiver.perfect_csi {
-            chain.push(Sync::new(grid, Perfect::new(grid, &self.channel, seed, told)));
+            let cues = steering.channel.follow();
+            chain.push(Sync::new(grid, Perfect::new(grid, &self.channel, seed, told, cues)));
         } else {
             chain.push(Sync::new(grid, Blind::new(grid)));
         }
-        dft_s_ofdm::add_demodulator(chain, grid, self.receiver);
+    }
+
+    /// Appends the blocks from synchronised symbols to payloads.
+    pub(super) fn add_demodulator(&self, chain: &mut Chain, may_change: bool) {
+        dft_s_ofdm::add_demodulator(chain, self.schedule.grid, self.receiver, may_change);
     }
 }

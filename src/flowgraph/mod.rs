@@ -2,6 +2,9 @@
 
 mod channel;
 mod conditions;
+mod console;
+mod controls;
+mod course;
 mod diagnosis;
 mod field;
 mod keys;
@@ -13,9 +16,11 @@ mod profiles;
 mod radio;
 mod recordings;
 mod report;
+mod reporter;
 mod running;
 mod settings;
 mod source;
+mod steering;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -24,6 +29,8 @@ mod tree;
 mod trials;
 
 pub use channel::SNR_RANGE_DB;
+pub use console::{Console, STREAM_SNAPSHOT, Views};
+pub use controls::Control;
 pub use link::Link;
 pub use on_air::Radios;
 pub use options::Options;

@@ -1,6 +1,6 @@
 //! Links that begin or end in a radio.
 
-use super::running::Medium;
+use super::reporter::Medium;
 use super::{Flowgraph, Link, Options};
 use crate::channel::convert::Flush;
 use crate::dsp::power_from_db;
@@ -68,7 +68,10 @@ impl Link {
         Ok(link)
     }
 
-    fn add_end(&mut self, End { tuned, block }: End, request: &Request) -> Result<()> {
+    fn add_end(&mut self, end: End, request: &Request) -> Result<()> {
+        let End { tuned, block, ring, gain } = end;
+        self.rings.extend(ring.map(|ring| (block.name().into(), ring)));
+        self.steering.gains.extend(gain);
         let conversion = tuned.conversion(request.signal)?;
         if tuned.direction == Direction::Tx {
             self.add_transmitter();

@@ -9,12 +9,14 @@ pub struct Options {
     pub(super) threads: usize,
     pub(super) paced: bool,
     pub(super) chunk: Option<usize>,
+    pub(super) monitored: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(2));
-        Self { frames: None, seconds: None, seed: 1, threads, paced: false, chunk: None }
+        let (frames, seconds, paced, chunk, monitored) = Default::default();
+        Self { frames, seconds, seed: 1, threads, paced, chunk, monitored }
     }
 }
 
@@ -47,6 +49,11 @@ impl Options {
     /// Cuts the stream of samples into batches of at most this many. Results do not change.
     pub fn chunk(self, samples: usize) -> Self {
         Self { chunk: Some(samples.max(1)), ..self }
+    }
+
+    /// Builds the link so that its settings can change while it runs.
+    pub(crate) fn monitored(self, monitored: bool) -> Self {
+        Self { monitored, ..self }
     }
 
     /// The samples that `seconds` come to at `rate`.

@@ -1,6 +1,6 @@
 //! Links that carry the user's data: a file, or the packets of a network interface.
 
-use super::running::Medium;
+use super::reporter::Medium;
 use super::{Flowgraph, Link, Options};
 use crate::error::{Error, Result};
 use crate::io::read::Layout;
@@ -110,7 +110,7 @@ impl Link {
         let Flowgraph { schedule, sample_rate, .. } = self.sources.flowgraph;
         let limit = self.options.seconds.map(Duration::from_secs_f64);
         // Frames of packets come as they please, so their count says nothing of the time.
-        self.numbering.iter_mut().for_each(|numbering| numbering.limit = self.options.frames);
+        self.numbering.iter_mut().for_each(|numbering| numbering.most_samples = None);
         self.load(SendPackets::new(ends.clone(), schedule, sample_rate, limit));
         if self.sources.tally.is_some() {
             self.chain.push(ReceivePackets::new(ends));

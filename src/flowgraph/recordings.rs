@@ -1,6 +1,6 @@
 //! Links that read or write recordings.
 
-use super::running::Medium;
+use super::reporter::Medium;
 use super::{Flowgraph, Link, Options};
 use crate::channel::FrameStart;
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ use crate::io::sigmf::write::{Annotation, Description, Record};
 use crate::io::write::WriteStream;
 use crate::link::coding::Decoded;
 use crate::link::sync::Measurement;
-use crate::runtime::{Batch, Block};
+use crate::runtime::{Batch, Block, Pace};
 use crate::text::units::si;
 
 /// How many times faster than the modem a file may be written. Each batch grows by as much.
@@ -66,6 +66,8 @@ impl Link {
         let conversion = playback.conversion(flowgraph).map_err(|error| error.within(name))?;
         link.sources.stream_rate = conversion.stream_rate;
         link.add_reader(playback.input.reader, playback.input.layout);
+        link.chain.push_some(options.paced.then(|| Pace::new(Some(conversion.stream_rate))));
+        link.has_excerpts = playback.input.has_excerpts;
         conversion.add_inward(&mut link.chain);
         link.add_receiver();
         Ok(link)

@@ -15,6 +15,13 @@ use crate::waveform::dft_s_ofdm::Receiver;
 /// The version of the flowgraph format.
 const VERSION: usize = 1;
 
+/// Each one's first pass, and whether further ones may follow.
+pub const EQUALIZERS: [(&str, (Equalizer, bool)); 3] = [
+    ("mmse", (Equalizer::Mmse, false)),
+    ("zf", (Equalizer::Zf, false)),
+    ("iterative", (Equalizer::Mmse, true)),
+];
+
 /// With bursts, the usual lead-in, which covers a transmitter's settling, and the usual gap.
 const BURST_LEAD_IN_SECONDS: f64 = 250e-6;
 const BURST_GAP_SECONDS: f64 = 1e-3;
@@ -124,13 +131,8 @@ pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
 }
 
 fn receiver(table: &Field) -> Result<Receiver> {
-    let equalizers = [
-        ("mmse", (Equalizer::Mmse, false)),
-        ("zf", (Equalizer::Zf, false)),
-        ("iterative", (Equalizer::Mmse, true)),
-    ];
     let (equalizer, iterates) =
-        table.get("equalizer").choice(&equalizers)?.unwrap_or(equalizers[0].1);
+        table.get("equalizer").choice(&EQUALIZERS)?.unwrap_or(EQUALIZERS[0].1);
     let passes = table.get("passes").count(1..=100)?.unwrap_or(10);
     Ok(Receiver {
         equalizer,

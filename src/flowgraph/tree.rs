@@ -122,6 +122,12 @@ impl Node {
         entries.iter_mut().filter(|(key, _)| key == first).for_each(|(_, node)| node.remove(rest));
     }
 
+    /// Lets keys be set in a table that may have been switched off with `"none"`.
+    pub fn revive(&mut self, table: &str) {
+        let Value::Table(entries) = &mut self.value else { return };
+        entries.retain(|(key, node)| key != table || matches!(node.value, Value::Table(_)));
+    }
+
     /// Reads `table = "name"` as short for `table = { key = "name" }`.
     pub fn expand(&mut self, table: &str, key: &str) {
         let Value::Table(entries) = &mut self.value else { return };

@@ -1,6 +1,7 @@
 //! The link's own blocks, run on the caller's thread for a study.
 
 use super::Flowgraph;
+use super::steering::Steering;
 use crate::channel::Conditions;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::random::{self, Purpose};
@@ -8,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::link::coding::Encode;
 use crate::link::framer::{BareFramer, Framer};
 use crate::link::header::Header;
-use crate::link::layout;
+use crate::link::layout::{self, Schedule};
 use crate::link::pattern::TestPattern;
 use crate::link::score::{Errors, Score};
 use crate::link::source::{Frames, Numbering};
@@ -26,8 +27,10 @@ impl Flowgraph {
             true => chain.push(BareFramer::default()),
             false => chain.push(Framer::new(self.schedule)),
         }
-        self.add_channel(&mut chain, seed);
-        self.add_decoder(&mut chain, seed, Some(Told { header, is_bare }));
+        let fixed = &mut Steering::default();
+        self.add_channel(&mut chain, seed, fixed);
+        self.add_sync(&mut chain, seed, Some(Told { header, is_bare }), fixed);
+        self.add_demodulator(&mut chain, false);
         let (result, errors) = crossbeam_channel::bounded(1);
         chain.push(Score::new(header, frames, result));
         chain.run()?;
@@ -79,8 +82,10 @@ impl Flowgraph {
 /// The transmitter up to the data symbols' samples.
 fn data_symbols(grid: Grid, header: Header, frames: u64) -> Chain {
     let mut chain = Chain::default();
-    let (limit, sent) = (Some(frames), Default::default());
-    chain.push(Frames(Numbering { header, limit, sequence_period: u64::MAX, sent }, TestPattern));
+    let schedule = Schedule { grid, header, lead_in_samples: 0, gap_samples: 0 };
+    let mut numbering = Numbering::new(schedule);
+    numbering.most_frames = Some(frames);
+    chain.push(Frames(numbering, TestPattern));
     chain.push(Encode::new(grid));
     dft_s_ofdm::add_modulator(&mut chain, grid);
     chain

@@ -22,7 +22,7 @@ impl Clone for Count {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Health {
     /// Times received samples went missing, and those of them that the driver did not report.
     pub overflows: Count,

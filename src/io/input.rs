@@ -24,6 +24,8 @@ pub struct Input {
     pub sample_rate: Option<f64>,
     /// The lowest and the highest centre frequency that it was recorded at.
     pub centres: Option<(f64, f64)>,
+    /// It holds single frames, cut out of a longer stream.
+    pub has_excerpts: bool,
     /// The files that it lies in.
     pub paths: Vec<PathBuf>,
 }
@@ -63,7 +65,8 @@ fn open_raw(path: &Path, format: Option<Format>, channels: Option<usize>) -> Res
         ))
     })?;
     let layout = Layout { format, channels: channels.unwrap_or(1), channel: 0 };
-    Ok(Input { reader, layout, sample_rate: None, centres: None, paths: vec![path.into()] })
+    let (sample_rate, centres, has_excerpts) = Default::default();
+    Ok(Input { reader, layout, sample_rate, centres, has_excerpts, paths: vec![path.into()] })
 }
 
 /// The format of a raw file when no flag gives it: its extension's, or cf32 for a pipe.

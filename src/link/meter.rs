@@ -5,10 +5,12 @@ use super::header::Content;
 use super::interval::BitErrors;
 use super::loss::LossCounter;
 use super::pattern;
-use super::sync::{CutShort, Measurement, Progress};
+use super::retune::Epoch;
+use super::sync::{CutShort, Extent, Measurement, Progress};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
+use std::sync::{Mutex, PoisonError};
 
 /// The tag that gives a frame's mean squared distance from the nearest constellation points.
 #[derive(Clone, Copy)]
@@ -25,27 +27,56 @@ pub struct Estimates {
     pub clock_offset: f64,
 }
 
-/// Everything counted so far.
+/// The tag that gives the BER which a frame's channel estimate predicts for the equaliser's output.
+#[derive(Clone, Copy)]
+pub struct Predicted(pub f32);
+
+/// What is counted over a stretch of frames.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct Counts {
+    /// The samples that had been received before it.
+    pub start: u64,
     pub frames_received: u64,
     pub frames_ok: u64,
     pub frames_lost: u64,
     /// Payload bits of the frames that passed their CRC.
     pub good_bits: u64,
-    /// The stream ended inside a frame, which is among the lost.
-    pub cut_short: bool,
-    /// It has all the frames that were asked for.
-    pub is_full: bool,
     /// In test frames.
     pub bit_errors: BitErrors,
     /// Before decoding, in the coded frames whose content is known.
     pub raw_errors: u64,
     pub raw_bits: u64,
+    /// In the frames that have a [`Predicted`] tag.
+    pub predicted_errors: f64,
+    pub predicted_bits: f64,
+}
+
+/// Everything counted so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub run: Counts,
+    /// Those since the last of the `changes` that a frame has been through.
+    pub fresh: Counts,
+    pub changes: u64,
+    /// The stream ended inside a frame, which is among the lost.
+    pub cut_short: bool,
+    /// It has all the frames that were asked for.
+    pub is_full: bool,
     /// The intact frames of each [`Content`].
     pub contents: [u64; 3],
     pub estimates: Estimates,
     pub progress: Progress,
+}
+
+/// Where any number of observers read a meter's tally.
+pub struct Readout(Receiver<Tally>, Mutex<Tally>);
+
+impl Readout {
+    pub fn latest(&self) -> Tally {
+        let mut latest = self.1.lock().unwrap_or_else(PoisonError::into_inner);
+        *latest = self.0.try_recv().unwrap_or(*latest);
+        *latest
+    }
 }
 
 pub fn count_ones(bytes: &[u8]) -> u32 {
@@ -58,7 +89,8 @@ pub fn count_ones(bytes: &[u8]) -> u32 {
 /// are.
 pub struct Meter {
     tally: Tally,
-    loss: LossCounter,
+    /// `None` where the input leaves frames out on purpose.
+    loss: Option<LossCounter>,
     limit: Option<u64>,
     /// Holds the latest tally. The meter takes back one that was not read, so it never waits.
     mailbox: (Sender<Tally>, Receiver<Tally>),
@@ -66,10 +98,17 @@ pub struct Meter {
 
 impl Meter {
     /// A meter that stops the link after `limit` frames, and where to read its tally.
-    pub fn new(limit: Option<u64>) -> (Self, Receiver<Tally>) {
+    pub fn new(limit: Option<u64>, counts_gaps: bool) -> (Self, Readout) {
         let mailbox = crossbeam_channel::bounded(1);
-        let reader = mailbox.1.clone();
-        (Self { tally: Tally::default(), loss: LossCounter::default(), limit, mailbox }, reader)
+        let readout = Readout(mailbox.1.clone(), Mutex::default());
+        let loss = counts_gaps.then(LossCounter::default);
+        (Self { tally: Tally::default(), loss, limit, mailbox }, readout)
+    }
+
+    fn count_gap(&mut self, sequence: u32, extent: Extent, intact: bool) {
+        let lost = self.loss.as_mut().map_or(0, |loss| loss.lost_before(sequence, extent, intact));
+        self.tally.run.frames_lost += lost;
+        self.tally.fresh.frames_lost += lost;
     }
 
     fn count(
@@ -78,20 +117,35 @@ impl Meter {
         Decoded { header, intact, raw }: Decoded,
         measurement: Measurement,
     ) {
+        let lost_before = self.tally.run.frames_lost;
+        self.count_gap(header.sequence, measurement.extent, intact);
         let tally = &mut self.tally;
+        let Epoch { changes, missed } = batch.tags.first().unwrap_or_default();
+        if std::mem::replace(&mut tally.changes, changes) != changes {
+            let frames_lost = missed.unwrap_or(tally.run.frames_lost - lost_before);
+            let start = measurement.extent.start - frames_lost as f64 * measurement.extent.len;
+            tally.fresh = Counts { start: start as u64, frames_lost, ..Counts::default() };
+        }
         let (bits, (raw_errors, raw_bits)) =
             (8 * batch.bytes.len() as u64, raw.unwrap_or_default());
-        if header.content == Content::Test {
+        let errors = (header.content == Content::Test).then(|| {
             pattern::apply(header, &mut batch.bytes);
-            tally.bit_errors.add_frame(bits, count_ones(&batch.bytes).into());
+            count_ones(&batch.bytes).into()
+        });
+        let predicted = batch.tags.first::<Predicted>();
+        for counts in [&mut tally.run, &mut tally.fresh] {
+            errors.into_iter().for_each(|errors| counts.bit_errors.add_frame(bits, errors));
+            counts.raw_errors += raw_errors;
+            counts.raw_bits += raw_bits;
+            counts.good_bits += if intact { bits } else { 0 };
+            counts.frames_received += 1;
+            counts.frames_ok += u64::from(intact);
+            if let Some(Predicted(rate)) = predicted {
+                counts.predicted_errors += f64::from(rate) * bits as f64;
+                counts.predicted_bits += bits as f64;
+            }
         }
-        tally.raw_errors += raw_errors;
-        tally.raw_bits += raw_bits;
         tally.contents[header.content as usize] += u64::from(intact);
-        tally.good_bits += if intact { bits } else { 0 };
-        tally.frames_received += 1;
-        tally.frames_ok += u64::from(intact);
-        tally.frames_lost += self.loss.lost_before(header.sequence, measurement.extent, intact);
         let sums = &mut tally.estimates;
         sums.frames += 1.0;
         sums.signal_power += measurement.signal_power;
@@ -115,18 +169,20 @@ impl Block for Meter {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if Some(self.tally.frames_received) == self.limit {
+        if Some(self.tally.run.frames_received) == self.limit {
             return Ok(());
         }
         self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);
         if let Some(CutShort { header, extent, by_end_of_stream }) = batch.tags.first() {
-            self.tally.frames_lost += 1 + self.loss.lost_before(header.sequence, extent, false);
+            self.count_gap(header.sequence, extent, false);
+            self.tally.run.frames_lost += 1;
+            self.tally.fresh.frames_lost += 1;
             self.tally.cut_short = by_end_of_stream;
         }
         let frame = batch.tags.first().zip(batch.tags.first());
         if let Some((decoded, measurement)) = frame {
             self.count(batch, decoded, measurement);
-            if Some(self.tally.frames_received) == self.limit {
+            if Some(self.tally.run.frames_received) == self.limit {
                 // Whatever was read beyond this frame plays no part in the result.
                 self.tally.progress.samples =
                     (measurement.extent.start + measurement.extent.len).round() as u64;

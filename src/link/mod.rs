@@ -13,6 +13,8 @@ pub mod loss;
 pub mod meter;
 pub mod ofdm;
 pub mod pattern;
+pub mod retune;
+pub mod scope;
 pub mod score;
 pub mod source;
 pub mod sync;

@@ -1,8 +1,9 @@
 //! The block that starts a transmitter: it numbers frames, and has them filled.
 
 use super::header::{Content, Header};
+use super::layout::Schedule;
 use crate::error::Result;
-use crate::runtime::{Batch, Block, Output};
+use crate::runtime::{Batch, Block, Cues, Onset, Output};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -23,12 +24,36 @@ pub trait Cargo: Send {
 
 #[derive(Clone)]
 pub struct Numbering {
-    /// The first frame's.
-    pub header: Header,
-    pub limit: Option<u64>,
+    pub schedule: Schedule,
+    pub cues: Option<Cues<Schedule>>,
+    /// It stops at so many frames, or begins none after so many samples.
+    pub most_frames: Option<u64>,
+    pub most_samples: Option<u64>,
     /// The sequence numbers start again after this many frames.
     pub sequence_period: u64,
     pub sent: Arc<AtomicU64>,
+    /// The samples so far, had every frame been full.
+    position: u64,
+}
+
+impl Numbering {
+    /// One that goes on for ever, unchanged.
+    pub fn new(schedule: Schedule) -> Self {
+        let (cues, most_frames, most_samples, sent, position) = Default::default();
+        let sequence_period = u64::MAX;
+        Self { schedule, cues, most_frames, most_samples, sequence_period, sent, position }
+    }
+
+    /// The next frame's header, and whether that frame is one too many.
+    fn next(&mut self) -> (Header, bool) {
+        let next = Onset { frame: self.sent.load(Ordering::Relaxed), position: self.position };
+        let changed =
+            self.cues.as_mut().and_then(|cues| cues.take_while(|stamp| stamp.set(next).is_ok()));
+        self.schedule = changed.unwrap_or(self.schedule);
+        let is_over = Some(next.frame) == self.most_frames
+            || self.most_samples.is_some_and(|most| next.position >= most);
+        (self.schedule.header.after(next.frame % self.sequence_period), is_over)
+    }
 }
 
 /// Sends one payload a batch, tagged with its [`Header`].
@@ -40,16 +65,15 @@ impl<C: Cargo> Block for Frames<C> {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let Self(Numbering { header, limit, sequence_period, sent }, cargo) = self;
-        let number = sent.load(Ordering::Relaxed);
-        let header = header.after(number % *sequence_period);
+        let Self(numbering, cargo) = self;
+        let (header, is_over) = numbering.next();
         batch.clear();
         batch.bytes.resize(header.payload_bytes, 0);
-        let is_over = Some(number) == *limit;
         match if is_over { Offer::End } else { cargo.load(header, &mut batch.bytes, out)? } {
             Offer::Frame => {
                 batch.tags.add(0, Header { payload_bytes: batch.bytes.len(), ..header });
-                sent.store(number + 1, Ordering::Relaxed);
+                numbering.sent.fetch_add(1, Ordering::Relaxed);
+                numbering.position += numbering.schedule.period();
                 return out.send(batch);
             }
             Offer::Later => out.waited(),

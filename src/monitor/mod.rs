@@ -5,3 +5,4 @@ pub mod radios;
 pub mod studies;
 pub mod terminal;
 pub mod text;
+pub mod web;

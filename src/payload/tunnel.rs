@@ -85,7 +85,7 @@ impl Cargo for SendPackets {
             && self.outgoing.append_to(bytes, header.payload_bytes)
         {}
         bytes.resize(bytes.len().max(1), 0);
-        self.schedule.header.payload_bytes = bytes.len();
+        self.schedule.header = Header { payload_bytes: bytes.len(), ..header };
         let length = Duration::from_secs_f64(self.schedule.period() as f64 / self.sample_rate);
         self.busy_for = Some(busy_for.max(started.elapsed()) + length);
         Ok(Offer::Frame)

@@ -1,6 +1,7 @@
 //! A chain of blocks, its placement on threads, and its start and stop.
 
-use super::block::{Counters, Node, Stage};
+use super::block::{Node, Stage};
+use super::gauges::{Gauge, Gauges};
 use super::ring::{Receiver, ring};
 use super::{Batch, Block};
 use crate::error::{Error, ErrorKind, Result};
@@ -18,18 +19,6 @@ use std::time::Duration;
 pub struct Chain {
     blocks: Vec<Box<dyn Block>>,
     second_source: Option<String>,
-}
-
-/// One block's place and the time it has taken.
-#[derive(Clone, Debug, serde::Serialize)]
-#[non_exhaustive]
-pub struct BlockLoad {
-    /// The block's name.
-    pub name: String,
-    /// The thread it runs on, from 1.
-    pub thread: usize,
-    /// Time spent in the block itself, without waiting for its neighbours.
-    pub seconds: f64,
 }
 
 impl Chain {
@@ -100,16 +89,18 @@ impl Chain {
         let placement = self.placement(threads, preferred);
         let (report, outcomes) = crossbeam_channel::bounded(placement.len());
         let mut running =
-            Threads { blocks: Vec::new(), stop: Arc::default(), outcomes, error: None };
+            Threads { gauges: Gauges::default(), stop: Arc::default(), outcomes, error: None };
         let mut blocks = self.blocks.into_iter();
-        let mut entry = None;
+        let mut entry: Option<Receiver> = None;
         for group in placement.chunk_by(|a, b| a == b) {
             let thread = group[0];
             let nodes = blocks.by_ref().take(group.len());
             let nodes: Vec<_> =
                 nodes.map(|block| Node { block, counters: Arc::default() }).collect();
-            for node in &nodes {
-                running.blocks.push((node.block.name().to_owned(), thread, node.counters.clone()));
+            let mut fill = entry.as_ref().map(Receiver::fill);
+            for Node { block, counters } in &nodes {
+                let (name, counters) = (block.name().to_owned(), counters.clone());
+                running.gauges.0.push(Gauge { name, thread, counters, ring: fill.take() });
             }
             let next = blocks.as_slice().first().map(|block| block.name());
             let flows_on = next.is_some() && next != self.second_source.as_deref();
@@ -171,7 +162,7 @@ fn describe_panic(panic: &(dyn std::any::Any + Send)) -> Error {
 
 /// A running chain. Dropping it asks the chain to stop.
 pub struct Threads {
-    blocks: Vec<(String, usize, Arc<Counters>)>,
+    pub gauges: Gauges,
     stop: Arc<AtomicBool>,
     /// Every thread holds a sender, so the channel closes when the last one ends.
     outcomes: crossbeam_channel::Receiver<Error>,
@@ -205,20 +196,6 @@ impl Threads {
     /// The error that stopped the chain, as far as [`Self::wait`] has seen.
     pub fn error(&self) -> Option<&Error> {
         self.error.as_ref()
-    }
-
-    pub fn loads(&self) -> Vec<BlockLoad> {
-        let load = |(name, thread, counters): &(String, usize, Arc<Counters>)| BlockLoad {
-            name: name.clone(),
-            thread: *thread,
-            seconds: counters.busy_ns.load(Relaxed) as f64 * 1e-9,
-        };
-        self.blocks.iter().map(load).collect()
-    }
-
-    /// How many samples each block has sent.
-    pub fn samples_sent(&self) -> impl Iterator<Item = u64> {
-        self.blocks.iter().map(|block| block.2.samples.load(Relaxed))
     }
 }
 

@@ -3,6 +3,8 @@
 mod batch;
 mod block;
 mod chain;
+mod cue;
+mod gauges;
 mod pace;
 mod ring;
 mod tags;
@@ -13,8 +15,11 @@ mod tests;
 
 pub use batch::Batch;
 pub use block::{Block, Output};
-pub use chain::{BlockLoad, Chain, Threads};
+pub use chain::{Chain, Threads};
+pub use cue::{Cues, MOST_CUES, Onset, Prompter, Stamp};
+pub use gauges::{BlockLoad, Gauges};
 pub use pace::{Pace, Rechunk};
+pub use ring::Fill;
 #[cfg(feature = "soapy")]
 pub use ring::{Receiver, Sender, Wait, deep_ring};
 pub use tags::Tags;

@@ -5,10 +5,12 @@
 
 use super::Batch;
 use crate::error::{Error, Result};
-use crossbeam_utils::Backoff;
 use crossbeam_utils::sync::{Parker, Unparker};
+use crossbeam_utils::{Backoff, CachePadded};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 /// Batches in a ring at the start.
@@ -23,6 +25,19 @@ struct End {
     outgoing: Option<HeapProd<Batch>>,
     parker: Parker,
     peer: Unparker,
+    fill: Fill,
+}
+
+/// The batches that wait in a ring, and those that it has room for.
+#[derive(Clone)]
+pub struct Fill(Arc<CachePadded<[AtomicUsize; 2]>>);
+
+impl Fill {
+    /// As of the last batch that went in or out.
+    pub fn share(&self) -> f64 {
+        let [waiting, room] = self.0.each_ref().map(|count| count.load(Relaxed) as f64);
+        (waiting / room).min(1.0)
+    }
 }
 
 pub struct Sender {
@@ -51,6 +66,7 @@ pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
     spent_in.push_iter(std::iter::repeat_with(Batch::default).take(depth));
     let (sender, receiver) = (Parker::new(), Parker::new());
     let (wake_sender, wake_receiver) = (sender.unparker().clone(), receiver.unparker().clone());
+    let fill = Fill(Arc::new([0, depth].map(AtomicUsize::new).into()));
     (
         Sender {
             end: End {
@@ -58,6 +74,7 @@ pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
                 outgoing: Some(filled_in),
                 parker: sender,
                 peer: wake_receiver,
+                fill: fill.clone(),
             },
             circulating: depth,
             budget_bytes,
@@ -67,6 +84,7 @@ pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
             outgoing: Some(spent_in),
             parker: receiver,
             peer: wake_sender,
+            fill,
         }),
     )
 }
@@ -116,19 +134,25 @@ impl Sender {
         patience: Option<Duration>,
     ) -> Result<(), Wait> {
         let bytes = batch.storage_bytes();
-        self.end.exchange(batch, patience)?;
+        let waiting = self.end.exchange(batch, patience)?;
+        self.end.fill.0[0].store(waiting, Relaxed);
         self.end.peer.unpark();
         while self.circulating > 2
             && self.circulating * bytes > self.budget_bytes
             && self.end.incoming.try_pop().is_some()
         {
             self.circulating -= 1;
+            self.end.fill.0[1].store(self.circulating, Relaxed);
         }
         Ok(())
     }
 }
 
 impl Receiver {
+    pub fn fill(&self) -> Fill {
+        self.0.fill.clone()
+    }
+
     /// Returns false once the sender has gone and everything it sent has been received.
     pub fn receive(&mut self, batch: &mut Batch) -> bool {
         self.receive_within(batch, None).is_ok()
@@ -142,7 +166,10 @@ impl Receiver {
     ) -> Result<(), Wait> {
         // Waking a thread costs more than a batch does, so the sender sleeps until it has room
         // for half the ring.
-        if self.0.exchange(batch, patience)? >= self.0.incoming.occupied_len() {
+        let spent = self.0.exchange(batch, patience)?;
+        let waiting = self.0.incoming.occupied_len();
+        self.0.fill.0[0].store(waiting, Relaxed);
+        if spent >= waiting {
             self.0.peer.unpark();
         }
         Ok(())

@@ -55,7 +55,7 @@ fn a_stop_delivers_everything_in_order_on_any_number_of_threads() {
         let mut running = chain.start(threads, &[]).unwrap();
         assert!(running.wait(PATIENCE) && running.error().is_none());
         assert_eq!(seen.load(SeqCst), sent.load(SeqCst) + 1_000_000_000);
-        assert_eq!(running.loads().last().unwrap().thread, threads.min(4));
+        assert_eq!(running.gauges.loads().last().unwrap().thread, threads.min(4));
     }
 }
 
@@ -103,7 +103,7 @@ fn time_is_charged_to_the_block_that_spends_it() {
     }));
     let mut running = chain.start(1, &[]).unwrap();
     assert!(running.wait(PATIENCE));
-    let loads = running.loads();
+    let loads = running.gauges.loads();
     assert!(loads[1].seconds >= 0.3 && loads[0].seconds < loads[1].seconds);
 }
 

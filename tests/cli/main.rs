@@ -2,6 +2,8 @@
 
 mod bad_input;
 mod commands;
+mod monitor;
+mod monitored;
 mod payloads;
 #[cfg(unix)]
 mod recordings;

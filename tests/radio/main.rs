@@ -3,7 +3,11 @@
 //! Every test names `driver=echovirtual`, so no other driver is ever asked to search.
 
 mod breakdowns;
+mod gains;
 mod links;
+#[allow(dead_code, reason = "the other test program uses the rest")]
+#[path = "../cli/monitored.rs"]
+mod monitored;
 mod settings;
 #[allow(dead_code)]
 #[path = "../cli/support.rs"]

@@ -1,7 +1,7 @@
 //! The chance of a wrong bit and a wrong symbol, given the interference and the noise level:
 //! Iimori and Hama's equations 22, 23 and, for QPSK, 34. It is the mean over the symbols sent.
 
-use super::{Constellation, Shape, gray};
+use super::{Constellation, Modulation, Shape, gray};
 use crate::dsp::simd::vectorized;
 use crate::dsp::tails::{past_ray, q};
 use fearless_simd::f32x16;
@@ -40,6 +40,27 @@ pub struct Regions {
 impl Constellation {
     pub fn points(&self) -> &[Complex32] {
         &self.points[..1 << self.bits]
+    }
+
+    /// Regions that give the BER in circular noise. The cross's counts only nearest neighbours.
+    pub fn rough_regions(&self) -> Regions {
+        if self.shape == (Shape::Binary { alternating: true }) {
+            return Self::new(Modulation::Bpsk).rough_regions();
+        }
+        self.regions().unwrap_or_else(|| {
+            let labelled = || self.points().iter().enumerate();
+            let pairs = labelled().flat_map(|a| labelled().map(move |b| (a, b)));
+            let near = pairs.filter(|(a, b)| (a.1 - b.1).norm() < 2.1 * self.half_spacing);
+            let wrong_bits: u32 = near.map(|(a, b)| (a.0 ^ b.0).count_ones()).sum();
+            let per_side = wrong_bits as f32 / (4 * self.bits * self.points().len()) as f32;
+            Regions {
+                is_square: true,
+                distance: self.half_spacing,
+                normals: Vec::new(),
+                inner_share: 1.0,
+                steps: vec![(per_side, Complex32::ONE)],
+            }
+        })
     }
 
     /// `None` unless it is square QAM, or PSK that does not turn from symbol to symbol.

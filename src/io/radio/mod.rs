@@ -17,7 +17,7 @@ pub use without_soapy::{is_any_stuck, list, open};
 use super::conversion::{Conversion, Signal};
 use super::health::Health;
 use crate::error::Result;
-use crate::runtime::{Batch, Block, Output};
+use crate::runtime::{Batch, Block, Fill, Output};
 use std::sync::Arc;
 
 pub const TRANSMIT_BLOCK: &str = "radio-tx";
@@ -89,6 +89,18 @@ impl Tuned {
 pub struct End {
     pub tuned: Tuned,
     pub block: Box<dyn Block>,
+    /// Of the ring between the block and the radio's thread.
+    pub ring: Option<Fill>,
+    pub gain: Option<Gain>,
+}
+
+/// The gain of a direction that may be streaming.
+pub struct Gain {
+    pub direction: Direction,
+    pub db: f64,
+    pub range_db: [f64; 2],
+    /// Sets it, and returns what the radio made of it.
+    pub set: Box<dyn Fn(f64) -> Result<f64> + Send + Sync>,
 }
 
 /// A radio that was found.
@@ -114,7 +126,8 @@ pub fn imagine(request: &Request) -> Vec<End> {
     }
     let end = |&direction: &Direction| {
         let name = if direction == Direction::Tx { TRANSMIT_BLOCK } else { RECEIVE_BLOCK };
-        End { tuned: plan::nominal(request, direction), block: Box::new(Place(name)) }
+        let tuned = plan::nominal(request, direction);
+        End { tuned, block: Box::new(Place(name)), ring: None, gain: None }
     };
     request.directions.iter().map(end).collect()
 }

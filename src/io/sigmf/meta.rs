@@ -48,6 +48,8 @@ struct Global {
     frequency: Value,
     #[serde(rename = "echomodem:flowgraph")]
     flowgraph: Option<String>,
+    #[serde(rename = "echomodem:excerpts")]
+    excerpts: Value,
 }
 
 #[derive(Default, Deserialize)]
@@ -100,6 +102,7 @@ pub struct Meta {
     pub headers: Vec<(u64, u64)>,
     pub trailing_bytes: u64,
     pub flowgraph: Option<String>,
+    pub has_excerpts: bool,
 }
 
 /// A number, perhaps written as text, for which `is_allowed` holds.
@@ -169,6 +172,7 @@ impl Meta {
             datatype: global.datatype,
             dataset: global.dataset,
             flowgraph: global.flowgraph,
+            has_excerpts: global.excerpts == true,
         })
     }
 

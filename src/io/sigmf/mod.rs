@@ -1,5 +1,6 @@
 //! SigMF recordings: samples in one file and their description in another, or both in an archive.
 
+pub mod excerpts;
 mod meta;
 pub mod read;
 mod sidecar;

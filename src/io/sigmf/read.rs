@@ -106,9 +106,9 @@ pub fn open(place: &Place, format: Option<Format>, channels: Option<usize>) -> R
         let key = if meta.dataset.is_some() { "core:dataset" } else { "its data file" };
         refuse(format!("cannot read {key}, {}: {error}", excerpt(&path.display().to_string())))
     })?;
-    let Meta { sample_rate, centres, .. } = meta;
+    let Meta { sample_rate, centres, has_excerpts, .. } = meta;
     let paths = vec![own.into(), path];
-    Ok(Input { reader: Box::new(reader), layout, sample_rate, centres, paths })
+    Ok(Input { reader: Box::new(reader), layout, sample_rate, centres, has_excerpts, paths })
 }
 
 /// The samples of a file, without the bytes before, between and after them.

@@ -30,7 +30,7 @@ pub struct Description {
 }
 
 impl Description {
-    fn global(&self) -> Value {
+    pub(super) fn global(&self) -> Value {
         let mut global = json!({
             "core:datatype": self.format.datatype(),
             "core:sample_rate": self.sample_rate,
@@ -89,24 +89,26 @@ impl Files {
 
     fn complete_archive(&self, data_len: u64) -> io::Result<()> {
         let Some(name) = &self.member else { return Ok(()) };
-        let header = |extension: &str, len: u64| {
-            let mut header = tar::Header::new_ustar();
-            header.set_path(format!("{name}/{name}.{extension}"))?;
-            header.set_size(len);
-            header.set_mode(0o644);
-            header.set_mtime(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()));
-            header.set_cksum();
-            io::Result::Ok(header)
-        };
         let (mut archive, mut meta) = (&self.data.file, &self.sidecar.file.file);
         archive.rewind()?;
-        archive.write_all(header(DATA, data_len)?.as_bytes())?;
+        archive.write_all(member_header(name, DATA, data_len)?.as_bytes())?;
         archive.seek(SeekFrom::Start(TAR_BLOCK + data_len.next_multiple_of(TAR_BLOCK)))?;
         meta.rewind()?;
         let mut rest = tar::Builder::new(archive);
-        rest.append(&header(META, meta.metadata()?.len())?, meta)?;
+        rest.append(&member_header(name, META, meta.metadata()?.len())?, meta)?;
         rest.finish()
     }
+}
+
+/// The tar header for one of the two files of the recording called `name`.
+pub(super) fn member_header(name: &str, extension: &str, len: u64) -> io::Result<tar::Header> {
+    let mut header = tar::Header::new_ustar();
+    header.set_path(format!("{name}/{name}.{extension}"))?;
+    header.set_size(len);
+    header.set_mode(0o644);
+    header.set_mtime(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()));
+    header.set_cksum();
+    Ok(header)
 }
 
 impl Drop for Files {

@@ -25,6 +25,9 @@ pub trait Retry: Send {
     /// Sees each segment, and takes from beside it what it may need.
     fn keep(&mut self, batch: &mut Batch) -> Result<()>;
 
+    /// Whether it is switched on for this frame.
+    fn is_on(&self) -> bool;
+
     /// Revises the frame's `llrs`, or returns false to give up. `priors` holds what a code knows of
     /// the bits, if there is one. Both lie in planes.
     fn pass(&mut self, priors: &[f32], llrs: &mut [f32]) -> bool;
@@ -56,7 +59,8 @@ impl Decode {
             self.blocks.gather(layout, segment.first * width, points, llrs);
             return Ok(());
         }
-        if segment.first == 0 {
+        // Hard decisions come with only the last segment.
+        if segment.first == 0 || llrs.is_empty() {
             self.llrs.clear();
         }
         self.llrs.extend_from_slice(llrs);
@@ -69,7 +73,7 @@ impl Decode {
         bytes.extend(self.llrs.chunks_exact(8).map(byte));
         check_size(bytes.len(), header.coded_bytes(), "bytes")?;
         let mut intact = unseal(header, bytes);
-        if let Some(retry) = self.retry.as_mut().filter(|_| !intact) {
+        if let Some(retry) = self.retry.as_mut().filter(|retry| !intact && retry.is_on()) {
             let (points, bits) = (layout::data_points(self.grid, header), header.modulation.bits());
             self.llrs.resize(points * bits, 0.0);
             while !intact && retry.pass(&[], &mut self.llrs) {
@@ -89,11 +93,12 @@ impl Decode {
 
     fn coded(&mut self, header: Header, layout: Layout, bytes: &mut Vec<u8>) -> Decoded {
         let (frame, iterations) = ((header, layout), self.iterations);
-        let room = if self.retry.is_some() { layout.bits() } else { 0 };
+        let retry = self.retry.as_mut().filter(|retry| retry.is_on());
+        let room = if retry.is_some() { layout.bits() } else { 0 };
         self.priors.resize(room, 0.0);
         self.llrs.resize(room, 0.0);
         let mut is_done = self.blocks.decode(frame, iterations, &[], &mut self.priors, bytes);
-        if let Some(retry) = &mut self.retry {
+        if let Some(retry) = retry {
             while !is_done && retry.pass(&self.priors, &mut self.llrs) {
                 is_done =
                     self.blocks.decode(frame, iterations, &self.llrs, &mut self.priors, bytes);

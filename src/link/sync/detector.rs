@@ -35,6 +35,14 @@ pub struct Candidate {
     pub metric: f32,
 }
 
+/// The samples in a cell: about a tenth of a symbol, in whole vectors where that is long enough.
+///
+/// Cells keep their place in the stream, so a frame that is moved by whole cells is received alike.
+pub fn search_step(grid: Grid) -> usize {
+    let lag = grid.symbol_len();
+    if lag < 64 { lag.div_ceil(10) } else { (lag + 40) / 80 * 8 }
+}
+
 pub struct Detector {
     lag: usize,
     cell: usize,
@@ -58,8 +66,7 @@ pub struct Detector {
 impl Detector {
     pub fn new(grid: Grid) -> Self {
         let lag = grid.symbol_len();
-        // About ten cells a symbol, in whole vectors where the symbol is long enough.
-        let cell = if lag < 64 { lag.div_ceil(10) } else { (lag + 40) / 80 * 8 };
+        let cell = search_step(grid);
         let cells_per_symbol = (lag + cell / 2) / cell;
         let threshold =
             (NOISE_MULTIPLE / (2 * cells_per_symbol * cell) as f32).min(HIGHEST_THRESHOLD);
@@ -102,6 +109,7 @@ impl Detector {
 
     /// Skips what lies before `position`, which is known to hold no preamble.
     pub fn skip_to(&mut self, position: i64) {
+        let position = position - (position - self.next).rem_euclid(self.cell as i64);
         if position > self.next {
             (self.next, self.resumed, self.best) = (position, position, None);
             self.found.clear();

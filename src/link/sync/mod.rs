@@ -20,6 +20,7 @@ mod truth;
 pub use align::clock_range;
 pub use blind::Blind;
 pub use carrier::search_range;
+pub use detector::search_step;
 pub use perfect::{Perfect, Told};
 
 use super::clipping::Peaks;

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::link::header::Header;
 use crate::link::layout::{self, PREAMBLE_SYMBOLS, Segment};
 use crate::link::training::HeaderCodec;
-use crate::runtime::{Batch, Output};
+use crate::runtime::{Batch, Cues, Output};
 use num_complex::Complex32;
 use std::collections::VecDeque;
 
@@ -28,6 +28,8 @@ pub struct Told {
 pub struct Perfect {
     grid: Grid,
     truth: Truth,
+    seed: u64,
+    cues: Option<Cues<Channel>>,
     told: Option<Told>,
     reader: SymbolReader,
     codec: HeaderCodec,
@@ -40,11 +42,19 @@ pub struct Perfect {
 }
 
 impl Perfect {
-    pub fn new(grid: Grid, channel: &Channel, seed: u64, told: Option<Told>) -> Self {
+    pub fn new(
+        grid: Grid,
+        channel: &Channel,
+        seed: u64,
+        told: Option<Told>,
+        cues: Option<Cues<Channel>>,
+    ) -> Self {
         let symbols = layout::header_symbols(grid);
         Self {
             grid,
             truth: Truth::new(grid, channel, seed),
+            seed,
+            cues,
             told,
             reader: SymbolReader::new(grid, symbols),
             codec: HeaderCodec::new(grid),
@@ -111,6 +121,9 @@ impl Finder for Perfect {
     fn advance(&mut self, stream: &mut Stream, out: &mut Output) -> Result<i64> {
         let grid = self.grid;
         while let Some(&frame) = self.starts.front() {
+            if let Some(channel) = self.cues.as_mut().and_then(|cues| cues.at_frame(frame.number)) {
+                self.truth = Truth::new(grid, &channel, self.seed);
+            }
             if let (None, Some(Told { header, is_bare })) = (self.open, self.told) {
                 let head = if is_bare { 0 } else { layout::head_symbols(grid) };
                 self.open = Some((Segment::first_of(grid, header.after(frame.number)), head));
@@ -121,7 +134,9 @@ impl Finder for Perfect {
             };
             let lock = self.truth.lock(frame, symbol);
             if lock.end(grid, count - 1) > stream.buffer.end() {
-                return Ok((lock.timing.position as i64).min(stream.buffer.end()));
+                // After a change, the next frame can come by a shorter path.
+                let undelayed = lock.timing.position - self.truth.delay();
+                return Ok((undelayed as i64).min(stream.buffer.end()));
             }
             // A header can pass its CRC by chance and claim to reach into the next frame.
             let overtaken = |next: &FrameStart| {

@@ -58,6 +58,11 @@ impl Truth {
         }
     }
 
+    /// How late the middle of the paths is, in received samples.
+    pub fn delay(&self) -> f64 {
+        self.centre / (1.0 + self.channel.clock_offset)
+    }
+
     pub fn clock_offset(&self) -> f64 {
         self.channel.clock_offset
     }

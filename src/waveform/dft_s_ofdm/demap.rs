@@ -1,5 +1,6 @@
 //! From symbols to a frame's bits.
 
+use super::Receiver;
 use crate::dsp::constellation::{self, Constellation, Evidence, SoftDemapper};
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
@@ -14,9 +15,7 @@ use crate::runtime::{Batch, Block, Output};
 /// with its header.
 pub struct Demap {
     width: usize,
-    soft: bool,
-    /// Further passes need every segment, even one that brings no bits.
-    iterates: bool,
+    receiver: Receiver,
     constellations: Vec<Constellation>,
     demapper: SoftDemapper,
     labels: Vec<u8>,
@@ -25,11 +24,10 @@ pub struct Demap {
 }
 
 impl Demap {
-    pub fn new(grid: Grid, soft: bool, iterates: bool) -> Self {
+    pub fn new(grid: Grid, receiver: Receiver) -> Self {
         Self {
             width: grid.subcarriers,
-            soft,
-            iterates,
+            receiver,
             constellations: Constellation::all(),
             demapper: SoftDemapper::default(),
             labels: Vec::new(),
@@ -89,13 +87,14 @@ impl Block for Demap {
         let Some(segment) = Segment::of(batch, self.width)? else { return out.send(batch) };
         let header = segment.header;
         self.decide(segment, batch);
-        if self.soft || header.code != Code::None {
+        self.receiver.follow(batch);
+        if self.receiver.soft_decisions || header.code != Code::None {
             self.soften(segment, batch);
         } else if segment.is_last() {
             batch.soft.clear();
             constellation::pack(&self.labels, header.modulation.bits(), &mut batch.bytes);
             batch.bytes.truncate(header.coded_bytes());
-        } else if self.iterates {
+        } else if self.receiver.iterates() {
             batch.soft.clear();
         } else {
             return Ok(());

@@ -1,7 +1,8 @@
 //! The frequency-domain equaliser block.
 
+use super::Receiver;
 use super::spread::unitary;
-use crate::dsp::equalizer::{self, Equalizer};
+use crate::dsp::equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::link::header::Scheme;
@@ -9,16 +10,15 @@ use crate::link::sync::Reception;
 use crate::runtime::{Batch, Block, Output};
 
 /// Sends equalised subcarriers, and beside them the variance that each symbol will have.
+/// For further passes it leaves the received subcarriers behind the channel.
 pub struct Equalize {
     width: usize,
-    equalizer: Equalizer,
-    /// It leaves the received subcarriers behind the channel, for further passes.
-    iterates: bool,
+    receiver: Receiver,
 }
 
 impl Equalize {
-    pub fn new(grid: Grid, equalizer: Equalizer, iterates: bool) -> Self {
-        Self { width: grid.subcarriers, equalizer, iterates }
+    pub fn new(grid: Grid, receiver: Receiver) -> Self {
+        Self { width: grid.subcarriers, receiver }
     }
 }
 
@@ -28,10 +28,11 @@ impl Block for Equalize {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let width = self.width;
+        self.receiver.follow(batch);
+        let (width, linear) = (self.width, self.receiver.equalizer);
         if let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? {
             std::mem::swap(&mut batch.samples, &mut batch.side);
-            if self.iterates {
+            if self.receiver.iterates() {
                 batch.side.extend_from_slice(&batch.samples);
             }
             batch.soft.resize(batch.samples.len(), 0.0);
@@ -39,7 +40,7 @@ impl Block for Equalize {
             for ((y, h), variances) in rows.zip(batch.soft.chunks_exact_mut(width)) {
                 match segment.header.scheme {
                     Scheme::Spread => {
-                        variances.fill(self.equalizer.spread(y, h, noise_variance, unitary(width)))
+                        variances.fill(linear.spread(y, h, noise_variance, unitary(width)))
                     }
                     Scheme::Plain => equalizer::per_subcarrier(y, h, noise_variance, variances),
                 }

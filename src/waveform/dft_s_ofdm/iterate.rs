@@ -1,5 +1,6 @@
 //! The iterative receiver: soft interference cancellation by expectation propagation.
 
+use super::Receiver;
 use super::spread::unitary;
 use crate::dsp::constellation::{Constellation, Evidence, SoftDemapper};
 use crate::dsp::ofdm::{Grid, Transform};
@@ -48,7 +49,7 @@ struct Row {
 /// Each pass subtracts what is believed of a symbol's points, and equalises only the rest.
 pub struct Iterate {
     width: usize,
-    most_passes: usize,
+    receiver: Receiver,
     /// `None` where the channel is known.
     refiner: Option<Refiner>,
     /// The share of the noise that is left in an estimate from the head and two pilots.
@@ -77,13 +78,13 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    pub fn new(grid: Grid, most_passes: usize, is_channel_known: bool) -> Self {
+    pub fn new(grid: Grid, receiver: Receiver) -> Self {
         let width = grid.subcarriers;
         let (segments, rows, equalized, guess, carriers, distrust, channel) = Default::default();
         Self {
             width,
-            most_passes,
-            refiner: (!is_channel_known).then(|| Refiner::new(grid)),
+            receiver,
+            refiner: (!receiver.perfect_csi).then(|| Refiner::new(grid)),
             guess_share: 1.0 / (head_symbols(grid) + 2) as f32,
             transforms: [Transform::forward(width), Transform::inverse(width)],
             constellations: Constellation::all(),
@@ -207,7 +208,15 @@ impl Iterate {
 }
 
 impl Retry for Iterate {
+    fn is_on(&self) -> bool {
+        self.receiver.iterates()
+    }
+
     fn keep(&mut self, batch: &mut Batch) -> Result<()> {
+        self.receiver.follow(batch);
+        if !self.is_on() {
+            return Ok(());
+        }
         let tags = batch.tags.first::<Segment>().zip(batch.tags.first::<Reception>());
         let Some((segment, Reception { noise_variance, .. })) = tags else { return Ok(()) };
         let needed = 2 * segment.symbols * self.width;
@@ -225,7 +234,7 @@ impl Retry for Iterate {
     }
 
     fn pass(&mut self, priors: &[f32], llrs: &mut [f32]) -> bool {
-        let Some(header) = self.header.filter(|_| self.passes < self.most_passes) else {
+        let Some(header) = self.header.filter(|_| self.passes < self.receiver.passes) else {
             return false;
         };
         if self.passes == 0 {

@@ -1,5 +1,6 @@
 //! Removes the phase noise between pilots, symbol by symbol, using hard decisions.
 
+use super::Receiver;
 use crate::dsp::constellation::Constellation;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::vector;
@@ -12,16 +13,16 @@ use num_complex::Complex32;
 /// decisions cannot carry the phase away from what the pilots gave.
 const MEMORY: f32 = 0.8;
 
+/// For further passes it adds each turn to what lies beside the symbols.
 pub struct TrackPhase {
     width: usize,
     constellations: Vec<Constellation>,
-    /// It adds each turn to what lies beside the symbols, for further passes.
-    iterates: bool,
+    receiver: Receiver,
 }
 
 impl TrackPhase {
-    pub fn new(grid: Grid, iterates: bool) -> Self {
-        Self { width: grid.subcarriers, constellations: Constellation::all(), iterates }
+    pub fn new(grid: Grid, receiver: Receiver) -> Self {
+        Self { width: grid.subcarriers, constellations: Constellation::all(), receiver }
     }
 }
 
@@ -39,12 +40,13 @@ impl Block for TrackPhase {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         if let Some(segment) = Segment::of(batch, self.width)? {
             let constellation = &self.constellations[segment.header.modulation as usize];
+            self.receiver.follow(batch);
             let mut angle = 0.0;
             for row in batch.samples.chunks_exact_mut(self.width) {
                 angle *= MEMORY;
                 angle += constellation.phase_error(row, turn_back(angle));
                 vector::scale(row, turn_back(angle));
-                batch.side.extend(self.iterates.then(|| turn_back(angle)));
+                batch.side.extend(self.receiver.iterates().then(|| turn_back(angle)));
             }
         }
         out.send(batch)

@@ -3,6 +3,7 @@
 //! A driver's call can fail to return, so every one is made on a thread that can be left behind.
 
 mod find;
+mod gain;
 mod receive;
 mod transmit;
 mod tune;
@@ -76,18 +77,18 @@ fn open_here(request: &Request) -> Result<Vec<End>> {
     for mut path in paths {
         // A B2xx can change its clock when a stream is made, so this comes last.
         path.read_back(request)?;
-        let block: Box<dyn crate::Block> = if path.tuned.direction == Direction::Tx
+        let (block, ring) = if path.tuned.direction == Direction::Tx
             && let Some(stream) = tx_stream.take()
         {
             path.tuned.mtu = stream.mtu().unwrap_or(0);
-            Box::new(transmit::block(stream, clock_stream.take(), &path, request, shared.clone()))
+            transmit::block(stream, clock_stream.take(), &path, request, shared.clone())
         } else if let Some(stream) = rx_stream.take() {
             path.tuned.mtu = stream.mtu().unwrap_or(0);
-            Box::new(receive::block(stream, &path, request, shared.clone()))
+            receive::block(stream, &path, request, shared.clone())
         } else {
             continue;
         };
-        ends.push(End { tuned: path.tuned, block });
+        ends.push(End { gain: gain::of(&path), tuned: path.tuned, block, ring: Some(ring) });
     }
     Ok(ends)
 }

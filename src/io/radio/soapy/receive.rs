@@ -7,7 +7,7 @@ use super::{RING_BYTES, RxStream, cannot, packets};
 use crate::error::Result;
 use crate::io::health::{Gap, Health};
 use crate::io::radio::{Family, RECEIVE_BLOCK, Request};
-use crate::runtime::{Batch, Block, Output, Receiver, Sender, Wait, deep_ring};
+use crate::runtime::{Batch, Block, Fill, Output, Receiver, Sender, Wait, deep_ring};
 use soapysdr::ErrorCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -20,7 +20,12 @@ const TAIL_SECONDS: f64 = 0.05;
 /// A radio's clock that is further ahead of its samples than this does not keep their time.
 const LONGEST_LAG_SECONDS: f64 = 10.0;
 
-pub fn block(stream: RxStream, path: &Path, request: &Request, shared: Arc<Shared>) -> Receive {
+pub fn block(
+    stream: RxStream,
+    path: &Path,
+    request: &Request,
+    shared: Arc<Shared>,
+) -> (Box<dyn Block>, Fill) {
     let (rate, buffer) = (path.tuned.sample_rate, request.settings.buffer_seconds);
     let (packet_len, depth) = packets(path, request);
     let (sender, ring) = deep_ring(depth, 2 * RING_BYTES);
@@ -36,7 +41,8 @@ pub fn block(stream: RxStream, path: &Path, request: &Request, shared: Arc<Share
         blocked_at: None,
     };
     let longest_drain = Duration::from_secs_f64(3.0 * buffer + 2.5);
-    Receive { ring, worker: Worker::new(&path.radio.name, reader, shared), longest_drain }
+    let (fill, worker) = (ring.fill(), Worker::new(&path.radio.name, reader, shared));
+    (Box::new(Receive { ring, worker, longest_drain }), fill)
 }
 
 /// Finds missing samples from the time stamps of reads.

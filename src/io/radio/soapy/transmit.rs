@@ -8,7 +8,7 @@ use crate::channel::FrameStart;
 use crate::dsp::ZERO;
 use crate::error::{Error, Result};
 use crate::io::radio::{Request, TRANSMIT_BLOCK};
-use crate::runtime::{Batch, Block, Output, Sender, Wait, deep_ring};
+use crate::runtime::{Batch, Block, Fill, Output, Sender, Wait, deep_ring};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -23,15 +23,16 @@ pub fn block(
     path: &Path,
     request: &Request,
     shared: Arc<Shared>,
-) -> Transmit {
+) -> (Box<dyn Block>, Fill) {
     let (packet_len, depth) = packets(path, request);
     let (ring, receiver) = deep_ring(depth, 2 * RING_BYTES);
+    let fill = receiver.fill();
     let writer = Writer::new(receiver, stream, clock_stream, path, request);
     let margin = request.burst_margin;
     let mut packet = Batch::default();
     // A continuous stream opens with silence, while the transmitter settles.
     packet.samples.resize(if margin.is_some() { 0 } else { packet_len }, ZERO);
-    Transmit {
+    let block = Transmit {
         ring: Some(ring),
         worker: Worker::new(&path.radio.name, writer, shared),
         packet,
@@ -42,7 +43,8 @@ pub fn block(
         is_prompt: margin.is_some() && !request.settings.bursts,
         burst_end: margin.is_none().then_some(u64::MAX),
         coming: VecDeque::with_capacity(64),
-    }
+    };
+    (Box::new(block), fill)
 }
 
 /// A continuous stream is one endless burst. Between bursts the packets are empty, and only

@@ -62,6 +62,12 @@ impl Path {
         (&self.radio.device, way, self.tuned.channels[0])
     }
 
+    /// Changes the gain of a radio that is already set, and reads it back.
+    pub fn change_gain(&self, db: f64) -> Result<f64> {
+        self.set("gain", |device, way, channel| device.set_gain(way, channel, db))?;
+        Ok(self.get("gain", Device::gain).unwrap_or(db))
+    }
+
     /// Asks the first channel.
     fn get<T>(
         &self,

@@ -1,0 +1,110 @@
+//! The keys that a running link lets change, and their present values.
+
+use super::Flowgraph;
+use super::channel::{HIGHEST_GAIN, LONGEST_DELAY, SNR_RANGE_DB};
+use super::keys::nearest;
+use super::settings::EQUALIZERS;
+use super::tree::Node;
+use crate::dsp::constellation::Modulation;
+use crate::error::{Error, Result};
+use crate::fec::Code;
+use crate::io::radio::Gain;
+use crate::text::excerpt;
+use serde_json::{Map, Value, json};
+
+#[derive(serde::Serialize)]
+pub struct Control {
+    pub key: String,
+    pub value: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    range: Option<[f64; 2]>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    choices: Vec<&'static str>,
+}
+
+impl Control {
+    fn new(key: impl Into<String>, value: Value, range: Option<[f64; 2]>) -> Self {
+        Self { key: key.into(), value, range, choices: Vec::new() }
+    }
+
+    fn choice<T>(key: &str, value: &str, options: &[(&'static str, T)]) -> Self {
+        let choices = options.iter().map(|option| option.0).collect();
+        Self { choices, ..Self::new(key, json!(value), None) }
+    }
+
+    pub fn of_gain(gain: &Gain) -> Self {
+        let key = format!("radio.{}_gain_db", gain.direction.prefix());
+        Self::new(key, json!(gain.db), Some(gain.range_db))
+    }
+
+    /// Whether `key`, in which `*` stands for any repeater, names this.
+    fn answers_to(&self, key: &str) -> bool {
+        let is_number = |step: &str| step.parse::<usize>().is_ok();
+        let (own, asked) = (self.key.split('.'), key.split('.'));
+        own.clone().count() == asked.clone().count()
+            && own.zip(asked).all(|(own, asked)| own == asked || asked == "*" && is_number(own))
+    }
+}
+
+impl Flowgraph {
+    /// Those of the transmitter and the emulator behind it.
+    pub(super) fn transmitter_controls(&self) -> Vec<Control> {
+        let (header, (lowest, highest)) = (self.schedule.header, SNR_RANGE_DB.into_inner());
+        let mut controls = vec![
+            Control::choice("waveform.modulation", header.modulation.name(), &Modulation::NAMES),
+            Control::choice("frame.code", header.code.name(), &Code::NAMES),
+            Control::new("channel.snr_db", json!(self.channel.snr_db), Some([lowest, highest])),
+        ];
+        for (index, repeater) in self.channel.repeaters.iter().enumerate() {
+            let key = |name: &str| format!("channel.repeaters.{index}.{name}");
+            controls.extend([
+                Control::new(key("enabled"), json!(repeater.is_on), None),
+                Control::new(key("delay"), json!(repeater.delay), Some([0.0, LONGEST_DELAY])),
+                Control::new(key("gain"), json!(repeater.gain), Some([0.0, HIGHEST_GAIN])),
+            ]);
+        }
+        controls
+    }
+
+    pub(super) fn receiver_controls(&self) -> Vec<Control> {
+        let own = (self.receiver.equalizer, self.receiver.passes > 0);
+        let present = EQUALIZERS.iter().filter(|option| option.1 == own);
+        present.map(|option| Control::choice("receiver.equalizer", option.0, &EQUALIZERS)).collect()
+    }
+
+    /// The same link with new `values` for some of its `controls`. They pass a flowgraph's checks.
+    pub(super) fn steered(
+        &self,
+        controls: &[Control],
+        values: &Map<String, Value>,
+    ) -> Result<Self> {
+        let mut root = Node::parse(&self.name, &self.text)?;
+        if values.keys().any(|key| key.starts_with("channel")) {
+            root.revive("channel");
+        }
+        for (key, value) in values {
+            let key = key.replace('[', ".").replace(']', "");
+            if !controls.iter().any(|control| control.answers_to(&key)) {
+                let known = nearest(&key, controls.iter().map(|control| &*control.key));
+                let hint = known.map(|key| format!("did you mean `{key}`? ")).unwrap_or_default();
+                return Err(Error::input(format!(
+                    "`{}` is no control of this link; {hint}GET /api/control lists them",
+                    excerpt(&key)
+                )));
+            }
+            let text = match value {
+                Value::Null => json!("none").to_string(),
+                Value::Array(_) | Value::Object(_) => {
+                    let problem = "give one number, word, true or false";
+                    return Err(Error::input(format!("{key}: {problem}")));
+                }
+                plain => plain.to_string(),
+            };
+            root.assign(&format!("{key}={text}"))?;
+        }
+        let read = super::settings::read("", &root, true)?;
+        let (mut schedule, header) = (self.schedule, read.schedule.header);
+        (schedule.header.modulation, schedule.header.code) = (header.modulation, header.code);
+        Ok(Self { name: self.name.clone(), schedule, ..read })
+    }
+}

@@ -1,0 +1,191 @@
+//! Keeps the samples of the last few damaged frames.
+//!
+//! A frame's fate is known only at the end of the chain. So the receiver's input is kept for a
+//! while, and a block behind the meter says which stretches of it to save.
+
+use crate::dsp::ZERO;
+use crate::error::Result;
+use crate::link::coding::Decoded;
+use crate::link::header::Content;
+use crate::link::layout::Schedule;
+use crate::link::meter::count_ones;
+use crate::link::sync::Measurement;
+use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use crossbeam_channel::{Receiver, Sender};
+use num_complex::Complex32;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+const MOST_FRAMES: usize = 8;
+/// Frames of more samples are not kept.
+const LONGEST_FRAME: usize = 1 << 20;
+
+/// A damaged frame, and a little of what surrounds it.
+#[derive(Clone, Default)]
+pub struct Excerpt {
+    pub samples: Vec<Complex32>,
+    /// Where these and the frame itself lay in the stream.
+    pub position: u64,
+    pub frame: Range<u64>,
+    pub sequence: u32,
+    /// In a test frame.
+    pub bit_errors: Option<u32>,
+    /// The changes that the link had been through.
+    changes: u64,
+}
+
+#[derive(Clone, Default)]
+pub struct Failures(Arc<Mutex<VecDeque<Excerpt>>>);
+
+impl Failures {
+    /// `look` is shown those since the link's last change, oldest first.
+    pub fn since<T>(&self, changes: u64, look: impl FnOnce(&[&Excerpt]) -> T) -> T {
+        let kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        look(&kept.iter().filter(|excerpt| excerpt.changes == changes).collect::<Vec<_>>())
+    }
+}
+
+/// Where a frame lay and, if it is damaged, its excerpt without samples.
+type Verdict = (Range<u64>, Option<Excerpt>);
+
+/// The receiver's recent input.
+pub struct History {
+    /// The sample at position `p` lies at `p` modulo its length.
+    ring: Vec<Complex32>,
+    held: Range<u64>,
+    margin: u64,
+    verdicts: Receiver<Verdict>,
+    failures: Failures,
+}
+
+impl History {
+    /// It starts with room for the frames of `schedule`, and grows once it has seen longer ones.
+    pub fn new(schedule: Schedule, failures: Failures) -> (Self, Verdicts) {
+        let (sender, verdicts) = crossbeam_channel::bounded(1024);
+        let margin = 2 * schedule.grid.symbol_len() as u64;
+        let mut history = Self { ring: Vec::new(), held: 0..0, margin, verdicts, failures };
+        history.reach(schedule.frame_samples() + 4 * margin + BATCH_SAMPLES as u64);
+        (history, Verdicts(sender))
+    }
+
+    fn reach(&mut self, samples: u64) {
+        let len = (samples as usize).min(2 * LONGEST_FRAME);
+        if len > self.ring.len() {
+            let mut held = Vec::new();
+            self.copy(self.held.clone(), &mut held);
+            self.ring = vec![ZERO; len + len / 2];
+            self.held.end = self.held.start;
+            self.extend(&held);
+        }
+    }
+
+    pub fn extend(&mut self, mut samples: &[Complex32]) {
+        while !samples.is_empty() {
+            let at = (self.held.end % self.ring.len() as u64) as usize;
+            let (now, later) = samples.split_at(samples.len().min(self.ring.len() - at));
+            self.ring[at..at + now.len()].copy_from_slice(now);
+            self.held.end += now.len() as u64;
+            samples = later;
+        }
+        self.held.start = self.held.start.max(self.held.end.saturating_sub(self.ring.len() as u64));
+    }
+
+    fn copy(&self, stretch: Range<u64>, out: &mut Vec<Complex32>) {
+        let (len, at) =
+            (stretch.end - stretch.start, stretch.start % self.ring.len().max(1) as u64);
+        let (before, after) = self.ring.split_at(at as usize);
+        out.clear();
+        out.extend_from_slice(&after[..after.len().min(len as usize)]);
+        out.extend_from_slice(&before[..len as usize - out.len()]);
+    }
+
+    pub fn keep_failures(&mut self) {
+        while !self.verdicts.is_empty()
+            && let Ok((frame, damaged)) = self.verdicts.try_recv()
+        {
+            if frame.end - frame.start > LONGEST_FRAME as u64 {
+                continue;
+            }
+            let start = frame.start.saturating_sub(self.margin).min(self.held.end);
+            self.reach(self.held.end - start);
+            let Some(excerpt) = damaged.filter(|_| start >= self.held.start) else { continue };
+            // While the observer reads them, the frame is let go.
+            let Ok(mut kept) = self.failures.0.try_lock() else { continue };
+            let oldest = if kept.len() < MOST_FRAMES { None } else { kept.pop_front() };
+            let mut samples = oldest.map(|oldest| oldest.samples).unwrap_or_default();
+            samples.clear();
+            samples.reserve((frame.end - frame.start + 2 * self.margin + 1) as usize);
+            self.copy(start..(frame.end + self.margin).min(self.held.end), &mut samples);
+            kept.push_back(Excerpt { samples, position: start, frame, ..excerpt });
+        }
+    }
+}
+
+/// Follows the meter, and tells a [`History`] of each frame.
+pub struct Verdicts(Sender<Verdict>);
+
+impl Block for Verdicts {
+    fn name(&self) -> &str {
+        "scope-frames"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some((Decoded { header, intact, .. }, measurement)) =
+            batch.tags.first().zip(batch.tags.first::<Measurement>())
+        {
+            let Measurement { extent, clock_offset, .. } = measurement;
+            let end = extent.start + extent.len / (1.0 + clock_offset.clamp(-0.1, 0.1));
+            let damaged = (!intact).then(|| Excerpt {
+                sequence: header.sequence,
+                bit_errors: (header.content == Content::Test).then(|| count_ones(&batch.bytes)),
+                changes: super::changes(batch).unwrap_or(0),
+                ..Excerpt::default()
+            });
+            let _ = self.0.try_send((extent.start.round() as u64..end.round() as u64, damaged));
+        }
+        out.send(batch)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::ofdm::Grid;
+    use crate::dsp::testing::cases;
+    use crate::link::header::tests::EXAMPLE;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(cases(40))]
+        #[test]
+        fn an_excerpt_holds_the_streams_own_samples_however_the_ring_wraps_and_grows(
+            frames in prop::collection::vec((1u64..40_000, 0u64..9000), 1..30),
+        ) {
+            let grid = Grid { fft_size: 16, subcarriers: 8, cyclic_prefix: 4 };
+            let schedule = Schedule { grid, header: EXAMPLE, lead_in_samples: 0, gap_samples: 0 };
+            let failures = Failures::default();
+            let (mut history, verdicts) = History::new(schedule, failures.clone());
+            let numbered = |stretch: Range<u64>| -> Vec<Complex32> {
+                stretch.map(|position| (position as f32).into()).collect()
+            };
+            let mut end = 0;
+            for (len, lag) in frames {
+                // A frame that is longer than any before it may be missed, but not its like.
+                let mut start = end;
+                for _ in 0..3 {
+                    (start, end) = (end, end + len + lag);
+                    history.extend(&numbered(start..end));
+                    verdicts.0.send((start..start + len, Some(Excerpt::default()))).unwrap();
+                    history.keep_failures();
+                }
+                failures.since(0, |kept| {
+                    let last = kept[kept.len() - 1];
+                    assert!(kept.len() <= MOST_FRAMES && last.frame == (start..start + len));
+                    let stretch = start.saturating_sub(40)..start + len + lag.min(40);
+                    assert_eq!(last.samples, numbered(stretch));
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+// What /api/view sends.
+
+type Setting = number | string | boolean | null;
+
+interface Control {
+  key: string;
+  value: Setting;
+  range?: [number, number];
+  choices?: string[];
+}
+
+interface BlockLoad {
+  name: string;
+  thread: number;
+  seconds: number;
+  ring_fill?: number;
+}
+
+interface Status {
+  final: boolean;
+  changes: number;
+  frames_sent: number | null;
+  frames_ok: number;
+  frames_damaged: number;
+  frames_lost: number;
+  ber: number | null;
+  ber_low: number;
+  ber_high: number;
+  raw_ber: number | null;
+  predicted_ber: number | null;
+  snr_db: number | null;
+  evm_db: number | null;
+  level_db: number | null;
+  cfo_hz: number | null;
+  clock_ppm: number | null;
+  sample_rate: number;
+  samples_per_second: number;
+  underflows: number;
+  late_bursts: number;
+  samples_clamped: number;
+  throughput_bps: number;
+  elapsed_seconds: number;
+  blocks: BlockLoad[];
+  warnings: string[];
+}
+
+interface Link {
+  run: string;
+  headline: string;
+  radios: { direction: string; radio: string; frequency: number }[];
+  summary: {
+    flowgraph: string;
+    sample_rate: number;
+    bandwidth_hz: number;
+    cyclic_prefix: number;
+    data_rate_bps: number;
+    frame_samples: number;
+    warnings: string[];
+  };
+  transmits: boolean;
+  receives: boolean;
+  /** Where each emulated repeater's echo should lie, unless it is off. */
+  echoes: ([number, number] | null)[];
+  status: Status;
+  controls: Control[];
+  verdict: string | null;
+  failures_kept: number;
+  failure: string | null;
+}
+
+/** Levels are in tenths of a decibel, and symbols in thousandths. */
+interface Signals {
+  spectrum: number[];
+  spectra: number;
+  symbols: number[];
+  responses: number[][];
+  delays: { start: number; step: number; levels: number[]; end: number } | null;
+}
+
+interface Point {
+  count: number;
+  ber: [number, number, number] | null;
+  recent: number | null;
+  raw: number | null;
+  predicted: number | null;
+}
+
+interface Entry {
+  number: number;
+  seconds: number;
+  point?: Point;
+  mark?: Record<string, Setting>;
+}
+
+interface View {
+  link: Link;
+  signals: Signals;
+  timeline: Entry[];
+}
+
+/** From one end to the other, with a label at each tick. */
+interface Axis {
+  range: [number, number];
+  ticks: [number, string][];
+}
+
+type Pair = [number, number];

@@ -1,0 +1,193 @@
+"""The monitor's page in headless Chromium, and its outputs in their own readers."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+import unittest
+from pathlib import Path
+
+import sigmf
+from playwright.sync_api import expect, sync_playwright
+from prometheus_client.parser import text_string_to_metric_families
+
+PLOTS = ["ber", "constellation", "spectrum", "waterfall", "response", "delays"]
+# The columns of a canvas that have a pixel of a trace's blue. Grids and labels are grey.
+TRACED = """canvas => {
+    const { width, height } = canvas;
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+    const columns = new Set();
+    for (let at = 0; at < data.length; at += 4) {
+        if (data[at + 1] - data[at] > 70 && data[at + 2] > data[at + 1] && data[at + 3] > 250) {
+            columns.add((at / 4) % width);
+        }
+    }
+    return [...columns];
+}"""
+expect.set_options(timeout=60_000)
+
+
+class Monitor(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        driver = sync_playwright().start()
+        cls.addClassCleanup(driver.stop)
+        cls.browser = driver.chromium.launch(
+            executable_path=shutil.which(os.environ.get("CHROMIUM", "chromium")),
+            args=["--disable-gpu", "--disable-quic"],
+        )
+
+    def setUp(self):
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        self.page = self.browser.new_page(viewport={"width": 1366, "height": 680})
+        self.errors, self.requests = [], []
+        self.page.on("console", lambda it: it.type == "error" and self.errors.append(it.text))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+
+    def tearDown(self):
+        self.page.close()
+        self.assertEqual(self.errors, [])
+        elsewhere = [url for url in self.requests if "://127.0.0.1:" not in url]
+        self.assertEqual(elsewhere, [])
+
+    def start(self, *arguments, address="0"):
+        command = [os.environ["ECHOMODEM"], *arguments, "--json", "--monitor", address]
+        modem = subprocess.Popen(
+            command, cwd=self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
+        self.enterContext(modem)
+        self.addCleanup(modem.kill)
+        self.url = next(line for line in modem.stderr if "monitor is at" in line).split()[-1]
+        return modem
+
+    def watch(self, *arguments):
+        modem = self.start(*arguments)
+        self.page.goto(self.url)
+        expect(self.page.locator("#state")).to_have_text("Live")
+        return modem
+
+    def modem(self, *arguments):
+        command = [os.environ["ECHOMODEM"], *arguments]
+        return subprocess.run(command, cwd=self.folder, capture_output=True, check=True).stdout
+
+    def until(self, read, is_awaited):
+        deadline = time.monotonic() + 60
+        while not is_awaited(value := read()):
+            self.assertLess(time.monotonic(), deadline, value)
+            self.page.wait_for_timeout(100)
+        return value
+
+    def number(self, selector):
+        text = self.page.inner_text(selector).replace("−", "-").replace(",", "")
+        found = re.search(r"-?\d[\d.e+-]*", text)
+        return float(found[0]) if found else float("nan")
+
+    def after_frames(self, frames):
+        self.until(lambda: self.number("#tile-frames output"), lambda good: good >= frames)
+
+    def traced(self, plot):
+        return self.page.locator(f"#{plot}").evaluate(TRACED)
+
+    def expect_drawn(self, plots):
+        for plot in plots:
+            self.until(lambda plot=plot: len(self.traced(plot)), lambda columns: columns >= 6)
+
+    def enter(self, key, value):
+        self.page.fill(f'[name="{key}"]', value)
+        self.page.press(f'[name="{key}"]', "Enter")
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            self.page.click(button)
+        path = self.folder / download.value.suggested_filename
+        download.value.save_as(path)
+        return path
+
+    def test_the_plots_draw_and_repeaters_off_raise_the_ber(self):
+        self.watch("run", "repeater")
+        expect(self.page.locator('[name="channel.snr_db"]')).to_have_value("20")
+        self.after_frames(1500)
+        self.expect_drawn(PLOTS)
+        self.assertTrue(self.page.evaluate("document.documentElement.scrollHeight <= innerHeight"))
+        before = self.number("#tile-ber output")
+        # They differ by the estimate's 0.3 dB, and by chance: 1,500 frames give about ±35 %.
+        self.assertLess(1 / 3, before / self.number("#tile-predicted output"))
+        self.assertLess(before / self.number("#tile-predicted output"), 3)
+        good = self.number("#tile-frames output")
+        self.page.get_by_label("All repeaters").click()
+        self.until(lambda: self.number("#tile-frames output"), lambda fresh: fresh < good)
+        self.after_frames(1500)
+        # Over long runs the ratio is nearly 4, and 1.5 lies over four standard deviations below.
+        self.assertGreater(self.number("#tile-ber output"), 1.5 * before)
+        expect(self.page.get_by_label("Repeater 1")).not_to_be_checked()
+
+    def test_moving_a_delay_moves_its_echo(self):
+        self.watch("run", "repeater", "--set", "channel.snr_db=40")
+
+        def echo_ends(delay):
+            self.enter("channel.repeaters.1.delay", str(delay))
+            # Two hops of six taps add ten samples, and a path is two samples wide.
+            self.until(lambda: self.number("#delays-note"), lambda end: 8 <= end - delay <= 12)
+            return max(self.traced("delays"))
+
+        early, late = echo_ends(12), echo_ends(20)
+        # The plot spans 57 samples, and at this SNR its floor is out of sight.
+        width = self.page.locator("#delays").evaluate("canvas => canvas.width")
+        self.assertAlmostEqual((late - early) / width * 57, 8, delta=3)
+        self.enter("channel.repeaters.1.delay", "-4")
+        expect(self.page.locator("#refusal")).to_contain_text("from 0 to 65536")
+        expect(self.page.locator('[name="channel.repeaters.1.delay"]')).to_have_value("20")
+        self.assertIn("delay = 20", self.download("#flowgraph").read_text())
+
+    def test_the_page_says_when_the_modem_stops_and_reconnects(self):
+        modem = self.watch("run", "repeater")
+        for how, name in [(signal.SIGINT, "wire"), (signal.SIGKILL, "field")]:
+            modem.send_signal(how)
+            modem.wait()
+            expect(self.page.locator("#state")).to_have_text("Stopped")
+            expect(self.page.locator("#diagnosis")).to_contain_text("The modem has stopped")
+            expect(self.page.locator("#reset")).to_be_disabled()
+            modem = self.start("run", name, address=self.url)
+            expect(self.page.locator("#state")).to_have_text("Live")
+            expect(self.page.locator("#headline")).to_contain_text(name)
+            self.after_frames(10)
+        # The browser itself logs each try that nothing answers.
+        self.errors = [text for text in self.errors if "net::ERR_" not in text]
+
+    def test_a_transmitter_and_a_recording_with_a_token(self):
+        self.watch("tx", "wire", "--out", os.devnull, "--monitor-token", "sesame-1234")
+        self.expect_drawn(["constellation", "spectrum", "waterfall"])
+        expect(self.page.locator("#ber")).to_be_hidden()
+        self.page.select_option('[name="waveform.modulation"]', "16qam")
+        expect(self.page.locator("#headline")).to_contain_text("16qam")
+        slow = ["--set", "sample_rate=2e4", "--set", "waveform.spreading=false"]
+        self.modem("tx", "repeater", *slow, "--seconds", "120", "--out", "slow.sigmf")
+        self.watch("rx", "slow.sigmf")
+        self.expect_drawn(PLOTS)
+
+    def test_names_stay_text_and_other_programs_read_the_outputs(self):
+        name = '<img src=x onerror="throw 1">\\.toml'
+        self.modem("init", "repeater", name)
+        self.watch("run", name, "--set", "channel.snr_db=15")
+        expect(self.page.locator("#headline")).to_contain_text(name)
+        expect(self.page.locator("img")).to_have_count(1)
+        expect(self.page.locator("#failed")).to_have_text("Save failed frames (8)")
+        archive = self.download("#failed")
+        recording = sigmf.fromfile(str(archive))
+        recording.validate()
+        errors = sum(frame["echomodem:bit_errors"] for frame in recording.get_annotations())
+        replay = json.loads(self.modem("rx", archive, "--json").splitlines()[-1])
+        self.assertEqual([replay["frames_damaged"], replay["bit_errors"]], [8, errors])
+
+        self.after_frames(1)
+        text = self.page.request.get(f"{self.url}metrics").text()
+        metrics = {family.name: family for family in text_string_to_metric_families(text)}
+        self.assertEqual(metrics["echomodem_info"].samples[0].labels, {"flowgraph": name})
+        self.assertEqual(metrics["echomodem_frames_ok"].type, "counter")
+        self.assertGreater(metrics["echomodem_frames_ok"].samples[0].value, 0)
+        self.assertEqual(metrics["echomodem_sample_rate"].samples[0].value, 1.92e6)
