@@ -78,7 +78,7 @@ impl<T: Copy + Send + 'static> Block for Retune<T> {
             let mut excess = 0..self.cues.waiting().saturating_sub(MOST_CUES / 2);
             self.cues.take_while(|_| excess.next().is_some());
         }
-        out.send(batch)
+        out.pass(batch)
     }
 }
 

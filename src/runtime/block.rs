@@ -75,6 +75,7 @@ pub struct Output<'a> {
     counters: &'a Counters,
     downstream: &'a mut [Node],
     stage: &'a mut Stage,
+    is_done: bool,
 }
 
 impl Output<'_> {
@@ -83,10 +84,21 @@ impl Output<'_> {
     /// Afterwards the batch holds spare storage of any content: clear it before filling it again.
     /// Return an error from here as it is.
     pub fn send(&mut self, batch: &mut Batch) -> Result<()> {
+        self.charge();
+        self.hand_on(batch)
+    }
+
+    /// As `send`, at the end of a block whose work takes no longer than reading the clock would.
+    /// Its time goes to its neighbours.
+    pub(crate) fn pass(&mut self, batch: &mut Batch) -> Result<()> {
+        self.is_done = true;
+        self.hand_on(batch)
+    }
+
+    fn hand_on(&mut self, batch: &mut Batch) -> Result<()> {
         batch.position = self.counters.samples.load(Relaxed);
         let sent = batch.position + batch.samples_per_antenna() as u64;
         self.counters.samples.store(sent, Relaxed);
-        self.charge();
         if self.downstream.is_empty() {
             let Some(ring) = &mut self.stage.exit else { return Ok(()) };
             let outcome = ring.send(batch);
@@ -150,9 +162,11 @@ impl Stage {
     ) -> Result<()> {
         let caller = std::mem::replace(&mut self.culprit, nodes.len());
         let Some((node, downstream)) = nodes.split_first_mut() else { return Ok(()) };
-        let mut out = Output { counters: &node.counters, downstream, stage: self };
+        let mut out = Output { counters: &node.counters, downstream, stage: self, is_done: false };
         work(&mut *node.block, &mut out)?;
-        out.charge();
+        if !out.is_done {
+            out.charge();
+        }
         self.culprit = caller;
         Ok(())
     }

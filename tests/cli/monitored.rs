@@ -38,7 +38,7 @@ impl Monitored {
         let (errors, mut said) = (child.stderr.as_mut().unwrap(), Vec::new());
         let url = loop {
             let mut byte = [0];
-            errors.read_exact(&mut byte).expect(&String::from_utf8_lossy(&said));
+            assert!(errors.read_exact(&mut byte).is_ok(), "{}", String::from_utf8_lossy(&said));
             said.extend(byte);
             if let Some((_, rest)) = String::from_utf8_lossy(&said).split_once("monitor is at ")
                 && let Some(url) = rest.strip_suffix('\n')

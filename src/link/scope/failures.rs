@@ -16,10 +16,15 @@ use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 const MOST_FRAMES: usize = 8;
 /// Frames of more samples are not kept.
 const LONGEST_FRAME: usize = 1 << 20;
+/// Copying every frame of a fast, bad link would slow it. So on average one is kept in this time,
+/// though `BURST` may come at once.
+const INTERVAL: Duration = Duration::from_millis(10);
+const BURST: u32 = 100;
 
 /// A damaged frame, and a little of what surrounds it.
 #[derive(Clone, Default)]
@@ -57,6 +62,8 @@ pub struct History {
     margin: u64,
     verdicts: Receiver<Verdict>,
     failures: Failures,
+    /// When the frames kept so far would have been, at one in each `INTERVAL`.
+    due: Instant,
 }
 
 impl History {
@@ -64,7 +71,8 @@ impl History {
     pub fn new(schedule: Schedule, failures: Failures) -> (Self, Verdicts) {
         let (sender, verdicts) = crossbeam_channel::bounded(1024);
         let margin = 2 * schedule.grid.symbol_len() as u64;
-        let mut history = Self { ring: Vec::new(), held: 0..0, margin, verdicts, failures };
+        let due = Instant::now();
+        let mut history = Self { ring: Vec::new(), held: 0..0, margin, verdicts, failures, due };
         history.reach(schedule.frame_samples() + 4 * margin + BATCH_SAMPLES as u64);
         (history, Verdicts(sender))
     }
@@ -110,6 +118,11 @@ impl History {
             let start = frame.start.saturating_sub(self.margin).min(self.held.end);
             self.reach(self.held.end - start);
             let Some(excerpt) = damaged.filter(|_| start >= self.held.start) else { continue };
+            let now = Instant::now();
+            if self.due > now + BURST * INTERVAL {
+                continue;
+            }
+            self.due = self.due.max(now) + INTERVAL;
             // While the observer reads them, the frame is let go.
             let Ok(mut kept) = self.failures.0.try_lock() else { continue };
             let oldest = if kept.len() < MOST_FRAMES { None } else { kept.pop_front() };
@@ -144,7 +157,7 @@ impl Block for Verdicts {
             });
             let _ = self.0.try_send((extent.start.round() as u64..end.round() as u64, damaged));
         }
-        out.send(batch)
+        out.pass(batch)
     }
 }
 

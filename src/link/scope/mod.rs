@@ -51,7 +51,7 @@ impl Block for ShowChannel {
         if let Some(Segment { first: 0, symbols, .. }) = batch.tags.first() {
             self.0.show(&batch.samples[..batch.samples.len() / symbols], changes(batch));
         }
-        out.send(batch)
+        out.pass(batch)
     }
 }
 
@@ -89,7 +89,7 @@ impl Block for ShowSymbols {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let Some(segment) = batch.tags.first::<Segment>() else { return out.send(batch) };
+        let Some(segment) = batch.tags.first::<Segment>() else { return out.pass(batch) };
         self.segments = self.segments.wrapping_add(97);
         let spare = batch.samples.len().saturating_sub(SEGMENT_SYMBOLS);
         let start = self.segments % (spare + 1);
