@@ -11,7 +11,7 @@ use crate::io::radio::Tuned;
 use crate::io::sigmf::excerpts;
 use crate::io::sigmf::write::Description;
 use crate::link::meter::Counts;
-use crate::link::scope::{Eyepiece, Failures, History, ShowChannel, ShowStream, ShowSymbols, lens};
+use crate::link::scope::{Eyepiece, ShowChannel, ShowStream, ShowSymbols, lens};
 use crate::link::sync::search_step;
 use serde_json::{Map, Value};
 
@@ -28,7 +28,6 @@ pub struct Console {
     pub views: Views,
     pub radios: Vec<Tuned>,
     steering: Steering,
-    failures: Failures,
     /// One for the whole run, and one for the present count with the losses before that.
     reporters: [Reporter; 2],
     earlier_losses: Health,
@@ -41,10 +40,8 @@ impl Link {
         let (stream, channel, symbols) =
             (lens(32, STREAM_SNAPSHOT), lens(16, schedule.grid.subcarriers), lens(12, 128));
         let (chain, show_symbols) = (&mut self.chain, Box::new(ShowSymbols::new(symbols.0)));
-        let failures = Failures::default();
-        if self.sources.tally.is_some() {
-            let (history, verdicts) = History::new(schedule, failures.clone());
-            chain.insert(chain.find("sync")?, Box::new(ShowStream(stream.0, Some(history))))?;
+        if let Some(verdicts) = self.steering.verdicts.take() {
+            chain.insert(chain.find("sync")?, Box::new(ShowStream(stream.0)))?;
             chain.insert(chain.find("estimate")? + 1, Box::new(ShowChannel(channel.0)))?;
             chain.insert(chain.find("demap")?, show_symbols)?;
             chain.insert(chain.find("ber")? + 1, Box::new(verdicts))?;
@@ -54,14 +51,14 @@ impl Link {
             let outward = ["tx-resample", "tx-shift", "tx-flush", "write"];
             let place = outward.iter().find_map(|name| chain.find(name).ok());
             let place = place.unwrap_or(chain.names().len());
-            chain.insert(place, Box::new(ShowStream(stream.0, None)))?;
+            chain.insert(place, Box::new(ShowStream(stream.0)))?;
         }
         let (steering, radios) = (std::mem::take(&mut self.steering), self.radios.clone());
         let running = self.start()?;
         let views = Views { stream: stream.1, channel: channel.1, symbols: symbols.1 };
         let (reporters, earlier_losses) =
             ([(); 2].map(|()| running.reporter.clone()), Health::default());
-        Ok((running, Console { views, radios, steering, failures, reporters, earlier_losses }))
+        Ok((running, Console { views, radios, steering, reporters, earlier_losses }))
     }
 }
 
@@ -105,7 +102,7 @@ impl Console {
 
     /// How many damaged frames of the present count are kept.
     pub fn failures_kept(&self) -> usize {
-        self.failures.since(self.reporters[0].sources.course().changes, |kept| kept.len())
+        self.steering.failures.since(self.reporters[0].sources.course().changes, |kept| kept.len())
     }
 
     /// Those frames as a SigMF archive, if there are any.
@@ -123,7 +120,7 @@ impl Console {
             flowgraph: flowgraph.text,
         };
         let step = search_step(flowgraph.schedule.grid);
-        let archive = self.failures.since(changes, |kept| {
+        let archive = self.steering.failures.since(changes, |kept| {
             (!kept.is_empty()).then(|| excerpts::archive(&about, kept, step))
         });
         Ok(archive.transpose()?)

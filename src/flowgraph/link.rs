@@ -17,7 +17,7 @@ use crate::link::header::Content;
 use crate::link::meter::Meter;
 use crate::link::pattern::TestPattern;
 use crate::link::retune::{OwnFrames, Retune};
-use crate::link::scope::STREAM_BLOCK;
+use crate::link::scope::{Keeper, STREAM_BLOCK};
 use crate::link::source::{Frames, Numbering};
 use crate::link::sync::{Blind, Perfect, Sync, Told};
 use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
@@ -232,11 +232,14 @@ impl Flowgraph {
         steering: &mut Steering,
     ) {
         let grid = self.schedule.grid;
+        let keep = || Keeper::new(self.schedule, steering.failures.clone());
+        let keeper;
+        (keeper, steering.verdicts) = steering.receiver.is_live().then(keep).unzip();
         if self.receiver.perfect_csi {
-            let cues = steering.channel.follow();
-            chain.push(Sync::new(grid, Perfect::new(grid, &self.channel, seed, told, cues)));
+            let finder = Perfect::new(grid, &self.channel, seed, told, steering.channel.follow());
+            chain.push(Sync::new(grid, finder).with_keeper(keeper));
         } else {
-            chain.push(Sync::new(grid, Blind::new(grid)));
+            chain.push(Sync::new(grid, Blind::new(grid)).with_keeper(keeper));
         }
     }
 

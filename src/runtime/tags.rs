@@ -1,6 +1,6 @@
 //! Stream tags: values of any type, pinned to places in a batch.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 
 trait List: Any + Send {
     fn clear(&mut self);
@@ -32,28 +32,24 @@ impl<T: Send + 'static> List for Vec<(usize, T)> {
 /// ```
 #[derive(Default)]
 pub struct Tags {
-    lists: Vec<Box<dyn List>>,
+    /// The type is kept beside each list, so that a search makes no indirect calls.
+    lists: Vec<(TypeId, Box<dyn List>)>,
 }
 
 impl Tags {
     /// Pins `value` to the sample at `offset`.
     pub fn add<T: Send + 'static>(&mut self, offset: usize, value: T) {
-        let list = self
-            .lists
-            .iter_mut()
-            .find_map(|list| (&mut **list as &mut dyn Any).downcast_mut::<Vec<(usize, T)>>());
-        match list {
+        let list = self.lists.iter_mut().find(|list| list.0 == TypeId::of::<T>());
+        match list.and_then(|list| (&mut *list.1 as &mut dyn Any).downcast_mut::<Vec<_>>()) {
             Some(list) => list.push((offset, value)),
-            None => self.lists.push(Box::new(vec![(offset, value)])),
+            None => self.lists.push((TypeId::of::<T>(), Box::new(vec![(offset, value)]))),
         }
     }
 
     /// The tags of type `T` with their offsets, in the order they were added.
     pub fn iter<T: Send + 'static>(&self) -> impl Iterator<Item = (usize, &T)> {
-        let list = self
-            .lists
-            .iter()
-            .find_map(|list| (&**list as &dyn Any).downcast_ref::<Vec<(usize, T)>>());
+        let list = self.lists.iter().find(|list| list.0 == TypeId::of::<T>());
+        let list = list.and_then(|list| (&*list.1 as &dyn Any).downcast_ref::<Vec<(usize, T)>>());
         list.into_iter().flatten().map(|(offset, value)| (*offset, value))
     }
 
@@ -64,11 +60,11 @@ impl Tags {
 
     /// Moves every tag, for a block that delays or resamples its input.
     pub fn remap(&mut self, offset: impl Fn(usize) -> usize) {
-        self.lists.iter_mut().for_each(|list| list.remap(&offset));
+        self.lists.iter_mut().for_each(|list| list.1.remap(&offset));
     }
 
     /// Removes every tag.
     pub fn clear(&mut self) {
-        self.lists.iter_mut().for_each(|list| list.clear());
+        self.lists.iter_mut().for_each(|list| list.1.clear());
     }
 }

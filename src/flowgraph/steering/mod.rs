@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::io::radio::Gain;
 use crate::link::header::Content;
 use crate::link::layout::Schedule;
+use crate::link::scope::{Failures, Verdicts};
 use crate::runtime::{Prompter, Stamp};
 use crate::waveform::dft_s_ofdm::Receiver;
 use serde_json::{Map, Value};
@@ -25,6 +26,9 @@ pub struct Steering {
     pub channel: Prompter<Channel>,
     pub receiver: Prompter<(u64, Receiver)>,
     pub gains: Vec<Gain>,
+    /// Where the synchroniser keeps damaged frames, and the block that will tell it of them.
+    pub failures: Failures,
+    pub verdicts: Option<Verdicts>,
 }
 
 impl Steering {
@@ -33,7 +37,7 @@ impl Steering {
             schedule: Prompter::new(is_live),
             channel: Prompter::new(is_live),
             receiver: Prompter::new(is_live),
-            gains: Vec::new(),
+            ..Self::default()
         }
     }
 

@@ -1,15 +1,14 @@
 //! Keeps the samples of the last few damaged frames.
 //!
-//! A frame's fate is known only at the end of the chain. So the receiver's input is kept for a
+//! A frame's fate is known only at the end of the chain. So the synchroniser keeps its input for a
 //! while, and a block behind the meter says which stretches of it to save.
 
-use crate::dsp::ZERO;
 use crate::error::Result;
 use crate::link::coding::Decoded;
 use crate::link::header::Content;
 use crate::link::layout::Schedule;
 use crate::link::meter::count_ones;
-use crate::link::sync::Measurement;
+use crate::link::sync::{Buffer, Measurement};
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;
@@ -54,88 +53,62 @@ impl Failures {
 /// Where a frame lay and, if it is damaged, its excerpt without samples.
 type Verdict = (Range<u64>, Option<Excerpt>);
 
-/// The receiver's recent input.
-pub struct History {
-    /// The sample at position `p` lies at `p` modulo its length.
-    ring: Vec<Complex32>,
-    held: Range<u64>,
+/// Copies damaged frames out of the synchroniser's buffer.
+pub struct Keeper {
     margin: u64,
+    /// How far back in the stream verdicts have reached.
+    reach: u64,
     verdicts: Receiver<Verdict>,
     failures: Failures,
     /// When the frames kept so far would have been, at one in each `INTERVAL`.
     due: Instant,
 }
 
-impl History {
+impl Keeper {
     /// It starts with room for the frames of `schedule`, and grows once it has seen longer ones.
     pub fn new(schedule: Schedule, failures: Failures) -> (Self, Verdicts) {
         let (sender, verdicts) = crossbeam_channel::bounded(1024);
         let margin = 2 * schedule.grid.symbol_len() as u64;
-        let due = Instant::now();
-        let mut history = Self { ring: Vec::new(), held: 0..0, margin, verdicts, failures, due };
-        history.reach(schedule.frame_samples() + 4 * margin + BATCH_SAMPLES as u64);
-        (history, Verdicts(sender))
+        let reach = schedule.frame_samples() + 4 * margin + BATCH_SAMPLES as u64;
+        (Self { margin, reach, verdicts, failures, due: Instant::now() }, Verdicts(sender))
     }
 
-    fn reach(&mut self, samples: u64) {
-        let len = (samples as usize).min(2 * LONGEST_FRAME);
-        if len > self.ring.len() {
-            let mut held = Vec::new();
-            self.copy(self.held.clone(), &mut held);
-            self.ring = vec![ZERO; len + len / 2];
-            self.held.end = self.held.start;
-            self.extend(&held);
+    fn has_time(&mut self) -> bool {
+        let now = Instant::now();
+        let has_time = self.due <= now + BURST * INTERVAL;
+        if has_time {
+            self.due = self.due.max(now) + INTERVAL;
         }
+        has_time
     }
 
-    pub fn extend(&mut self, mut samples: &[Complex32]) {
-        while !samples.is_empty() {
-            let at = (self.held.end % self.ring.len() as u64) as usize;
-            let (now, later) = samples.split_at(samples.len().min(self.ring.len() - at));
-            self.ring[at..at + now.len()].copy_from_slice(now);
-            self.held.end += now.len() as u64;
-            samples = later;
-        }
-        self.held.start = self.held.start.max(self.held.end.saturating_sub(self.ring.len() as u64));
-    }
-
-    fn copy(&self, stretch: Range<u64>, out: &mut Vec<Complex32>) {
-        let (len, at) =
-            (stretch.end - stretch.start, stretch.start % self.ring.len().max(1) as u64);
-        let (before, after) = self.ring.split_at(at as usize);
-        out.clear();
-        out.extend_from_slice(&after[..after.len().min(len as usize)]);
-        out.extend_from_slice(&before[..len as usize - out.len()]);
-    }
-
-    pub fn keep_failures(&mut self) {
+    pub fn keep_failures(&mut self, buffer: &mut Buffer) {
         while !self.verdicts.is_empty()
             && let Ok((frame, damaged)) = self.verdicts.try_recv()
         {
             if frame.end - frame.start > LONGEST_FRAME as u64 {
                 continue;
             }
-            let start = frame.start.saturating_sub(self.margin).min(self.held.end);
-            self.reach(self.held.end - start);
-            let Some(excerpt) = damaged.filter(|_| start >= self.held.start) else { continue };
-            let now = Instant::now();
-            if self.due > now + BURST * INTERVAL {
-                continue;
-            }
-            self.due = self.due.max(now) + INTERVAL;
+            let held = buffer.remembered();
+            let start = frame.start.saturating_sub(self.margin).min(held.end as u64);
+            self.reach = self.reach.max(held.end as u64 - start);
+            let is_wanted = |_: &Excerpt| start as i64 >= held.start && self.has_time();
+            let Some(excerpt) = damaged.filter(is_wanted) else { continue };
             // While the observer reads them, the frame is let go.
             let Ok(mut kept) = self.failures.0.try_lock() else { continue };
             let oldest = if kept.len() < MOST_FRAMES { None } else { kept.pop_front() };
             let mut samples = oldest.map(|oldest| oldest.samples).unwrap_or_default();
             samples.clear();
             samples.reserve((frame.end - frame.start + 2 * self.margin + 1) as usize);
-            self.copy(start..(frame.end + self.margin).min(self.held.end), &mut samples);
+            let end = held.end.min((frame.end + self.margin) as i64);
+            buffer.recall(start as i64..end, &mut samples);
             kept.push_back(Excerpt { samples, position: start, frame, ..excerpt });
         }
+        buffer.remember((self.reach as usize).min(2 * LONGEST_FRAME));
     }
 }
 
-/// Follows the meter, and tells a [`History`] of each frame.
+/// Follows the meter, and tells a [`Keeper`] of each frame.
 pub struct Verdicts(Sender<Verdict>);
 
 impl Block for Verdicts {
@@ -172,13 +145,15 @@ mod tests {
     proptest! {
         #![proptest_config(cases(40))]
         #[test]
-        fn an_excerpt_holds_the_streams_own_samples_however_the_ring_wraps_and_grows(
+        fn an_excerpt_holds_the_streams_own_samples_however_the_buffer_turns_and_grows(
             frames in prop::collection::vec((1u64..40_000, 0u64..9000), 1..30),
         ) {
             let grid = Grid { fft_size: 16, subcarriers: 8, cyclic_prefix: 4 };
             let schedule = Schedule { grid, header: EXAMPLE, lead_in_samples: 0, gap_samples: 0 };
             let failures = Failures::default();
-            let (mut history, verdicts) = History::new(schedule, failures.clone());
+            let (mut keeper, verdicts) = Keeper::new(schedule, failures.clone());
+            let mut buffer = Buffer::new(60, 100);
+            keeper.keep_failures(&mut buffer);
             let numbered = |stretch: Range<u64>| -> Vec<Complex32> {
                 stretch.map(|position| (position as f32).into()).collect()
             };
@@ -188,9 +163,12 @@ mod tests {
                 let mut start = end;
                 for _ in 0..3 {
                     (start, end) = (end, end + len + lag);
-                    history.extend(&numbered(start..end));
+                    for piece in numbered(start..end).chunks(1500) {
+                        buffer.extend(piece);
+                        buffer.release(buffer.end() - 60);
+                    }
                     verdicts.0.send((start..start + len, Some(Excerpt::default()))).unwrap();
-                    history.keep_failures();
+                    keeper.keep_failures(&mut buffer);
                 }
                 failures.since(0, |kept| {
                     let last = kept[kept.len() - 1];

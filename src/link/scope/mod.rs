@@ -3,7 +3,7 @@
 mod failures;
 mod lens;
 
-pub use failures::{Excerpt, Failures, History};
+pub use failures::{Excerpt, Failures, Keeper, Verdicts};
 pub use lens::{Eyepiece, Lens, lens};
 
 use super::layout::Segment;
@@ -21,8 +21,8 @@ fn changes(batch: &Batch) -> Option<u64> {
     batch.tags.first::<Epoch>().map(|epoch| epoch.changes)
 }
 
-/// Shows time samples and, before a receiver, keeps those of damaged frames.
-pub struct ShowStream(pub Lens, pub Option<History>);
+/// Shows time samples.
+pub struct ShowStream(pub Lens);
 
 impl Block for ShowStream {
     fn name(&self) -> &str {
@@ -30,12 +30,8 @@ impl Block for ShowStream {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let samples = &batch.samples[..batch.samples_per_antenna()];
-        self.0.show(samples, None);
-        self.1.iter_mut().for_each(|history| history.extend(samples));
-        out.send(batch)?;
-        self.1.iter_mut().for_each(History::keep_failures);
-        Ok(())
+        self.0.show(&batch.samples[..batch.samples_per_antenna()], None);
+        out.pass(batch)
     }
 }
 

@@ -2,6 +2,8 @@
 
 use crate::dsp::{ZERO, vector};
 use num_complex::Complex32;
+use std::collections::VecDeque;
+use std::ops::Range;
 
 /// Larger parts are treated like NaN, so that sums of squares stay finite in single precision.
 const LARGEST: f32 = 1e12;
@@ -17,6 +19,11 @@ pub struct Buffer {
     start: i64,
     /// Where the real stream ended, once it has.
     closed_at: Option<i64>,
+    /// Storage that has been used up, oldest first, with the positions that it holds.
+    past: VecDeque<(Range<i64>, Vec<Complex32>)>,
+    spare: Vec<Vec<Complex32>>,
+    /// How many released samples are kept.
+    memory: usize,
 }
 
 impl Buffer {
@@ -25,7 +32,8 @@ impl Buffer {
     pub fn new(silence: usize, most_held: usize) -> Self {
         let mut samples = Vec::with_capacity((SPENT_PER_HELD + 1) * most_held);
         samples.resize(silence, ZERO);
-        Self { samples, len: silence, start: -(silence as i64), closed_at: None }
+        let (start, past, spare) = (-(silence as i64), VecDeque::new(), Vec::new());
+        Self { samples, len: silence, start, closed_at: None, past, spare, memory: 0 }
     }
 
     /// The position after the last sample.
@@ -65,9 +73,49 @@ impl Buffer {
     pub fn release(&mut self, position: i64) {
         let spent = (position - self.start).clamp(0, self.len as i64) as usize;
         if spent > SPENT_PER_HELD * (self.len - spent) {
-            self.samples.copy_within(spent..self.len, 0);
+            match self.memory {
+                0 => self.samples.copy_within(spent..self.len, 0),
+                _ => self.retire(spent),
+            }
             self.len -= spent;
             self.start += spent as i64;
+        }
+    }
+
+    /// Moves on to other storage, so that the spent samples are kept without being copied.
+    fn retire(&mut self, spent: usize) {
+        let stretch = self.start..self.start + spent as i64;
+        let forgotten = stretch.end - self.memory as i64;
+        while let Some(oldest) = self.past.front()
+            && oldest.0.end <= forgotten
+        {
+            self.spare.extend(self.past.pop_front().map(|oldest| oldest.1));
+        }
+        let mut next = self.spare.pop().unwrap_or_default();
+        let held = &self.samples[spent..self.len];
+        next.resize(next.len().max(self.samples.len()), ZERO);
+        next[..held.len()].copy_from_slice(held);
+        self.past.push_back((stretch, std::mem::replace(&mut self.samples, next)));
+    }
+
+    /// From now on, keeps at least the last `count` samples for [`Self::recall`].
+    pub fn remember(&mut self, count: usize) {
+        self.memory = self.memory.max(count);
+    }
+
+    /// The positions that [`Self::recall`] has, up to the real stream's end.
+    pub fn remembered(&self) -> Range<i64> {
+        let start = self.past.front().map_or(self.start, |oldest| oldest.0.start);
+        start..self.closed_at.unwrap_or(self.end())
+    }
+
+    /// Appends the samples of `stretch` to `out`.
+    pub fn recall(&self, stretch: Range<i64>, out: &mut Vec<Complex32>) {
+        let past = self.past.iter().map(|(held, samples)| (held.clone(), samples));
+        for (held, samples) in past.chain([(self.start..self.end(), &self.samples)]) {
+            let place =
+                |position: i64| (position.clamp(held.start, held.end) - held.start) as usize;
+            out.extend_from_slice(&samples[place(stretch.start)..place(stretch.end)]);
         }
     }
 }

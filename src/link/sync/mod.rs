@@ -19,6 +19,7 @@ mod truth;
 
 pub use align::clock_range;
 pub use blind::Blind;
+pub use buffer::Buffer;
 pub use carrier::search_range;
 pub use detector::search_step;
 pub use perfect::{Perfect, Told};
@@ -26,10 +27,10 @@ pub use perfect::{Perfect, Told};
 use super::clipping::Peaks;
 use super::header::{Header, PILOT_INTERVALS, Rejected};
 use super::layout::{self, Segment};
+use super::scope::Keeper;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
-use buffer::Buffer;
 use lock::Timing;
 use survey::{Surroundings, Survey};
 
@@ -162,6 +163,7 @@ pub struct Sync<F> {
     finder: F,
     stream: Stream,
     survey: Survey,
+    keeper: Option<Keeper>,
     /// How far a finder may read before the position it names, or the stream's start.
     behind: usize,
     /// How far it may need to read past the stream's end: a head and the longest segment.
@@ -179,11 +181,16 @@ impl<F: Finder> Sync<F> {
             outgoing: Batch::default(),
             reported: 0,
         };
-        Self { finder, stream, survey: Survey::new(grid), behind, beyond }
+        Self { finder, stream, survey: Survey::new(grid), keeper: None, behind, beyond }
+    }
+
+    pub fn with_keeper(self, keeper: Option<Keeper>) -> Self {
+        Self { keeper, ..self }
     }
 
     fn advance(&mut self, out: &mut Output) -> Result<()> {
         let earliest = self.finder.advance(&mut self.stream, out)?;
+        self.keeper.iter_mut().for_each(|keeper| keeper.keep_failures(&mut self.stream.buffer));
         self.stream.buffer.release(earliest - self.behind as i64);
         Ok(())
     }
