@@ -83,13 +83,12 @@ impl Flowgraph {
             root.revive("channel");
         }
         for (key, value) in values {
-            let key = key.replace('[', ".").replace(']', "");
-            if !controls.iter().any(|control| control.answers_to(&key)) {
-                let known = nearest(&key, controls.iter().map(|control| &*control.key));
+            if !controls.iter().any(|control| control.answers_to(key)) {
+                let known = nearest(key, controls.iter().map(|control| &*control.key));
                 let hint = known.map(|key| format!("did you mean `{key}`? ")).unwrap_or_default();
                 return Err(Error::input(format!(
                     "`{}` is no control of this link; {hint}GET /api/control lists them",
-                    excerpt(&key)
+                    excerpt(key)
                 )));
             }
             let text = match value {

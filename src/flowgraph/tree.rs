@@ -55,6 +55,11 @@ fn convert(value: &DeValue, origin_at: &dyn Fn(usize) -> Origin) -> Value {
     }
 }
 
+/// Spells `a[1].b` as `a.1.b`.
+pub fn dotted(key: &str) -> String {
+    key.replace('[', ".").replace(']', "")
+}
+
 impl Node {
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
@@ -87,7 +92,7 @@ impl Node {
         let refuse =
             |reason: &str| Error::input(format!("--set {}: {reason}", excerpt(assignment)));
         let (key, text) = assignment.split_once('=').unwrap_or((assignment, ""));
-        let (key, text) = (key.replace('[', ".").replace(']', ""), text.trim());
+        let (key, text) = (dotted(key), text.trim());
         let steps: Vec<&str> = key.split('.').map(str::trim).collect();
         if text.is_empty() || steps.contains(&"") || steps.len() > DEEPEST_KEY {
             return Err(refuse("write KEY=VALUE, as in channel.snr_db=15"));

@@ -12,7 +12,7 @@ fn gains_move_the_level_within_the_radios_limits() {
             format!("run virtual-radio {radio} --set radio.bursts=true --json --monitor 0");
         let monitored = Monitored::start(air.command(&command));
         let level_with = |tx: f64, rx: f64| {
-            let gains = json!({"radio.tx_gain_db": tx, "radio.rx_gain_db": rx});
+            let gains = json!({"radio.tx_gain_db": tx, "radio[rx_gain_db]": rx});
             monitored.control(&gains.to_string()).json();
             // The estimates of the first report can still hold earlier frames.
             let first = monitored.after_frames(1);

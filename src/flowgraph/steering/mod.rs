@@ -6,6 +6,7 @@ mod tests;
 use super::Flowgraph;
 use super::controls::Control;
 use super::reporter::Sources;
+use super::tree::dotted;
 use crate::channel::Channel;
 use crate::error::{Error, Result};
 use crate::io::radio::Gain;
@@ -50,6 +51,8 @@ impl Steering {
 
     /// Sets `values`, which may be none, and starts a fresh count.
     pub fn change(&mut self, sources: &Sources, values: &Map<String, Value>) -> Result<()> {
+        let values =
+            &values.iter().map(|(key, value)| (dotted(key), value.clone())).collect::<Map<_, _>>();
         let present = sources.course().flowgraph.clone();
         let next = match values.is_empty() {
             true => present,
