@@ -18,6 +18,9 @@ const CLIPPING_SHARES: [f64; 2] = [1e-3, 1e-2];
 const UNCLIPPED_SNR_DB: f64 = 50.0;
 /// An offset is near its limit from this share of it.
 const NEAR_LIMIT: f64 = 0.8;
+/// A ruined header passes its CRC about once in 7,000, and then seems to be of a later format. One
+/// in this many is put down to that.
+const FAILURES_FOR_A_FLUKE: u64 = 100;
 
 /// A live warning of long echoes rests on at least so many delay profiles, once there are as many.
 const RECENT_PROFILES: u64 = 16;
@@ -112,7 +115,7 @@ impl Case<'_> {
 
     fn unsupported_frames(&self) -> Option<String> {
         let count = self.progress.headers_unsupported;
-        (count > 0).then(|| {
+        (count > self.progress.headers_failed.div_ceil(FAILURES_FOR_A_FLUKE)).then(|| {
             format!("unknown frames: this echomodem cannot decode {count} of them; upgrade it")
         })
     }

@@ -14,6 +14,16 @@ fn heard(words: &str) -> Report {
     receive(&transmit(words, 60))
 }
 
+/// With each of these seeds, one or two of some 4,000 ruined headers pass their CRC.
+#[test]
+fn noise_in_a_header_is_not_taken_for_a_later_format() {
+    let weak = flowgraph("wire frame.payload_bytes=1 channel.snr_db=-4.5");
+    for seed in [4, 10] {
+        let report = finish(Link::run(&weak, &options(12_000).seed(seed)).unwrap());
+        assert!(report.headers_failed > 3000 && report.warnings.is_empty(), "{report:?}");
+    }
+}
+
 #[test]
 fn healthy_links_get_no_warning() {
     for words in [
