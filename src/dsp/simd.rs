@@ -55,39 +55,12 @@ pub fn level() -> Level {
 /// Whatever `body` calls on vectors must be `#[inline(always)]`, or it is compiled without them.
 /// It takes variables by value, as a `move` closure does; by reference, a loop would have to load
 /// them again after every store.
-#[cfg(not(target_arch = "x86_64"))]
 macro_rules! vectorized {
     ($simd:pat => $body:expr) => {
         fearless_simd::dispatch!($crate::dsp::simd::level(), $simd => {
             $crate::dsp::simd::call(#[inline(always)] move || $body)
         })
     };
-}
-
-/// The same. `dispatch!` would also compile each kernel for SSE4.2, which is never chosen.
-#[cfg(target_arch = "x86_64")]
-macro_rules! vectorized {
-    (@on $token:expr, $simd:pat => $body:expr) => {{
-        let token = $token;
-        let $simd = $crate::dsp::simd::opaque(token);
-        fearless_simd::Simd::vectorize(token, #[inline(always)] || {
-            $crate::dsp::simd::call(#[inline(always)] move || $body)
-        })
-    }};
-    ($simd:pat => $body:expr) => {
-        match $crate::dsp::simd::level() {
-            fearless_simd::Level::Avx512(token) => vectorized!(@on token, $simd => $body),
-            fearless_simd::Level::Avx2(token) => vectorized!(@on token, $simd => $body),
-            level => vectorized!(@on level.as_sse2().expect("x86-64 has SSE2"), $simd => $body),
-        }
-    };
-}
-
-/// Keeps a kernel from relying on one instruction set's type.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub fn opaque(simd: impl Simd) -> impl Simd {
-    simd
 }
 
 /// Whether one register holds a whole [`Cx`].
