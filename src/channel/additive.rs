@@ -15,12 +15,19 @@ use rand::RngExt;
 pub struct AddNoise {
     signal_density: f64,
     to_signal: f64,
-    noise: Noise,
+    seed: u64,
+    /// One for each antenna.
+    noises: Vec<Noise>,
 }
 
 impl AddNoise {
     pub fn new(channel: &Channel, signal_density: f64, seed: u64) -> Self {
-        Self { signal_density, to_signal: channel.noise_to_signal(), noise: Noise::new(seed) }
+        Self {
+            signal_density,
+            to_signal: channel.noise_to_signal(),
+            seed,
+            noises: vec![Noise::new(seed)],
+        }
     }
 }
 
@@ -37,8 +44,17 @@ impl Block for AddNoise {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        for antenna in self.noises.len()..batch.antennas() {
+            self.noises.push(Noise::new(random::subseed(
+                self.seed,
+                Purpose::Antenna,
+                antenna as u64,
+            )));
+        }
         if self.to_signal > 0.0 {
-            self.noise.add(&mut batch.samples, (self.signal_density * self.to_signal) as f32);
+            let variance = (self.signal_density * self.to_signal) as f32;
+            let antennas = self.noises.iter_mut().zip(batch.each_antenna());
+            antennas.for_each(|(noise, antenna)| noise.add(antenna, variance));
         }
         out.send(batch)
     }
@@ -64,9 +80,11 @@ impl Block for AddTone {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.tone.clear();
-        self.tone.resize(batch.samples.len(), Complex32::ONE);
+        self.tone.resize(batch.samples_per_antenna(), Complex32::ONE);
         rotate_stream(&mut self.tone, self.ramp.skip(batch.position()));
-        vector::add_scaled(&mut batch.samples, &self.tone, self.amplitude.into());
+        for antenna in batch.each_antenna() {
+            vector::add_scaled(antenna, &self.tone, self.amplitude.into());
+        }
         out.send(batch)
     }
 }
@@ -121,15 +139,17 @@ impl Block for AddOfdm {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let mut rest = &mut batch.samples[..];
-        while !rest.is_empty() {
+        let (mut done, len) = (0, batch.samples_per_antenna());
+        while done < len {
             if self.used == self.symbol.len() {
                 self.draw_symbol();
             }
-            let (now, later) = rest.split_at_mut(rest.len().min(self.symbol.len() - self.used));
-            vector::add_scaled(now, &self.symbol[self.used..], self.gain.into());
-            self.used += now.len();
-            rest = later;
+            let count = (len - done).min(self.symbol.len() - self.used);
+            for antenna in batch.each_antenna() {
+                let now = &mut antenna[done..done + count];
+                vector::add_scaled(now, &self.symbol[self.used..], self.gain.into());
+            }
+            (self.used, done) = (self.used + count, done + count);
         }
         out.send(batch)
     }

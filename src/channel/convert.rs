@@ -105,20 +105,31 @@ impl Block for RemoveDc {
     }
 }
 
-/// Ends a stream of one antenna with so many zeros. They push the last frame out of a driver that
+/// Ends a stream with so many zeros. They push the last frame out of a driver that
 /// sends only whole blocks, and are what it repeats when it starves.
-pub struct Flush(pub &'static str, pub usize);
+pub struct Flush {
+    name: &'static str,
+    zeros: usize,
+    antennas: usize,
+}
+
+impl Flush {
+    pub fn new(name: &'static str, zeros: usize) -> Self {
+        Self { name, zeros, antennas: 1 }
+    }
+}
 
 impl Block for Flush {
     fn name(&self) -> &str {
-        self.0
+        self.name
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.antennas = self.antennas.max(batch.antennas());
         out.send(batch)
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        out.send_zeros(&mut Batch::default(), self.1)
+        out.send_zeros(&mut Batch::default(), self.antennas, self.zeros)
     }
 }

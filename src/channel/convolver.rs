@@ -53,7 +53,14 @@ impl Convolver {
 
     /// Takes over from `earlier` at the start of a frame, with nothing ringing.
     pub fn succeed(&mut self, earlier: &Self) {
-        (self.consumed, self.starts) = (earlier.consumed, earlier.starts.clone());
+        self.seek(earlier.consumed);
+        self.starts = earlier.starts.clone();
+    }
+
+    /// Takes the next sample to lie at `position`, which sets the moment of moving taps.
+    pub fn seek(&mut self, position: u64) {
+        self.consumed = position;
+        self.starts.clear();
         let Some(spacing) = self.knot_spacing else { return };
         let (last, next) = (self.consumed / spacing as u64, self.consumed.div_ceil(spacing as u64));
         self.routes.taps(self.draws.gains(last), &mut self.taps);

@@ -13,13 +13,14 @@ use std::ops::Range;
 /// the last sample that it sent for one block more.
 pub struct Driver {
     block: usize,
-    held: Vec<Complex32>,
-    last: Complex32,
+    held: Batch,
+    /// The last sample sent on each antenna.
+    last: Batch,
 }
 
 impl Driver {
     pub fn new(block: usize) -> Self {
-        Self { block, held: Vec::new(), last: ZERO }
+        Self { block, held: Batch::default(), last: Batch::default() }
     }
 }
 
@@ -29,16 +30,26 @@ impl Block for Driver {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        batch.tags.remap(|offset| offset + self.held.len());
-        self.held.append(&mut batch.samples);
-        batch.samples.extend(self.held.drain(..self.held.len() / self.block * self.block));
-        self.last = *batch.samples.last().unwrap_or(&self.last);
+        batch.tags.remap(|offset| offset + self.held.samples_per_antenna());
+        self.held.append_all(batch);
+        let len = self.held.samples_per_antenna();
+        let whole = len / self.block * self.block;
+        batch.samples.clear();
+        batch.append(&self.held, 0..whole);
+        self.held.keep(whole..len);
+        if whole > 0 {
+            self.last.clear();
+            self.last.append(batch, whole - 1..whole);
+        }
         out.send(batch)
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
         let mut starved = Batch::default();
-        starved.samples.resize(self.block, self.last);
+        starved.set_antennas(self.held.antennas());
+        for (index, antenna) in starved.grow(self.block).enumerate() {
+            antenna.fill(*self.last.samples.get(index).unwrap_or(&ZERO));
+        }
         out.send(&mut starved)
     }
 }
@@ -63,7 +74,8 @@ impl Block for Settling {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let (position, end) = (batch.position(), batch.position() + batch.samples.len() as u64);
+        let (position, end) =
+            (batch.position(), batch.position() + batch.samples_per_antenna() as u64);
         let starts = batch.tags.iter::<FrameStart>();
         self.starts.extend(starts.map(|(offset, _)| position + offset as u64));
         while let Some(&start) = self.starts.front() {
@@ -71,8 +83,10 @@ impl Block for Settling {
                 self.starts.get(1).map_or(u64::MAX, |&next| next).min(start + self.samples);
             for place in start.max(position)..end.min(settled) {
                 let done = (place - start) as f32 / self.samples as f32;
-                batch.samples[(place - position) as usize] *=
-                    Complex32::from_polar(done, 10.0 * TAU * (1.0 - done).powi(2));
+                let gain = Complex32::from_polar(done, 10.0 * TAU * (1.0 - done).powi(2));
+                batch
+                    .each_antenna()
+                    .for_each(|antenna| antenna[(place - position) as usize] *= gain);
             }
             if settled > end {
                 break;
@@ -114,7 +128,8 @@ impl Recurring {
 
     /// The offsets that it covers in `batch`, in order, and whether each range ends its stretch.
     fn within(self, batch: &Batch) -> impl Iterator<Item = (Range<usize>, bool)> + use<> {
-        let (start, end) = (batch.position(), batch.position() + batch.samples.len() as u64);
+        let (start, end) =
+            (batch.position(), batch.position() + batch.samples_per_antenna() as u64);
         (start / self.every + 1..=end.div_ceil(self.every)).map(move |stretch| {
             let stretch_end = stretch * self.every;
             let offset = |place: u64| (place.clamp(start, end) - start) as usize;
@@ -154,15 +169,17 @@ impl Block for Slips {
             .tags
             .remap(|offset| (slip.moved(position + offset as u64) - slip.moved(position)) as usize);
         let (Slip::Delete(span) | Slip::Insert(span)) = *slip;
-        let mut done = 0;
+        let inserts = matches!(slip, Slip::Insert(_));
         kept.clear();
-        for (range, is_complete) in span.within(batch) {
-            let inserts = matches!(slip, Slip::Insert(_));
-            kept.extend(&batch.samples[done..if inserts { range.end } else { range.start }]);
-            if inserts && is_complete {
-                kept.resize(kept.len() + span.samples as usize, ZERO);
+        for antenna in (0..batch.antennas()).map(|index| batch.antenna(index)) {
+            let mut done = 0;
+            for (range, is_complete) in span.within(batch) {
+                kept.extend(&antenna[done..if inserts { range.end } else { range.start }]);
+                if inserts && is_complete {
+                    kept.resize(kept.len() + span.samples as usize, ZERO);
+                }
+                done = range.end;
             }
-            done = range.end;
         }
         std::mem::swap(&mut batch.samples, kept);
         out.send(batch)
@@ -179,7 +196,8 @@ impl Block for Invalid {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         for (range, _) in self.0.within(batch) {
-            batch.samples[range].fill(Complex32::new(f32::NAN, f32::INFINITY));
+            let invalid = Complex32::new(f32::NAN, f32::INFINITY);
+            batch.each_antenna().for_each(|antenna| antenna[range.clone()].fill(invalid));
         }
         out.send(batch)
     }

@@ -1,6 +1,7 @@
 //! The emulated radio path. Nothing here knows which waveform passes through it.
 
 mod additive;
+mod array;
 mod branch;
 pub mod convert;
 mod convolver;
@@ -17,6 +18,7 @@ mod steered;
 #[cfg(test)]
 mod tests;
 
+pub use array::{Array, Outlet, Responses, Station};
 pub use branch::{Branch, InputNoise};
 pub use fading::Draws;
 pub use front_end::FrontEnd;
@@ -28,6 +30,7 @@ pub use spectrum::Spectrum;
 
 use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
+use crate::dsp::random::{self, Purpose};
 use crate::dsp::resample::Edges;
 use crate::dsp::rotate::Ramp;
 use crate::runtime::{Chain, Prompter, Rechunk};
@@ -52,7 +55,9 @@ pub struct FrameStart {
 /// Everything between transmitter and receiver. [`Self::add_blocks`] gives the order.
 #[derive(Clone, Debug)]
 pub struct Channel {
+    /// With an array, what the delays of all its pairs of antennas lie within.
     pub multipath: Arc<Multipath>,
+    pub array: Option<Arc<Array>>,
     /// Each repeater as it was described, in order.
     pub repeaters: Arc<[Branch]>,
     /// Symbol energy over noise density on an occupied subcarrier; `None` for no noise.
@@ -86,9 +91,11 @@ pub struct Conditions {
 
 impl Channel {
     /// An ideal wire.
+    #[cfg(test)]
     pub fn wire() -> Self {
         Self {
             multipath: Arc::new(Multipath::wire()),
+            array: None,
             repeaters: Arc::default(),
             snr_db: None,
             carrier_offset: 0.0,
@@ -104,7 +111,25 @@ impl Channel {
 
     /// Noise power as a share of the signal's, within the signal's band.
     pub fn noise_to_signal(&self) -> f64 {
-        self.snr_db.map_or(0.0, |snr_db| power_from_db(-snr_db))
+        self.snr_db.map_or(0.0, |snr_db| power_from_db(-snr_db)) / self.gain()
+    }
+
+    /// The mean power gain that `snr_db` does not count. The emulator divides it out of the signal
+    /// and the noise alike.
+    pub fn gain(&self) -> f64 {
+        self.array.as_ref().map_or(1.0, |array| array.gain)
+    }
+
+    /// Whether its paths change from moment to moment.
+    pub fn moves(&self) -> bool {
+        self.multipath.doppler > 0.0
+            || self.array.as_ref().is_some_and(|array| array.turning() > 0.0)
+    }
+
+    /// The same, with its array's signals let out in another way.
+    pub fn with_outlet(&self, outlet: Outlet) -> Self {
+        let array = self.array.as_deref().map(|array| Array { outlet, ..array.clone() }.into());
+        Self { array, ..self.clone() }
     }
 
     /// Received samples for each one sent, in the long run.
@@ -131,11 +156,20 @@ impl Channel {
         changes: &mut Prompter<Self>,
     ) {
         let conditions = &self.conditions;
-        chain.push_some(conditions.driver_block.map(|block| Flush("flush", block)));
+        chain.push_some(conditions.driver_block.map(|block| Flush::new("flush", block)));
         chain.push_some(conditions.driver_block.map(glitches::Driver::new));
         chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
         chain.push_some(conditions.muted.then_some(glitches::Mute));
-        if !self.multipath.is_wire() || changes.is_live() && !self.repeaters.is_empty() {
+        let (mut seed, mut signal_density) = (seed, signal_density);
+        if let Some(array) = &self.array {
+            array::Antennas::new(array, seed).add_to(chain, changes.follow());
+            match array.outlet {
+                Outlet::Sounding => seed = random::subseed(seed, Purpose::Sounding, 0),
+                // The air adds up the noise of all antennas, and the gain is not divided out.
+                Outlet::Apart => signal_density *= array.gain / array.inputs() as f64,
+                Outlet::Places { .. } => {}
+            }
+        } else if !self.multipath.is_wire() || changes.is_live() && !self.repeaters.is_empty() {
             repeaters::Repeaters::new(self, signal_density, seed).add_to(chain, changes.follow());
         }
         if self.clock_offset != 0.0 {

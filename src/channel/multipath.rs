@@ -29,6 +29,11 @@ impl Multipath {
         Self::scaled(&[Branch::direct(Hop::flat())], 0.0, 1.0)
     }
 
+    /// One `branch` of an `envelope`, at unit power and with the envelope's latency.
+    pub(super) fn part_of(envelope: &Self, branch: Branch) -> Self {
+        Self::laid_out(&[Branch { gain: 1.0, ..branch }], 0.0, 1.0, envelope.latency)
+    }
+
     /// Returns `None` if no power gets through. [`Fading`] defines the `correlation`.
     pub fn new(mut branches: Vec<Branch>, correlation: f64) -> Option<Self> {
         branches.retain(|branch| branch.is_on && branch.gain > 0.0);
@@ -48,9 +53,13 @@ impl Multipath {
     }
 
     fn scaled(branches: &[Branch], correlation: f64, scale: f64) -> Self {
-        let fading = Arc::new(Fading::new(branches, correlation));
         let mut pairs = branches.iter().flat_map(Branch::pairs);
         let latency = if pairs.all(|pair| is_whole(pair.2)) { 0 } else { SINC_HALF - 1 };
+        Self::laid_out(branches, correlation, scale, latency)
+    }
+
+    fn laid_out(branches: &[Branch], correlation: f64, scale: f64, latency: usize) -> Self {
+        let fading = Arc::new(Fading::new(branches, correlation));
         let (mut signal, mut noises, mut inbound) = (Vec::new(), Vec::new(), 0);
         for branch in branches {
             let outbound = inbound + branch.inbound.path_count();

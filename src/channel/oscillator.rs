@@ -65,15 +65,15 @@ impl Block for Wander {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let mut past_knot = batch.position() % KNOT_SPACING;
-        let mut rest = &mut batch.samples[..];
-        while !rest.is_empty() {
+        let (mut done, len) = (0, batch.samples_per_antenna());
+        while done < len {
             if past_knot == 0 {
                 self.draw_knot();
             }
-            let (now, later) =
-                rest.split_at_mut(rest.len().min((KNOT_SPACING - past_knot) as usize));
-            rotate_stream(now, self.ramp.skip(past_knot));
-            (rest, past_knot) = (later, 0);
+            let (end, ramp) =
+                (len.min(done + (KNOT_SPACING - past_knot) as usize), self.ramp.skip(past_knot));
+            batch.each_antenna().for_each(|antenna| rotate_stream(&mut antenna[done..end], ramp));
+            (done, past_knot) = (end, 0);
         }
         out.send(batch)
     }

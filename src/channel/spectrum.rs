@@ -21,9 +21,16 @@ pub struct Spectrum {
 
 impl Spectrum {
     pub fn new(grid: Grid, channel: &Channel) -> Self {
-        let multipath = channel.multipath.clone();
         Self {
             noise_to_signal: channel.noise_to_signal(),
+            ..Self::of(grid, channel.multipath.clone())
+        }
+    }
+
+    /// For a receiver without noise.
+    pub fn of(grid: Grid, multipath: Arc<Multipath>) -> Self {
+        Self {
+            noise_to_signal: 0.0,
             demodulator: Demodulator::new(grid),
             places: multipath.signal.delays.iter().map(|delay| delay % grid.fft_size).collect(),
             taps: multipath.signal.blank_taps(),

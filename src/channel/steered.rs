@@ -38,7 +38,7 @@ impl<B: Retune> Block for Steered<B> {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let mut position = batch.position();
-        let end = position + batch.samples.len() as u64;
+        let end = position + batch.samples_per_antenna() as u64;
         for (offset, start) in batch.tags.iter::<FrameStart>() {
             let change = self.cues.at_frame(start.number);
             self.coming.extend(change.map(|channel| (position + offset as u64, channel)));
@@ -48,7 +48,9 @@ impl<B: Retune> Block for Steered<B> {
         {
             // The tags travel ahead, with the first part.
             self.rest.clear();
-            self.rest.samples.extend(batch.samples.drain((onset - position) as usize..));
+            let split = (onset - position) as usize;
+            self.rest.append(batch, split..batch.samples_per_antenna());
+            batch.keep(0..split);
             self.block.process(batch, out)?;
             self.block.retune(&channel, out)?;
             std::mem::swap(batch, &mut self.rest);

@@ -65,7 +65,7 @@ pub enum Command {
     Merge(MergeFlags),
     /// Draw results as SVG or PNG
     Plot(PlotFlags),
-    /// Give a link's delay profile, subcarrier correlation or PAPR distribution
+    /// Give a link's delay profile, subcarrier correlation, PAPR distribution or gains
     Analyze(AnalyzeFlags),
     /// List the radios there are, or try a flowgraph's settings on its radio, sending no samples
     Devices {
@@ -226,11 +226,11 @@ pub struct RxFlags {
     /// How far the signal lies above the recording's centre
     #[arg(long, value_name = "HZ", value_parser = hertz, allow_hyphen_values = true)]
     pub offset: Option<f64>,
-    /// How many channels a raw recording interleaves [default: 1]
+    /// How many channels a raw recording interleaves [default: receiver.antennas, or 1]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = value_parser!(u16).range(1..=MOST_CHANNELS as i64))]
     pub channels: Option<u16>,
-    /// Which of the recording's channels to decode [default: 0]
+    /// Which of the recording's channels to decode [default: 0; for `cooperative`, all]
     #[arg(long, value_name = "N")]
     pub channel: Option<u16>,
     /// With --monitor, replay a recording as fast as possible, not at its own pace

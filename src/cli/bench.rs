@@ -1,7 +1,7 @@
 //! The `bench` command: how fast each part of a link runs on this computer.
 
 use super::arguments::CommonFlags;
-use crate::channel::Channel;
+
 use crate::dsp::constellation::Modulation;
 use crate::dsp::ofdm::{Grid, Transform};
 use crate::dsp::{ZERO, simd};
@@ -25,9 +25,12 @@ pub fn bench(flowgraph: &Path, seconds: f64, flags: &CommonFlags) -> Result<()> 
     let flowgraph = Flowgraph { radio: None, ..flags.load(flowgraph)? };
     let (options, time) = (flags.options(), Duration::from_secs_f64(seconds));
     let one_core = options.clone().threads(1);
-    let capture = Loop::record(&flowgraph, &one_core)?;
-    let mut bare = Flowgraph { channel: Channel::wire(), ..flowgraph.clone() };
-    bare.receiver.perfect_csi = false;
+    let capture = Loop::record(
+        &flowgraph.with(&["radio=none".into(), "receiver.csi=estimated".into()])?,
+        &one_core,
+    )?;
+    let bare = flowgraph
+        .with(&["channel=none", "radio=none", "receiver.csi=estimated"].map(String::from))?;
     let measure = |link: Result<Link>| -> Result<Report> {
         let mut running = link?.start()?;
         running.wait_timeout(time);
@@ -126,7 +129,7 @@ struct Loop(io::Cursor<Vec<u8>>);
 
 impl Loop {
     fn record(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
-        let period = flowgraph.schedule.period();
+        let period = flowgraph.schedule.period() * flowgraph.summary().receive_antennas as u64;
         if period > LONGEST_FRAME {
             return Err(Error::input(format!(
                 "a frame and its gap take {} samples, and bench holds up to {}; shorten them",
@@ -135,7 +138,7 @@ impl Loop {
             )));
         }
         let mut link =
-            Link::transmit(flowgraph, &options.clone().frames(CAPTURE_SAMPLES.div_ceil(period)))?;
+            Link::to_peer(flowgraph, &options.clone().frames(CAPTURE_SAMPLES.div_ceil(period)))?;
         let (mut reader, writer) = io::pipe()?;
         link.write_to(writer);
         let (running, mut bytes) = (link.start()?, Vec::new());

@@ -9,7 +9,7 @@ use crate::io::format::Format;
 use crate::io::input::{self, Hints};
 use crate::io::output::{Container, Target};
 use crate::io::radio::Direction;
-use crate::io::read::Layout;
+
 use crate::io::{files, sigmf};
 use crate::monitor::terminal::note;
 use crate::monitor::{radios, text};
@@ -71,7 +71,7 @@ fn run_on_pipes(
         &Target { container: Container::Raw(output.into()), format: format(output) },
         false,
     )?;
-    link.listen_to(samples, Layout { format: format(input), ..Layout::CF32 });
+    link.listen_to(samples, format(input));
     data.join(&mut link);
     let audience = outputs.open(&mut link, Link::record)?;
     announce(flowgraph, &link, &flags.link);
@@ -111,6 +111,7 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
         format: flags.format.as_deref(),
         channels: channels.map(usize::from),
         channel: channel.map(usize::from),
+        combined: flowgraph.waveform.combined_antennas(),
     };
     // A recording that stands for the flowgraph is also what to receive.
     let input = flags.input.as_deref().or(sigmf::Place::named(path).map(|_| path));

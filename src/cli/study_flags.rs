@@ -10,6 +10,8 @@ use clap::{Args, ValueEnum, value_parser};
 use std::path::PathBuf;
 
 const METHODS: &str = "waveform, semi-analytic, rare-event or matched-filter";
+const PAPERS: &str = "bound for `cooperative`; closed-form, high-snr, low-snr or exact for \
+                      `time-reversal`";
 
 #[derive(Args)]
 #[command(mut_arg("threads", |threads| threads.help("Threads to use [default: one for each core]")))]
@@ -57,7 +59,7 @@ pub struct SweepFlags {
     #[arg(long, value_name = "LIST", value_parser = variants::snrs, allow_hyphen_values = true)]
     pub snr: Option<List>,
     #[arg(long, value_name = "M", default_value = "waveform", value_parser = Method::named)]
-    #[arg(value_delimiter = ',', help = format!("{METHODS}; or several, with commas"))]
+    #[arg(value_delimiter = ',', help = format!("{METHODS}; {PAPERS}; or several, with commas"))]
     pub method: Vec<Method>,
     /// Give each value of a flowgraph key its own curve; repeatable
     #[arg(long, value_name = "KEY=A,B,C")]
@@ -123,7 +125,7 @@ pub struct PlotFlags {
     /// The column along the x axis [default: snr_db; with one SNR, a varied key]
     #[arg(long, value_name = "COLUMN")]
     pub x: Option<String>,
-    /// The column up the y axis: ber, ser, fer, diversity or another [default: ber]
+    /// The column up the y axis: ber, ser, fer, nmse_db, diversity or another [default: ber]
     #[arg(long, value_name = "COLUMN")]
     pub y: Option<String>,
     /// What to call the x axis
@@ -148,6 +150,8 @@ pub enum Quantity {
     Correlation,
     /// The distribution of a symbol's peak-to-average power ratio, beside plain OFDM's
     Papr,
+    /// The coding gain and coverage of `cooperative`, or the SNR gain of `time-reversal`
+    Gains,
 }
 
 #[derive(Args)]
@@ -159,6 +163,10 @@ pub struct AnalyzeFlags {
     /// The symbols to draw, for `papr`
     #[arg(long, value_name = "N", default_value = "200000", value_parser = count)]
     pub trials: u64,
+    /// The NMSE at which `gains` compares SNRs
+    #[arg(long, value_name = "DB", default_value = "-10", value_parser = nmse_db)]
+    #[arg(allow_hyphen_values = true)]
+    pub nmse: f64,
     #[command(flatten)]
     pub results: ResultFlags,
     #[command(flatten)]
@@ -167,6 +175,10 @@ pub struct AnalyzeFlags {
 
 fn finite(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|number: &f64| number.is_finite()).ok_or("give a number")
+}
+
+fn nmse_db(text: &str) -> Result<f64, &'static str> {
+    finite(text).ok().filter(|db| (-40.0..=-1.0).contains(db)).ok_or("give a number from -40 to -1")
 }
 
 fn precision(text: &str) -> Result<f64, &'static str> {

@@ -20,6 +20,7 @@ const WEAKEST: f64 = 3e-3;
 /// Those responses are spanned by the leading Slepian sequences. Unlike a window on an inverse
 /// DFT, they lose nothing at the band's edges or between whole-sample delays.
 pub struct Denoiser {
+    width: usize,
     tile: usize,
     /// Orthonormal real sequences, each value held twice, once for each part of a sample.
     basis: Vec<Complex32>,
@@ -44,7 +45,8 @@ impl Denoiser {
             let sequence = eigen.eigenvectors.column(index);
             basis.extend(sequence.iter().map(|&value| Complex32::new(value as f32, value as f32)));
         }
-        Self { tile, weights: vec![ZERO; basis.len() / tile], basis, projected: vec![ZERO; tile] }
+        let weights = vec![ZERO; basis.len() / tile];
+        Self { width: grid.subcarriers, tile, weights, basis, projected: vec![ZERO; tile] }
     }
 
     /// The share of white noise that passes.
@@ -52,7 +54,13 @@ impl Denoiser {
         self.weights.len() as f32 / self.tile as f32
     }
 
-    pub fn apply(&mut self, response: &[Complex32], out: &mut [Complex32]) {
+    /// `responses` may be several, one after another.
+    pub fn apply(&mut self, responses: &[Complex32], out: &mut [Complex32]) {
+        let rows = responses.chunks_exact(self.width).zip(out.chunks_exact_mut(self.width));
+        rows.for_each(|(response, out)| self.apply_to_one(response, out));
+    }
+
+    fn apply_to_one(&mut self, response: &[Complex32], out: &mut [Complex32]) {
         let mut done = 0;
         while done < response.len() {
             let start = done.saturating_sub(OVERLAP).min(response.len() - self.tile);

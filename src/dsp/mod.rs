@@ -5,6 +5,7 @@ pub mod constellation;
 pub mod denoise;
 pub mod equalizer;
 pub mod fir;
+pub mod mimo;
 pub mod noise;
 pub mod ofdm;
 pub mod random;

@@ -23,6 +23,12 @@ pub enum Purpose {
     Run = 8,
     /// A sampler's or a search's own choices.
     Choices = 9,
+    /// A transmitter's random weights.
+    Weights = 10,
+    /// The seed of one antenna, or of a pair of them.
+    Antenna = 11,
+    /// The seed of what a sounding frame meets on its way.
+    Sounding = 12,
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.
@@ -38,6 +44,11 @@ pub fn mix(state: u64) -> u64 {
 
 pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Stream {
     Stream::seed_from_u64(mix(mix(mix(seed) ^ purpose as u64) ^ index))
+}
+
+/// A seed for a part that has streams of its own.
+pub fn subseed(seed: u64, purpose: Purpose, index: u64) -> u64 {
+    stream(seed, purpose, index).random()
 }
 
 /// A circular Gaussian value of unit mean power.

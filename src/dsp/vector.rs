@@ -95,6 +95,19 @@ pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
     })
 }
 
+/// Cuts `a` and `b` into rows as long as `out`, and adds up their products: `out ← Σᵢ aᵢ·bᵢ`.
+pub fn sum_products(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
+    let (width, b) = (out.len(), &b[..a.len()]);
+    vectorized!(simd => for_spans!(span in width => {
+        let (mut sum, mut row) = (Cx::zero(simd), span);
+        while row.start < a.len() {
+            sum = sum + row.load(simd, a) * row.load(simd, b);
+            row.start += width;
+        }
+        span.store(sum, out);
+    }))
+}
+
 /// `out ← a + fraction·(b − a)`.
 pub fn blend(out: &mut [Complex32], a: &[Complex32], b: &[Complex32], fraction: f32) {
     let (a, b) = (&a[..out.len()], &b[..out.len()]);

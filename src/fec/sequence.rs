@@ -11,6 +11,7 @@ pub enum Sequence {
     Pilot = 4,
     HeaderMask = 5,
     LeadIn = 6,
+    Chips = 7,
 }
 
 impl Sequence {

@@ -1,18 +1,19 @@
 //! The keys of `[channel]`, with their defaults and limits.
 
 use super::field::Field;
-use super::{conditions, keys};
+use super::{array, conditions, keys};
 use crate::channel::{Branch, Channel, Hop, InputNoise, Multipath, Profile};
 use crate::dsp::{butterworth, power_from_db};
 use crate::error::Result;
+use crate::waveform::Waveform;
 use num_complex::Complex32;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-const MOST_TAPS: usize = 1024;
+pub const MOST_TAPS: usize = 1024;
 const MOST_REPEATERS: usize = 1024;
 /// Pairs of an inbound and an outbound path, over all branches. Each is computed for each frame.
-const MOST_PATH_PAIRS: usize = 100_000;
+pub const MOST_PATH_PAIRS: usize = 100_000;
 const MOST_FILTERED_PAIRS: usize = 2_000_000;
 /// Each takes a noise source and a convolution of its own.
 const MOST_NOISY_REPEATERS: usize = 64;
@@ -22,16 +23,32 @@ pub const HIGHEST_GAIN: f64 = 1e6;
 /// As a share of the sample rate.
 const FASTEST_DOPPLER: f64 = 1e-3;
 
-pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
-    if table.is_none() {
-        return Ok(Channel::wire());
-    }
-    let table = table.table(keys::CHANNEL)?;
+/// It completes the `waveform`'s settings with those that lie in this table.
+pub fn read(table: Field, waveform: &mut Waveform, sample_rate: f64) -> Result<Channel> {
+    let table = table.unless_none().table(keys::CHANNEL)?;
     let hops = Hops { sample_rate, doppler_hz: 0.0 };
     let hops = Hops { doppler_hz: hops.doppler_hz(&table)?, ..hops };
-    let (direct, repeaters, snr) =
-        (table.get("direct"), table.get("repeaters"), table.get("snr_db"));
+    let (array, (multipath, repeaters)) =
+        match array::read(&table, waveform, sample_rate, hops.doppler_hz)? {
+            Some((array, envelope)) => (Some(Arc::new(array)), (envelope, Arc::default())),
+            None => (None, branches(&table, &hops)?),
+        };
+    let nyquist = sample_rate / 2.0;
+    Ok(Channel {
+        multipath: Arc::new(multipath),
+        array,
+        repeaters,
+        snr_db: table.get("snr_db").unless_none().number(SNR_RANGE_DB)?,
+        carrier_offset: table.get("cfo_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0)
+            / sample_rate,
+        clock_offset: table.get("clock_ppm").number(-10_000.0..=10_000.0)?.unwrap_or(0.0) * 1e-6,
+        conditions: conditions::read(&table, sample_rate)?,
+    })
+}
 
+/// The direct path and the repeaters together, and each repeater as it is described.
+fn branches(table: &Field, hops: &Hops) -> Result<(Multipath, Arc<[Branch]>)> {
+    let (direct, repeaters) = (table.get("direct"), table.get("repeaters"));
     let mut branches = Vec::new();
     if !direct.is_none() {
         branches.push(Branch::direct(hops.read(direct.clone())?));
@@ -53,16 +70,7 @@ pub fn read(table: Field, sample_rate: f64) -> Result<Channel> {
              add a path, switch one on or change a gain",
         )
     })?;
-    let nyquist = sample_rate / 2.0;
-    Ok(Channel {
-        multipath: Arc::new(multipath),
-        repeaters: described,
-        snr_db: snr.unless_none().number(SNR_RANGE_DB)?,
-        carrier_offset: table.get("cfo_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0)
-            / sample_rate,
-        clock_offset: table.get("clock_ppm").number(-10_000.0..=10_000.0)?.unwrap_or(0.0) * 1e-6,
-        conditions: conditions::read(&table, sample_rate)?,
-    })
+    Ok((multipath, described))
 }
 
 fn check_size(repeaters: &Field, branches: &[Branch]) -> Result<()> {

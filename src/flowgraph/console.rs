@@ -114,7 +114,7 @@ impl Console {
         let about = Description {
             format: Format::CF32,
             sample_rate: flowgraph.sample_rate,
-            channels: 1,
+            channels: flowgraph.expected().antennas,
             frequency: flowgraph.radio.as_ref().and_then(|radio| radio.rx.frequency),
             hardware: self.radios.last().map(|radio| radio.radio.clone()),
             flowgraph: flowgraph.text,

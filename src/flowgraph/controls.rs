@@ -3,13 +3,14 @@
 use super::Flowgraph;
 use super::channel::{HIGHEST_GAIN, LONGEST_DELAY, SNR_RANGE_DB};
 use super::keys::nearest;
-use super::settings::EQUALIZERS;
+use super::settings::equalizers;
 use super::tree::Node;
 use crate::dsp::constellation::Modulation;
 use crate::error::{Error, Result};
 use crate::fec::Code;
 use crate::io::radio::Gain;
 use crate::text::excerpt;
+use crate::waveform::Waveform;
 use serde_json::{Map, Value, json};
 
 #[derive(serde::Serialize)]
@@ -63,13 +64,20 @@ impl Flowgraph {
                 Control::new(key("gain"), json!(repeater.gain), Some([0.0, HIGHEST_GAIN])),
             ]);
         }
+        if let (Waveform::Cooperative(_), Some(array)) = (self.waveform, &self.channel.array) {
+            controls.extend(array.stations.iter().filter(|_| !array.is_cabled).map(|station| {
+                let key = format!("channel.stations.{}.enabled", station.number);
+                Control::new(key, json!(station.is_on), None)
+            }));
+        }
         controls
     }
 
     pub(super) fn receiver_controls(&self) -> Vec<Control> {
         let own = (self.receiver.equalizer, self.receiver.passes > 0);
-        let present = EQUALIZERS.iter().filter(|option| option.1 == own);
-        present.map(|option| Control::choice("receiver.equalizer", option.0, &EQUALIZERS)).collect()
+        let options = equalizers(self.waveform);
+        let present = options.iter().filter(|option| option.1 == own && options.len() > 1);
+        present.map(|option| Control::choice("receiver.equalizer", option.0, options)).collect()
     }
 
     /// The same link with new `values` for some of its `controls`. They pass a flowgraph's checks.
@@ -81,6 +89,11 @@ impl Flowgraph {
         let mut root = Node::parse(&self.name, &self.text)?;
         if values.keys().any(|key| key.starts_with("channel")) {
             root.revive("channel");
+        }
+        if let Waveform::Cooperative(own) = self.waveform
+            && values.keys().any(|key| key.starts_with("channel.stations"))
+        {
+            root.lengthen(["channel", "stations"], own.stations);
         }
         for (key, value) in values {
             if !controls.iter().any(|control| control.answers_to(key)) {

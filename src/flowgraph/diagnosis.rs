@@ -1,6 +1,7 @@
 //! What is wrong with a running link, in plain words. Each finding opens with a fixed phrase.
 
 use super::Report;
+use super::report::Soundings;
 use super::reporter::{Medium, Sources};
 use crate::dsp::db_from_power;
 use crate::io::radio::RECEIVE_BLOCK;
@@ -48,6 +49,8 @@ impl Diagnosis {
         let findings = [
             case.invalid_samples(),
             case.unsupported_frames(),
+            case.foreign_frames(),
+            case.unheard_soundings(),
             case.unclaimed_data(tally),
             case.behind_real_time(),
             tally.cut_short.then(|| "the input ends inside a frame, which counts as lost".into()),
@@ -118,6 +121,40 @@ impl Case<'_> {
         (count > self.progress.headers_failed.div_ceil(FAILURES_FOR_A_FLUKE)).then(|| {
             format!("unknown frames: this echomodem cannot decode {count} of them; upgrade it")
         })
+    }
+
+    fn foreign_frames(&self) -> Option<String> {
+        let count = self.progress.headers_foreign;
+        (count > self.progress.headers_failed.div_ceil(FAILURES_FOR_A_FLUKE)).then(|| {
+            format!(
+                "another waveform: {} passed over; waveform.kind, streams and back_off must be the \
+                 transmitter's",
+                counted(count, "frame")
+            )
+        })
+    }
+
+    /// While a link runs over radios, many are still on their way, so only silence counts.
+    fn unheard_soundings(&self) -> Option<String> {
+        let Soundings { sent, heard } = self.report.soundings.clone()?;
+        let is_settled = self.report.is_final || self.report.frames_sent > Some(1);
+        let advice = self.advice([
+            "raise channel.snr_db or channel.sounding_snr_db",
+            "raise channel.snr_db or channel.sounding_snr_db",
+            "check the cables, and raise radio.tx_gain_db and radio.rx_gain_db",
+        ]);
+        let is_on_air = self.sources.flowgraph.schedule.sounding_samples > 0;
+        let is_short = if is_on_air && !self.report.is_final {
+            heard == 0
+        } else {
+            10 * heard + 10 < 9 * sent
+        };
+        (is_settled && is_short).then(|| {
+format!(
+"soundings lost: {heard} of {sent} were heard, so frames leave with an old estimate \
+                 or none; {advice}"
+)
+})
     }
 
     fn unclaimed_data(&self, tally: &Tally) -> Option<String> {

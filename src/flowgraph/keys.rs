@@ -2,15 +2,43 @@
 
 pub const TOP: &[&str] =
     &["version", "sample_rate", "waveform", "frame", "receiver", "channel", "radio"];
-pub const WAVEFORM: &[&str] =
-    &["kind", "fft_size", "subcarriers", "cyclic_prefix", "modulation", "spreading"];
+pub const WAVEFORM: &[&str] = &[
+    "kind",
+    "fft_size",
+    "subcarriers",
+    "cyclic_prefix",
+    "modulation",
+    "spreading",
+    "rule",
+    "stations",
+    "antennas_per_station",
+    "streams",
+    "sought_antennas",
+    "most_delay",
+    "station",
+    "weights_seed",
+    "antennas",
+    "back_off",
+    "power",
+    "sounding_symbols",
+];
 pub const FRAME: &[&str] =
     &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
-pub const RECEIVER: &[&str] = &["equalizer", "csi", "decisions", "passes", "iterations"];
+pub const RECEIVER: &[&str] =
+    &["equalizer", "csi", "decisions", "passes", "iterations", "antennas", "bystander"];
 pub const CHANNEL: &[&str] = &[
     "snr_db",
     "direct",
     "repeaters",
+    "profile",
+    "taps",
+    "stations",
+    "distance_m",
+    "path_loss_exponent",
+    "gain_at_1m_db",
+    "place",
+    "sounding_age_ms",
+    "sounding_snr_db",
     "correlation",
     "doppler_hz",
     "cfo_hz",
@@ -32,6 +60,40 @@ pub const CHANNEL: &[&str] = &[
     "read_samples",
     "restart_frames",
 ];
+const ONE_ANTENNA: &[&str] = &["dft-s-ofdm"];
+const ARRAYS: &[&str] = &["cooperative", "time-reversal"];
+const COOPERATIVE: &[&str] = &["cooperative"];
+const TIME_REVERSAL: &[&str] = &["time-reversal"];
+/// The keys that only some kinds of waveform have: table, key and kinds.
+pub const OWNED: [(&str, &str, &[&str]); 26] = [
+    ("waveform", "spreading", ONE_ANTENNA),
+    ("waveform", "rule", COOPERATIVE),
+    ("waveform", "stations", COOPERATIVE),
+    ("waveform", "antennas_per_station", COOPERATIVE),
+    ("waveform", "streams", COOPERATIVE),
+    ("waveform", "sought_antennas", COOPERATIVE),
+    ("waveform", "most_delay", COOPERATIVE),
+    ("waveform", "station", COOPERATIVE),
+    ("waveform", "weights_seed", COOPERATIVE),
+    ("waveform", "antennas", TIME_REVERSAL),
+    ("waveform", "back_off", TIME_REVERSAL),
+    ("waveform", "power", TIME_REVERSAL),
+    ("waveform", "sounding_symbols", TIME_REVERSAL),
+    ("receiver", "antennas", COOPERATIVE),
+    ("receiver", "bystander", TIME_REVERSAL),
+    ("channel", "direct", ONE_ANTENNA),
+    ("channel", "repeaters", ONE_ANTENNA),
+    ("channel", "profile", ARRAYS),
+    ("channel", "taps", ARRAYS),
+    ("channel", "stations", COOPERATIVE),
+    ("channel", "distance_m", COOPERATIVE),
+    ("channel", "path_loss_exponent", COOPERATIVE),
+    ("channel", "gain_at_1m_db", COOPERATIVE),
+    ("channel", "place", TIME_REVERSAL),
+    ("channel", "sounding_age_ms", TIME_REVERSAL),
+    ("channel", "sounding_snr_db", TIME_REVERSAL),
+];
+pub const STATION: &[&str] = &["distance_m", "delay", "cfo_hz", "enabled"];
 pub const TONE: &[&str] = &["level_db", "offset_hz"];
 pub const INTERFERER: &[&str] = &["level_db", "fft_size", "subcarriers", "cyclic_prefix"];
 pub const SLIP: &[&str] = &["every", "delete_samples", "insert_samples"];

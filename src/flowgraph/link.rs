@@ -2,6 +2,7 @@
 
 use super::course::Course;
 use super::reporter::{Medium, Reporter, Sources};
+use super::stages::Destination;
 use super::steering::Steering;
 use super::{Flowgraph, Options, Radios, Running};
 use crate::error::{Error, Result};
@@ -9,26 +10,36 @@ use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
 use crate::io::read::{Layout, ReadSamples};
 use crate::io::write::WriteStream;
-use crate::link::SIGNAL_POWER;
+
+use crate::link::bystander::Bystander;
 use crate::link::clipping::Clipping;
-use crate::link::coding::Encode;
+
 use crate::link::framer::Framer;
 use crate::link::header::Content;
 use crate::link::meter::Meter;
 use crate::link::pattern::TestPattern;
 use crate::link::retune::{OwnFrames, Retune};
-use crate::link::scope::{Keeper, STREAM_BLOCK};
+use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
-use crate::link::sync::{Blind, Perfect, Sync, Told};
+
 use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
-use crate::waveform::dft_s_ofdm;
+
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 /// Where further threads start, best balance first.
-const THREAD_STARTS: [&str; 7] =
-    ["sync", "tx-resample", "repeaters", "write", "cp-remove", "noise", "despread"];
+const THREAD_STARTS: [&str; 9] = [
+    Bystander::NAME,
+    "sync",
+    "tx-resample",
+    "repeaters",
+    "antennas",
+    "write",
+    "cp-remove",
+    "noise",
+    "despread",
+];
 
 /// A chain of blocks that is ready to start.
 pub struct Link {
@@ -43,6 +54,9 @@ pub struct Link {
     pub(super) rings: Vec<(String, Fill)>,
     /// The receiver's input leaves frames out on purpose, so gaps are no loss.
     pub(super) has_excerpts: bool,
+    /// The antennas that the transmitter ends with, and that reach the synchroniser.
+    pub(super) antennas_sent: usize,
+    pub(super) antennas_heard: usize,
 }
 
 impl Link {
@@ -52,9 +66,10 @@ impl Link {
         if flowgraph.radio.is_some() {
             return Self::on_air(flowgraph, options, &[Direction::Tx, Direction::Rx], Radios::Open);
         }
-        let mut link = Self::transmit(flowgraph, options)?;
+        let mut link = Self::empty(flowgraph, options, Medium::Emulator { paced: options.paced })?;
+        link.add_transmitter(Destination::Emulated);
         link.chain.push(Clipping::default());
-        link.add_receiver();
+        link.add_receiver(link.antennas_sent);
         Ok(link)
     }
 
@@ -62,12 +77,13 @@ impl Link {
     /// [`Self::write_to`]; no radio is used.
     pub fn transmit(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
         let mut link = Self::empty(flowgraph, options, Medium::Emulator { paced: options.paced })?;
-        link.add_transmitter();
+        link.add_transmitter(Destination::Away);
         Ok(link)
     }
 
     /// A receiver of cf32 samples. It uses the flowgraph's sample rate, sizes and `[receiver]`.
     ///
+    /// Several antennas are interleaved sample by sample.
     /// A read that fails with `TimedOut` is tried again, after a look at whether to stop.
     pub fn receive(
         flowgraph: &Flowgraph,
@@ -75,8 +91,7 @@ impl Link {
         samples: impl Read + Send + 'static,
     ) -> Result<Self> {
         let mut link = Self::empty(flowgraph, options, Medium::File)?;
-        link.add_reader(samples, Layout::CF32);
-        link.add_receiver();
+        link.listen_to(samples, Format::CF32);
         Ok(link)
     }
 
@@ -103,17 +118,30 @@ impl Link {
             sent: None,
             tally: None,
             health: Arc::default(),
+            feedback: None,
+            bystander: None,
             transfer: None,
             traffic: None,
         };
         let (chain, radios, numbering, rings, has_excerpts) = Default::default();
         let (options, steering) = (options.clone(), Steering::new(options.monitored));
-        Ok(Self { chain, options, sources, radios, numbering, steering, rings, has_excerpts })
+        Ok(Self {
+            chain,
+            options,
+            sources,
+            radios,
+            numbering,
+            steering,
+            rings,
+            has_excerpts,
+            antennas_sent: 1,
+            antennas_heard: 1,
+        })
     }
 
-    pub(super) fn add_transmitter(&mut self) {
+    pub(super) fn add_transmitter(&mut self, destination: Destination) {
         let (chain, options, flowgraph) = (&mut self.chain, &self.options, &self.sources.flowgraph);
-        let (schedule, grid) = (flowgraph.schedule, flowgraph.schedule.grid);
+        let schedule = flowgraph.schedule;
         let mut numbering = Numbering::new(schedule);
         numbering.cues = self.steering.schedule.follow();
         numbering.most_frames = options.frames;
@@ -121,14 +149,16 @@ impl Link {
         numbering.sequence_period = flowgraph.sequence_period();
         self.sources.sent = Some(numbering.sent.clone());
         chain.push(Frames(self.numbering.insert(numbering).clone(), TestPattern));
-        chain.push(Encode::new(grid));
-        dft_s_ofdm::add_modulator(chain, grid);
+        self.sources.feedback = flowgraph.feedback();
+        let route = (destination, self.sources.feedback.clone());
+        flowgraph.add_modulator(chain, options.seed, route, &mut self.steering);
         chain.push(Framer::new(schedule));
         chain.push_some(options.chunk.map(|size| Rechunk::new("chunk", size)));
         if let Medium::Emulator { paced } = self.sources.medium {
             chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
         }
-        flowgraph.add_channel(chain, options.seed, &mut self.steering);
+        flowgraph.add_channel(chain, options.seed, destination, &mut self.steering);
+        self.antennas_sent = flowgraph.antennas_to(destination);
     }
 
     /// Starts a receiver with samples at the stream's rate.
@@ -139,8 +169,31 @@ impl Link {
         self.chain.push(Clipping::default());
     }
 
-    /// Appends all from `sync` on.
-    pub(super) fn add_receiver(&mut self) {
+    /// Adds a receiver of as many antennas as it combines, which has a source of its own.
+    pub(crate) fn listen_to(&mut self, samples: impl Read + Send + 'static, format: Format) {
+        let count = self.sources.flowgraph.expected().antennas;
+        self.add_reader(samples, Layout { format, channels: count, first: 0, count });
+        self.add_receiver(count);
+    }
+
+    /// A receiver of the second antenna, which is told nothing and feeds nothing back.
+    fn add_bystander(&mut self) {
+        let (mut flowgraph, mut chain) = (self.sources.flowgraph.clone(), Chain::default());
+        flowgraph.receiver.perfect_csi = false;
+        flowgraph.add_sync(&mut chain, 0, None, &mut Steering::default());
+        flowgraph.add_demodulator(&mut chain, false, None);
+        let (meter, tally) = Meter::new(None, true);
+        chain.push(meter);
+        self.chain.push(Bystander::new(chain));
+        (self.sources.bystander, self.antennas_heard) = (Some(tally.into()), 1);
+    }
+
+    /// Appends all from `sync` on, for a stream of so many `antennas`.
+    pub(super) fn add_receiver(&mut self, antennas: usize) {
+        self.antennas_heard = antennas;
+        if antennas > 1 && self.sources.flowgraph.has_bystander() {
+            self.add_bystander();
+        }
         let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
         flowgraph.add_sync(chain, self.options.seed, None, &mut self.steering);
         if let Some(cues) = self.steering.receiver.follow() {
@@ -150,7 +203,9 @@ impl Link {
             let own = own.map(|sent| OwnFrames { sent, sequence_period });
             chain.push(Retune::new(flowgraph.receiver, cues, own));
         }
-        flowgraph.add_demodulator(chain, self.options.monitored);
+        let feedback =
+            self.sources.feedback.clone().filter(|_| flowgraph.schedule.sounding_samples > 0);
+        flowgraph.add_demodulator(chain, self.options.monitored, feedback);
         let limit = self.options.frames.filter(|_| self.sources.sent.is_none());
         let (meter, tally) = Meter::new(limit, !self.has_excerpts);
         chain.push(meter);
@@ -162,7 +217,7 @@ impl Link {
         self.chain.names()
     }
 
-    fn thread_starts(&self) -> [&'static str; 7] {
+    fn thread_starts(&self) -> [&'static str; 9] {
         // The copy that it keeps of the input leaves that in the cache for the synchroniser.
         let is_watched = self.options.monitored && self.sources.tally.is_some();
         THREAD_STARTS.map(|name| if name == "sync" && is_watched { STREAM_BLOCK } else { name })
@@ -213,38 +268,5 @@ impl Link {
         let mut gauges = threads.gauges.clone();
         self.rings.into_iter().for_each(|(name, ring)| gauges.show_ring(&name, ring));
         Ok(Running::new(threads, Reporter::new(self.sources, gauges, started)))
-    }
-}
-
-impl Flowgraph {
-    pub(super) fn add_channel(&self, chain: &mut Chain, seed: u64, steering: &mut Steering) {
-        let grid = self.schedule.grid;
-        let density = SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64;
-        self.channel.add_blocks(chain, density, seed, &mut steering.channel);
-    }
-
-    /// Only perfect knowledge uses `seed` and `told`.
-    pub(super) fn add_sync(
-        &self,
-        chain: &mut Chain,
-        seed: u64,
-        told: Option<Told>,
-        steering: &mut Steering,
-    ) {
-        let grid = self.schedule.grid;
-        let keep = || Keeper::new(self.schedule, steering.failures.clone());
-        let keeper;
-        (keeper, steering.verdicts) = steering.receiver.is_live().then(keep).unzip();
-        if self.receiver.perfect_csi {
-            let finder = Perfect::new(grid, &self.channel, seed, told, steering.channel.follow());
-            chain.push(Sync::new(grid, finder).with_keeper(keeper));
-        } else {
-            chain.push(Sync::new(grid, Blind::new(grid)).with_keeper(keeper));
-        }
-    }
-
-    /// Appends the blocks from synchronised symbols to payloads.
-    pub(super) fn add_demodulator(&self, chain: &mut Chain, may_change: bool) {
-        dft_s_ofdm::add_demodulator(chain, self.schedule.grid, self.receiver, may_change);
     }
 }

@@ -1,5 +1,6 @@
 //! From TOML to validated settings, and from those to a running chain of blocks.
 
+mod array;
 mod channel;
 mod conditions;
 mod console;
@@ -20,6 +21,7 @@ mod reporter;
 mod running;
 mod settings;
 mod source;
+mod stages;
 mod steering;
 mod summary;
 #[cfg(test)]
@@ -27,6 +29,7 @@ mod tests;
 mod theory;
 mod tree;
 mod trials;
+mod waveform;
 
 pub use channel::SNR_RANGE_DB;
 pub use console::{Console, STREAM_SNAPSHOT, Views};
@@ -45,8 +48,9 @@ use crate::error::Result;
 use crate::io::conversion::Signal;
 use crate::link::header::SEQUENCE_PERIOD;
 use crate::link::layout::Schedule;
+use crate::link::receiver::Receiver;
 use crate::link::sync::search_range;
-use crate::waveform::dft_s_ofdm::Receiver;
+use crate::waveform::Waveform;
 use std::fmt;
 use std::path::Path;
 
@@ -57,6 +61,7 @@ pub struct Flowgraph {
     /// The same as TOML, with its overrides in place.
     pub(crate) text: String,
     pub(crate) sample_rate: f64,
+    pub(crate) waveform: Waveform,
     pub(crate) schedule: Schedule,
     pub(crate) receiver: Receiver,
     pub(crate) channel: Channel,
@@ -127,8 +132,9 @@ impl Flowgraph {
 impl fmt::Debug for Flowgraph {
     /// Shows the settings, however they were spelt.
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { name, text: _, sample_rate, schedule, receiver, channel, radio } = self;
-        let settings = (name, sample_rate, schedule, receiver, channel, radio);
+        let Self { name, text: _, sample_rate, waveform, schedule, receiver, channel, radio } =
+            self;
+        let settings = (name, sample_rate, waveform, schedule, receiver, channel, radio);
         out.debug_tuple("Flowgraph").field(&settings).finish()
     }
 }

@@ -1,14 +1,16 @@
 //! Links that begin or end in a radio.
 
 use super::reporter::Medium;
+use super::stages::Destination;
 use super::{Flowgraph, Link, Options};
 use crate::channel::convert::Flush;
 use crate::dsp::power_from_db;
 use crate::error::{Error, Result};
-use crate::io::radio::{self, Clamp, Direction, End, Request, Settings, Tuned};
+use crate::io::radio::{self, Clamp, Direction, End, MOST_CHANNELS, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
 use crate::link::clipping::Clipping;
 use crate::link::header::Content;
+use crate::waveform::Waveform;
 
 /// The most zeros that follow a continuous stream, however large a driver says its packets are.
 const LONGEST_FLUSH: usize = 1 << 20;
@@ -43,10 +45,23 @@ impl Link {
                 flowgraph.name
             )));
         };
-        let mut link = Self::empty(flowgraph, options, Medium::Radio)?;
+
         let margin = (flowgraph.schedule.lead_in_samples + flowgraph.channel.ringing()) as u64;
         // Packets leave as soon as they come.
         let has_packets = flowgraph.schedule.header.content == Content::Packets;
+        let destination = if directions.len() == 2 && !has_packets {
+            Destination::Air
+        } else {
+            Destination::Away
+        };
+        let mut sent = flowgraph.clone();
+        if let (Waveform::TimeReversal(own), Destination::Air) = (sent.waveform, destination) {
+            sent.schedule.sounding_samples = own.sounding_schedule(sent.schedule).period();
+        }
+        let mut link = Self::empty(&sent, options, Medium::Radio)?;
+        let settings = sent
+            .with_channels(settings, directions, destination)
+            .map_err(|error| error.within(&sent.name))?;
         let request = Request {
             settings: Settings { bursts: settings.bursts && !has_packets, ..settings.clone() },
             signal: flowgraph.signal(),
@@ -64,19 +79,19 @@ impl Link {
             }
             radio::open(&request)?
         };
-        ends.into_iter().try_for_each(|end| link.add_end(end, &request))?;
+        ends.into_iter().try_for_each(|end| link.add_end(end, &request, destination))?;
         Ok(link)
     }
 
-    fn add_end(&mut self, end: End, request: &Request) -> Result<()> {
+    fn add_end(&mut self, end: End, request: &Request, destination: Destination) -> Result<()> {
         let End { tuned, block, ring, gain } = end;
         self.rings.extend(ring.map(|ring| (block.name().into(), ring)));
         self.steering.gains.extend(gain);
         let conversion = tuned.conversion(request.signal)?;
         if tuned.direction == Direction::Tx {
-            self.add_transmitter();
+            self.add_transmitter(destination);
             conversion.add_outward(&mut self.chain);
-            self.chain.push(Flush("tx-flush", tuned.mtu.min(LONGEST_FLUSH)));
+            self.chain.push(Flush::new("tx-flush", tuned.mtu.min(LONGEST_FLUSH)));
             let level = power_from_db(-request.settings.back_off_db / 2.0) as f32;
             self.chain.push(Clamp { gain: level / AMPLITUDE, health: request.health.clone() });
             self.chain.append(block, false);
@@ -84,7 +99,7 @@ impl Link {
             self.chain.append(block, true);
             self.chain.push(Clipping::default());
             conversion.add_inward(&mut self.chain);
-            self.add_receiver();
+            self.add_receiver(tuned.channels.len());
         }
         self.sources.stream_rate = tuned.sample_rate;
         self.radios.push(tuned);
@@ -94,5 +109,50 @@ impl Link {
     /// How each direction's radio is set.
     pub(crate) fn radios(&self) -> &[Tuned] {
         &self.radios
+    }
+}
+
+impl Flowgraph {
+    /// `settings` with a channel of the radio for each antenna, in each of the `directions`.
+    fn with_channels(
+        &self,
+        settings: &Settings,
+        directions: &[Direction],
+        destination: Destination,
+    ) -> Result<Settings> {
+        let (mut settings, sent) = (settings.clone(), self.antennas_to(destination));
+        // A B210 cannot send on two channels and receive on one.
+        let heard = if self.schedule.sounding_samples > 0 { sent } else { 1 };
+        let sides = [
+            (Direction::Tx, &mut settings.tx, sent),
+            (Direction::Rx, &mut settings.rx, self.expected().antennas),
+        ];
+        for (direction, side, needed) in sides.into_iter().filter(|it| directions.contains(&it.0)) {
+            let (prefix, given) = (direction.prefix(), side.channels.len());
+            let has = match side.has_given_channels {
+                _ if needed > MOST_CHANNELS => format!("echomodem drives up to {MOST_CHANNELS}"),
+                true if given < needed => format!("radio.{prefix}_channels gives {given}"),
+                true => continue,
+                false => {
+                    side.channels = (0..needed.max(heard).min(MOST_CHANNELS)).collect();
+                    continue;
+                }
+            };
+            let fix = match (direction, self.waveform) {
+                (Direction::Tx, Waveform::Cooperative(_))
+                    if sent == self.waveform.transmit_antennas() =>
+                {
+                    "use fewer antennas, or send each station from its own radio with waveform.station"
+                }
+                (_, Waveform::Cooperative(_)) => "lower receiver.antennas and waveform.streams",
+                _ => "lower waveform.antennas",
+            };
+            let more = if needed <= MOST_CHANNELS { "give it more, or " } else { "" };
+            return Err(Error::input(format!(
+                "too few channels: each antenna needs a channel of the radio, so this link needs \
+                 {needed} {prefix} channels, and {has}; {more}{fix}"
+            )));
+        }
+        Ok(settings)
     }
 }

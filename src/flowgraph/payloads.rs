@@ -1,9 +1,10 @@
 //! Links that carry the user's data: a file, or the packets of a network interface.
 
 use super::reporter::Medium;
+use super::stages::Destination;
 use super::{Flowgraph, Link, Options};
 use crate::error::{Error, Result};
-use crate::io::read::Layout;
+
 use crate::io::tun::Tun;
 use crate::link::header::Content;
 use crate::link::source::{Cargo, Frames};
@@ -11,7 +12,7 @@ use crate::payload::{
     LEAST_PAYLOAD_BYTES, ReceiveFile, ReceivePackets, SendFile, SendPackets, Store,
 };
 use crate::text::units::si;
-use std::io::Read;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -74,14 +75,8 @@ impl Link {
     /// A transmitter whose samples are yet to be given an output, then [`Self::listen_to`].
     pub(crate) fn to_peer(flowgraph: &Flowgraph, options: &Options) -> Result<Self> {
         let mut link = Self::empty(flowgraph, options, Medium::File)?;
-        link.add_transmitter();
+        link.add_transmitter(Destination::Receiver);
         Ok(link)
-    }
-
-    /// Adds a receiver of a peer's samples, which runs beside the transmitter.
-    pub(crate) fn listen_to(&mut self, samples: impl Read + Send + 'static, layout: Layout) {
-        self.add_reader(samples, layout);
-        self.add_receiver();
     }
 
     /// Fills the transmitter's frames from `cargo`, if there is a transmitter.

@@ -57,6 +57,7 @@ fn side(
         gain_db: own("gain_db").number(-200.0..=200.0)?,
         antenna: own("antenna").text()?,
         channels: channels(&own_or_shared("channels"))?,
+        has_given_channels: own_or_shared("channels").is_present(),
     })
 }
 

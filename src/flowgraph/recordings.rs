@@ -12,9 +12,9 @@ use crate::io::radio::Direction;
 use crate::io::sigmf::write::{Annotation, Description, Record};
 use crate::io::write::WriteStream;
 use crate::link::coding::Decoded;
-use crate::link::sync::Measurement;
+use crate::link::sync::{MOST_ANTENNAS, Measurement};
 use crate::runtime::{Batch, Block, Pace};
-use crate::text::units::si;
+use crate::text::units::{counted, si};
 
 /// How many times faster than the modem a file may be written. Each batch grows by as much.
 const FASTEST_OUTPUT: f64 = 128.0;
@@ -54,6 +54,23 @@ impl Playback {
     }
 }
 
+impl Flowgraph {
+    /// The same link, with a receiver of as many `antennas` as a recording brings.
+    fn heard_on(&self, antennas: usize) -> Result<Self> {
+        let streams = self.schedule.header.scheme.ports();
+        if antennas == self.expected().antennas {
+            return Ok(self.clone());
+        } else if !(streams..=MOST_ANTENNAS).contains(&antennas) {
+            return Err(Error::input(format!(
+                "it gives {}, and {} need from {streams} to {MOST_ANTENNAS} antennas",
+                counted(antennas as u64, "channel"),
+                counted(streams as u64, "stream")
+            )));
+        }
+        self.with(&[format!("receiver.antennas={antennas}")])
+    }
+}
+
 impl Link {
     /// A receiver of a recording, which is shifted and resampled as it needs.
     pub(crate) fn play(
@@ -61,15 +78,16 @@ impl Link {
         options: &Options,
         playback: Playback,
     ) -> Result<Self> {
+        let (name, antennas) = (playback.input.paths[0].display(), playback.input.layout.count);
+        let flowgraph = &flowgraph.heard_on(antennas).map_err(|error| error.within(&name))?;
         let mut link = Self::empty(flowgraph, options, Medium::File)?;
-        let name = playback.input.paths[0].display();
         let conversion = playback.conversion(flowgraph).map_err(|error| error.within(name))?;
         link.sources.stream_rate = conversion.stream_rate;
         link.add_reader(playback.input.reader, playback.input.layout);
         link.chain.push_some(options.paced.then(|| Pace::new(Some(conversion.stream_rate))));
         link.has_excerpts = playback.input.has_excerpts;
         conversion.add_inward(&mut link.chain);
-        link.add_receiver();
+        link.add_receiver(antennas);
         Ok(link)
     }
 
@@ -151,7 +169,11 @@ impl Link {
         let about = Description {
             format: target.format,
             sample_rate,
-            channels: radio.map_or(1, |radio| radio.channels.len()),
+            channels: if direction == Direction::Tx {
+                self.antennas_sent
+            } else {
+                self.antennas_heard
+            },
             frequency: flowgraph.radio.as_ref().and_then(|radio| radio.side(direction).frequency),
             hardware: radio.map(|radio| radio.radio.clone()),
             flowgraph: flowgraph.text.clone(),

@@ -77,8 +77,30 @@ pub struct Report {
     pub(crate) payload: Option<Transfer>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) packets: Option<Traffic>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) soundings: Option<Soundings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) bystander: Option<Bystander>,
     /// Each block's thread and time.
     pub blocks: Vec<BlockLoad>,
     /// What is wrong, in plain words: at present or, in the final report, over the run.
     pub warnings: Vec<String>,
+}
+
+/// The soundings of the whole run, and those whose estimates were fed back.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct Soundings {
+    pub sent: u64,
+    pub heard: u64,
+}
+
+/// The receiver that is not at the focus. Its counts cover the whole run.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct Bystander {
+    pub frames_ok: u64,
+    pub frames_damaged: u64,
+    pub frames_lost: u64,
+    pub ber: Option<f64>,
+    /// How much more power a despread point has at the focus. It is an estimate like the SNR.
+    pub focusing_db: Option<f64>,
 }

@@ -2,12 +2,14 @@
 
 use super::course::Course;
 use super::diagnosis::Diagnosis;
+use super::report::{Bystander, Soundings};
 use super::{Flowgraph, Report};
 use crate::dsp::db_from_power;
 use crate::io::health::Health;
 use crate::link::meter::{Counts, Estimates, Readout, Tally};
 use crate::payload::{Progress, Traffic};
 use crate::runtime::Gauges;
+use crate::waveform::time_reversal::Feedback;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
@@ -30,6 +32,8 @@ pub struct Sources {
     pub stream_rate: f64,
     pub sent: Option<Arc<AtomicU64>>,
     pub tally: Option<Arc<Readout>>,
+    pub bystander: Option<Arc<Readout>>,
+    pub feedback: Option<Feedback>,
     pub health: Arc<Health>,
     pub transfer: Option<Progress>,
     /// With packets, the frames that are received are a peer's.
@@ -59,13 +63,14 @@ pub struct Reporter {
     /// How long the link ran, once it has stopped.
     ran_for: Arc<OnceLock<Duration>>,
     tally: Tally,
+    bystander: Estimates,
     diagnosis: Diagnosis,
 }
 
 impl Reporter {
     pub fn new(sources: Sources, gauges: Gauges, started: Instant) -> Self {
-        let (ran_for, tally, diagnosis) = Default::default();
-        Self { sources, gauges, started, ran_for, tally, diagnosis }
+        let (ran_for, tally, bystander, diagnosis) = Default::default();
+        Self { sources, gauges, started, ran_for, tally, bystander, diagnosis }
     }
 
     pub fn note_end(&self) {
@@ -91,6 +96,7 @@ impl Reporter {
         let ran_for = self.ran_for.get().copied();
         let earlier = if ran_for.is_some() { Estimates::default() } else { self.tally.estimates };
         self.tally = self.sources.tally.as_deref().map(Readout::latest).unwrap_or_default();
+        let bystander = self.bystander(earlier, ran_for.is_some());
         let Sources { flowgraph, stream_rate, health, .. } = &self.sources;
         let (tally, grid, counts) = (&self.tally, flowgraph.schedule.grid, self.counts(span));
         let recent = |sum: fn(&Estimates) -> f64| sum(&tally.estimates) - sum(&earlier);
@@ -153,11 +159,37 @@ impl Reporter {
             throughput_bps: counts.good_bits as f64 / spanned.max(stream_rate.recip()),
             payload: self.sources.transfer.as_ref().map(|progress| progress.get().clone()),
             packets: self.sources.traffic.as_deref().cloned(),
+            soundings: self.sources.feedback.as_ref().map(|Feedback { counts, .. }| Soundings {
+                sent: counts.sent.load(Ordering::Relaxed),
+                heard: counts.heard.load(Ordering::Relaxed),
+            }),
+            bystander,
             blocks: self.gauges.loads(),
             warnings: Vec::new(),
         };
         report.warnings = self.diagnosis.findings(&report, tally, &self.sources);
         report
+    }
+
+    /// `earlier` holds the main receiver's estimates at the last report.
+    fn bystander(&mut self, earlier: Estimates, is_final: bool) -> Option<Bystander> {
+        let Tally { run, estimates, .. } = self.sources.bystander.as_ref()?.latest();
+        let before = std::mem::replace(&mut self.bystander, estimates);
+        let power = |now: Estimates, then: Estimates| {
+            (now.focused_power - then.focused_power) / (now.frames - then.frames)
+        };
+        let elsewhere = power(estimates, if is_final { Estimates::default() } else { before });
+        let sent = self.sources.sent.as_ref().filter(|_| is_final);
+        let known = self.tally.run.frames_received + self.tally.run.frames_lost;
+        let frames = sent.map_or(known, |sent| sent.load(Ordering::Relaxed));
+        Some(Bystander {
+            frames_ok: run.frames_ok,
+            frames_damaged: run.frames_received - run.frames_ok,
+            frames_lost: frames.saturating_sub(run.frames_received),
+            ber: run.bit_errors.rate().map(|rate| rate[0]),
+            focusing_db: Some(db_from_power(power(self.tally.estimates, earlier) / elsewhere))
+                .filter(|db| db.is_finite()),
+        })
     }
 
     /// The stream's samples that the receiver has worked through, or else that were sent.
@@ -185,7 +217,9 @@ impl Reporter {
             // be larger than was asked.
             Some(radio) => {
                 let aired = self.sources.health.aired_ns.get() as f64 * 1e-9;
-                (aired - 3.0 * radio.buffer_seconds - 1.5) * flowgraph.sample_rate
+                let counts = self.sources.feedback.iter().map(|feedback| &feedback.counts);
+                let waited: u64 = counts.map(|counts| counts.waited.load(Ordering::Relaxed)).sum();
+                (aired - 3.0 * radio.buffer_seconds - 1.5) * flowgraph.sample_rate - waited as f64
             }
             None => self.tally.progress.samples as f64,
         };

@@ -2,21 +2,22 @@
 
 use super::field::Field;
 use super::tree::Node;
-use super::{Flowgraph, channel, keys, radio};
+use super::{Flowgraph, channel, keys, radio, waveform};
 use crate::dsp::constellation::Modulation;
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::fec::Code;
-use crate::link::header::{Content, Header, PILOT_INTERVALS, Scheme};
+use crate::link::header::{Content, Header, PILOT_INTERVALS};
 use crate::link::layout::Schedule;
-use crate::waveform::dft_s_ofdm::Receiver;
+use crate::link::receiver::Receiver;
+use crate::waveform::Waveform;
 
 /// The version of the flowgraph format.
 const VERSION: usize = 1;
 
 /// Each one's first pass, and whether further ones may follow.
-pub const EQUALIZERS: [(&str, (Equalizer, bool)); 3] = [
+const EQUALIZERS: [(&str, (Equalizer, bool)); 3] = [
     ("mmse", (Equalizer::Mmse, false)),
     ("zf", (Equalizer::Zf, false)),
     ("iterative", (Equalizer::Mmse, true)),
@@ -28,6 +29,8 @@ const BURST_GAP_SECONDS: f64 = 1e-3;
 /// A burst's gap holds its echoes, and so many samples more for the zeros that close it.
 const BURST_CLOSING_SAMPLES: usize = 64;
 const LONGEST_LEAD_IN: usize = 500_000;
+/// The same for all antennas together.
+const LARGEST_LEAD_IN: usize = 4_000_000;
 
 /// `is_borrowed` says that the text of the flowgraph is not the user's own.
 pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
@@ -45,19 +48,12 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
             .error(format_args!("missing; put `version = {VERSION}` at the top of the file")));
     }
     let sample_rate = root.get("sample_rate").number(1.0..=1e10)?.unwrap_or(1.92e6);
-    let waveform = root.get("waveform").table(keys::WAVEFORM)?;
+    let table = root.get("waveform").table(keys::WAVEFORM)?;
     let frame = root.get("frame").table(keys::FRAME)?;
-    waveform.get("kind").choice(&[("dft-s-ofdm", ())])?;
+    let (mut waveform, grid, scheme) = waveform::read(&root)?;
     let header = Header {
-        scheme: if waveform.get("spreading").flag()?.unwrap_or(true) {
-            Scheme::Spread
-        } else {
-            Scheme::Plain
-        },
-        modulation: waveform
-            .get("modulation")
-            .choice(&Modulation::NAMES)?
-            .unwrap_or(Modulation::Qpsk),
+        scheme,
+        modulation: table.get("modulation").choice(&Modulation::NAMES)?.unwrap_or(Modulation::Qpsk),
         code: frame.get("code").choice(&Code::NAMES)?.unwrap_or(Code::None),
         pilot_interval: frame.get("pilot_interval").count_among(&PILOT_INTERVALS)?.unwrap_or(14),
         content: Content::Test,
@@ -65,13 +61,12 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
         sequence: 0,
     };
     let mut schedule = Schedule {
-        grid: grid(&waveform, Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 })?,
-        header,
         lead_in_samples: frame.get("lead_in_samples").count(0..=LONGEST_LEAD_IN)?.unwrap_or(0),
         gap_samples: frame.get("gap_samples").count(0..=100_000_000)?.unwrap_or(0),
+        ..Schedule::tight(grid, header)
     };
-    let receiver = receiver(&root.get("receiver").table(keys::RECEIVER)?)?;
-    let channel = channel::read(root.get("channel"), sample_rate)?;
+    let receiver = receiver(&root.get("receiver"), waveform)?;
+    let channel = channel::read(root.get("channel"), &mut waveform, sample_rate)?;
     let conditions = &channel.conditions;
     if receiver.perfect_csi && (conditions.oscillator.is_some() || conditions.slip.is_some()) {
         return Err(root.get("receiver").get("csi").error(
@@ -82,8 +77,13 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
     if radio.as_ref().is_some_and(|radio| radio.bursts) {
         make_room_for_bursts(&mut schedule, &frame, sample_rate, channel.ringing())?;
     }
+    let longest = LARGEST_LEAD_IN / waveform.transmit_antennas();
+    if schedule.lead_in_samples > longest {
+        let problem = format_args!("with so many antennas it may be up to {longest}");
+        return Err(frame.get("lead_in_samples").error(problem));
+    }
     let (name, text) = (name.into(), tree.to_toml());
-    Ok(Flowgraph { name, text, sample_rate, schedule, receiver, channel, radio })
+    Ok(Flowgraph { name, text, sample_rate, waveform, schedule, receiver, channel, radio })
 }
 
 pub fn burst_lead_in(sample_rate: f64) -> usize {
@@ -130,9 +130,17 @@ pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
     })
 }
 
-fn receiver(table: &Field) -> Result<Receiver> {
+pub fn equalizers(waveform: Waveform) -> &'static [(&'static str, (Equalizer, bool))] {
+    match waveform {
+        Waveform::DftSOfdm => &EQUALIZERS,
+        Waveform::Cooperative(_) => &EQUALIZERS[..2],
+        Waveform::TimeReversal(_) => &EQUALIZERS[..1],
+    }
+}
+
+fn receiver(table: &Field, waveform: Waveform) -> Result<Receiver> {
     let (equalizer, iterates) =
-        table.get("equalizer").choice(&EQUALIZERS)?.unwrap_or(EQUALIZERS[0].1);
+        table.get("equalizer").choice(equalizers(waveform))?.unwrap_or(EQUALIZERS[0].1);
     let passes = table.get("passes").count(1..=100)?.unwrap_or(10);
     Ok(Receiver {
         equalizer,

@@ -9,13 +9,15 @@ use std::path::Path;
 const LARGEST_FILE: usize = 1 << 20;
 
 /// The files of `flowgraphs/`, by name.
-const BUILT_IN: [(&str, &str); 6] = [
+const BUILT_IN: [(&str, &str); 8] = [
     ("repeater", include_str!("../../flowgraphs/repeater.toml")),
     ("vehicular", include_str!("../../flowgraphs/vehicular.toml")),
     ("wire", include_str!("../../flowgraphs/wire.toml")),
     ("field", include_str!("../../flowgraphs/field.toml")),
     ("wideband", include_str!("../../flowgraphs/wideband.toml")),
     ("virtual-radio", include_str!("../../flowgraphs/virtual-radio.toml")),
+    ("cooperative", include_str!("../../flowgraphs/cooperative.toml")),
+    ("time-reversal", include_str!("../../flowgraphs/time-reversal.toml")),
 ];
 
 pub fn built_in(name: &str) -> Option<&'static str> {

@@ -1,14 +1,24 @@
 //! Figures that follow from a flowgraph, and warnings about settings that are valid but unwise.
 
 use super::Flowgraph;
+use crate::channel::Array;
 use crate::link::header::Scheme;
 use crate::link::layout;
 use crate::link::sync::{clock_range, search_range};
+use crate::text::units::counted;
+use crate::waveform::Waveform;
 use std::f64::consts::TAU;
 
 #[derive(serde::Serialize)]
 pub struct Summary {
     pub flowgraph: String,
+    /// `waveform.kind`, and the waveform in a few words.
+    pub waveform: &'static str,
+    #[serde(skip)]
+    pub title: String,
+    pub transmit_antennas: usize,
+    pub receive_antennas: usize,
+    pub streams: usize,
     pub sample_rate: f64,
     pub fft_size: usize,
     pub subcarriers: usize,
@@ -35,8 +45,15 @@ impl Flowgraph {
         let (grid, header) = (self.schedule.grid, self.schedule.header);
         let spacing = self.sample_rate / grid.fft_size as f64;
         let (first, last) = self.channel.multipath.extent;
+        let added =
+            if let Waveform::Cooperative(own) = self.waveform { own.added_delay() } else { 0 };
         let mut summary = Summary {
             flowgraph: self.name.clone(),
+            waveform: self.waveform.kind(),
+            title: self.title(),
+            transmit_antennas: self.waveform.transmit_antennas(),
+            receive_antennas: self.expected().antennas,
+            streams: header.scheme.ports(),
             sample_rate: self.sample_rate,
             fft_size: grid.fft_size,
             subcarriers: grid.subcarriers,
@@ -52,7 +69,7 @@ impl Flowgraph {
             frame_samples: self.schedule.period(),
             data_rate_bps: 8.0 * header.payload_bytes as f64 * self.sample_rate
                 / self.schedule.period() as f64,
-            delay_spread: last - first,
+            delay_spread: last - first + added as f64,
             cfo_range_hz: self.signal().margin,
             warnings: Vec::new(),
         };
@@ -60,11 +77,45 @@ impl Flowgraph {
         summary
     }
 
+    fn title(&self) -> String {
+        let count = |count: usize, noun| counted(count as u64, noun);
+        match self.waveform {
+            Waveform::DftSOfdm if self.schedule.header.scheme == Scheme::Spread => {
+                "DFT-s-OFDM".into()
+            }
+            Waveform::DftSOfdm => "plain OFDM".into(),
+            Waveform::Cooperative(own) => {
+                let part =
+                    own.station.map(|number| format!("station {number} of ")).unwrap_or_default();
+                let (stations, antennas) =
+                    (count(own.stations, "station"), count(own.antennas_per_station, "antenna"));
+                format!(
+                    "{part}{stations} with {antennas}, {}, {} of",
+                    own.rule.name(),
+                    count(own.streams, "stream")
+                )
+            }
+            Waveform::TimeReversal(own) => {
+                format!("{}, back-off {},", count(own.antennas, "antenna"), own.back_off)
+            }
+        }
+    }
+
     fn warnings(&self, summary: &Summary) -> Vec<String> {
         let (grid, channel, spread) = (self.schedule.grid, &self.channel, summary.delay_spread);
         let (prefix, estimated) = (grid.cyclic_prefix, !self.receiver.perfect_csi);
         let fits_prefix = spread <= prefix as f64 + 1e-6;
-        let pilots_apart = ((self.schedule.header.pilot_interval + 1) * grid.symbol_len()) as f64;
+        let pilots_apart =
+            ((self.schedule.header.pilot_interval + summary.streams) * grid.symbol_len()) as f64;
+        let array = channel.array.as_deref();
+        let stations = || array.into_iter().flat_map(|array| &array.stations).filter(|it| it.is_on);
+        let offsets = || stations().map(|station| station.carrier_offset);
+        let turning =
+            (offsets().fold(f64::MIN, f64::max) - offsets().fold(f64::MAX, f64::min)) / 2.0;
+        let is_short = |array: &Array| {
+            let on = stations().count();
+            on < array.stations.len() && on * array.antennas_per_station < summary.streams
+        };
         let checks = [
             (
                 !fits_prefix,
@@ -100,6 +151,17 @@ impl Flowgraph {
                 estimated && TAU * channel.multipath.doppler * pilots_apart > 1.0,
                 "at this Doppler the channel changes much between pilots; \
                  lower frame.pilot_interval"
+                    .into(),
+            ),
+            (
+                estimated && TAU * turning * pilots_apart > 1.0,
+                "the stations' carriers turn much against each other between pilots; lower \
+                 frame.pilot_interval, or their offsets"
+                    .into(),
+            ),
+            (
+                array.is_some_and(is_short),
+                "the stations that are switched on have fewer antennas than there are streams"
                     .into(),
             ),
         ];

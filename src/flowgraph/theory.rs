@@ -4,8 +4,9 @@ use super::Flowgraph;
 use crate::channel::{FrontEnd, Oscillator};
 use crate::dsp::db_from_power;
 use crate::error::{Error, Result};
-use crate::link::theory::{Ideal, Model};
-use crate::waveform::dft_s_ofdm::Theory;
+use crate::link::layout::Schedule;
+use crate::link::theory::{Gains, Ideal, Model};
+use crate::waveform::Subject;
 
 /// Beyond this, single precision no longer resolves the nulls that set the error rate.
 const HIGHEST_SNR_DB: f64 = 80.0;
@@ -16,14 +17,19 @@ const NEGLIGIBLE_LEAKAGE: f64 = 0.005;
 impl Flowgraph {
     /// The error rates of a receiver that knows the channel. Call [`Self::check_theory`] first.
     pub(crate) fn model(&self, ideal: Ideal) -> Result<Box<dyn Model>> {
-        let (grid, header) = (self.schedule.grid, self.schedule.header);
-        match Theory::new(grid, header, self.receiver.equalizer, &self.channel, ideal) {
-            Some(theory) => Ok(Box::new(theory)),
-            None => Err(Error::input(format!(
-                "waveform.modulation = {}, only square QAM and PSK",
-                header.modulation.name()
-            ))),
-        }
+        self.waveform.model(self.subject(), ideal)
+    }
+
+    fn subject(&self) -> Subject<'_> {
+        let Schedule { grid, header, .. } = self.schedule;
+        Subject { grid, header, equalizer: self.receiver.equalizer, channel: &self.channel }
+    }
+
+    /// See [`crate::waveform::Waveform::gains`].
+    pub(crate) fn gains(&self, squared_error: f64, seed: u64) -> Result<Gains> {
+        self.waveform.gains(self.subject(), squared_error, seed).map_err(|reason| {
+            Error::input(format!("{}: `analyze gains` does not cover {reason}", self.name))
+        })
     }
 
     /// Fails with the names of the settings that theory leaves out.
@@ -33,11 +39,12 @@ impl Flowgraph {
         let code = self.schedule.header.code;
         reasons.extend(code.rate().map(|_| format!("frame.code = {}", code.name())));
         // The matched-filter bound holds for every receiver.
-        if self.receiver.passes > 0 && matches!(ideal, Ideal::Linear) {
+        if self.receiver.passes > 0 && ideal != Ideal::MatchedFilter {
             reasons.push("receiver.equalizer = iterative".into());
         }
         reasons.extend(self.model(ideal).err().map(|error| error.to_string()));
-        reasons.extend(self.beyond_the_prefix());
+        // A formula has paths of its own.
+        reasons.extend(self.beyond_the_prefix().filter(|_| !matches!(ideal, Ideal::Formula(_))));
         if self.channel.snr_db.is_none_or(|snr_db| snr_db > HIGHEST_SNR_DB) {
             reasons.push(format!("an SNR above {HIGHEST_SNR_DB} dB"));
         }

@@ -133,6 +133,18 @@ impl Node {
         entries.retain(|(key, node)| key != table || matches!(node.value, Value::Table(_)));
     }
 
+    /// Fills the list at `path` up to `len` items with empty tables.
+    pub fn lengthen(&mut self, [table, key]: [&str; 2], len: usize) {
+        let origin = self.origin.clone();
+        let Ok(list) = self.child(table, &origin).and_then(|it| it.child(key, &origin)) else {
+            return;
+        };
+        let mut items =
+            if let Value::List(items) = &list.value { items.clone() } else { Vec::new() };
+        items.resize(items.len().max(len), Self { value: Value::Table(Vec::new()), origin });
+        list.value = Value::List(items);
+    }
+
     /// Reads `table = "name"` as short for `table = { key = "name" }`.
     pub fn expand(&mut self, table: &str, key: &str) {
         let Value::Table(entries) = &mut self.value else { return };

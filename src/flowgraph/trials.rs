@@ -1,12 +1,14 @@
 //! The link's own blocks, run on the caller's thread for a study.
 
 use super::Flowgraph;
+use super::stages::Destination;
 use super::steering::Steering;
 use crate::channel::Conditions;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::random::{self, Purpose};
 use crate::error::{Error, Result};
 use crate::link::coding::Encode;
+use crate::link::distortion;
 use crate::link::framer::{BareFramer, Framer};
 use crate::link::header::Header;
 use crate::link::layout::{self, Schedule};
@@ -15,24 +17,31 @@ use crate::link::score::{Errors, Score};
 use crate::link::source::{Frames, Numbering};
 use crate::link::sync::Told;
 use crate::runtime::{Block, Chain};
-use crate::waveform::dft_s_ofdm;
+
 use rand::RngExt;
 
 impl Flowgraph {
     /// Sends so many frames through the emulator and the receiver, and counts their errors.
     pub(crate) fn try_frames(&self, frames: u64, seed: u64) -> Result<Errors> {
         let (header, is_bare) = (self.header_for(seed), self.can_go_bare());
-        let mut chain = data_symbols(self.schedule.grid, header, frames);
+        let (mut chain, fixed) =
+            (payloads(self.schedule.grid, header, frames), &mut Steering::default());
+        self.add_modulator(&mut chain, seed, (Destination::Receiver, self.feedback()), fixed);
         match is_bare {
             true => chain.push(BareFramer::default()),
             false => chain.push(Framer::new(self.schedule)),
         }
-        let fixed = &mut Steering::default();
-        self.add_channel(&mut chain, seed, fixed);
+        self.add_channel(&mut chain, seed, Destination::Receiver, fixed);
         self.add_sync(&mut chain, seed, Some(Told { header, is_bare }), fixed);
-        self.add_demodulator(&mut chain, false);
+        self.add_demodulator(&mut chain, false, None);
+        let has_squared_error = self.waveform.has_squared_error();
+        if has_squared_error {
+            let (note, compare) = distortion::probes();
+            chain.insert(chain.find("map")? + 1, Box::new(note))?;
+            chain.insert(chain.find("demap")?, Box::new(compare))?;
+        }
         let (result, errors) = crossbeam_channel::bounded(1);
-        chain.push(Score::new(header, frames, result));
+        chain.push(Score::new(header, frames, has_squared_error, result));
         chain.run()?;
         errors.try_recv().map_err(Error::failed)
     }
@@ -48,7 +57,9 @@ impl Flowgraph {
     ) -> Result<()> {
         let grid = self.schedule.grid;
         let grid = Grid { fft_size: oversampling * grid.fft_size, cyclic_prefix: 0, ..grid };
-        let mut chain = data_symbols(grid, header, frames);
+        let mut chain = payloads(grid, header, frames);
+        chain.push(Encode::new(grid));
+        self.waveform.add_modulator(&mut chain, Schedule::tight(grid, header), None);
         chain.push(probe);
         chain.run()
     }
@@ -74,19 +85,17 @@ impl Flowgraph {
         self.receiver.perfect_csi
             && channel.conditions == Conditions::default()
             && channel.clock_offset == 0.0
-            && channel.multipath.doppler == 0.0
+            && !channel.moves()
             && channel.multipath.leakage(grid) == 0.0
     }
 }
 
-/// The transmitter up to the data symbols' samples.
-fn data_symbols(grid: Grid, header: Header, frames: u64) -> Chain {
+/// A source of so many test frames.
+fn payloads(grid: Grid, header: Header, frames: u64) -> Chain {
     let mut chain = Chain::default();
-    let schedule = Schedule { grid, header, lead_in_samples: 0, gap_samples: 0 };
-    let mut numbering = Numbering::new(schedule);
+    let mut numbering = Numbering::new(Schedule::tight(grid, header));
     numbering.most_frames = Some(frames);
     chain.push(Frames(numbering, TestPattern));
-    chain.push(Encode::new(grid));
-    dft_s_ofdm::add_modulator(&mut chain, grid);
+
     chain
 }

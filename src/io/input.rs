@@ -16,6 +16,8 @@ pub struct Hints<'a> {
     pub format: Option<&'a str>,
     pub channels: Option<usize>,
     pub channel: Option<usize>,
+    /// If the receiver combines antennas, those that a raw file is taken to have.
+    pub combined: Option<usize>,
 }
 
 pub struct Input {
@@ -34,11 +36,11 @@ pub fn open(path: &Path, hints: &Hints) -> Result<Input> {
     let (as_sigmf, format) = sigmf::read_flag("--format", hints.format)?;
     let mut input = match sigmf::Place::find(path, as_sigmf, format.is_some())? {
         Some(place) => sigmf::read::open(&place, format, hints.channels)?,
-        None => open_raw(path, format, hints.channels)?,
+        None => open_raw(path, format, hints.channels.or(hints.combined))?,
     };
     let channels = input.layout.channels;
     match hints.channel {
-        Some(channel) if channel < channels => input.layout.channel = channel,
+        Some(channel) if channel < channels => input.layout.first = channel,
         Some(channel) => {
             return Err(Error::input(format!(
                 "--channel {channel}: {} has {channels}, numbered from 0; --channels gives the \
@@ -46,6 +48,7 @@ pub fn open(path: &Path, hints: &Hints) -> Result<Input> {
                 path.display()
             )));
         }
+        None if hints.combined.is_some() => input.layout.count = channels,
         None if channels > 1 => {
             log::warn!("decoding the first of {channels} channels; --channel picks another");
         }
@@ -64,7 +67,7 @@ fn open_raw(path: &Path, format: Option<Format>, channels: Option<usize>) -> Res
             path.display()
         ))
     })?;
-    let layout = Layout { format, channels: channels.unwrap_or(1), channel: 0 };
+    let layout = Layout { format, channels: channels.unwrap_or(1), ..Layout::CF32 };
     let (sample_rate, centres, has_excerpts) = Default::default();
     Ok(Input { reader, layout, sample_rate, centres, has_excerpts, paths: vec![path.into()] })
 }

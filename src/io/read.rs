@@ -3,19 +3,21 @@
 use super::format::Format;
 use crate::error::{Error, Result};
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use num_complex::Complex32;
 use std::io::{ErrorKind, Read};
 
 /// How samples lie in a stream of bytes, and which of them are wanted.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Layout {
     pub format: Format,
-    /// Channels that are interleaved sample by sample, and the one to read.
+    /// Channels that are interleaved sample by sample, and the stretch of them to read.
     pub channels: usize,
-    pub channel: usize,
+    pub first: usize,
+    pub count: usize,
 }
 
 impl Layout {
-    pub const CF32: Self = Self { format: Format::CF32, channels: 1, channel: 0 };
+    pub const CF32: Self = Self { format: Format::CF32, channels: 1, first: 0, count: 1 };
 }
 
 /// The source of a receiver. It passes on whatever each read gives, so a pipe adds no delay.
@@ -28,13 +30,16 @@ pub struct ReadSamples<R> {
     partial: Vec<u8>,
     /// Where bytes wait to be decoded. Those of plain cf32 go straight into the batch.
     raw: Vec<u8>,
+    /// The same, decoded, where they are of several channels.
+    interleaved: Vec<Complex32>,
 }
 
 impl<R> ReadSamples<R> {
     pub fn new(reader: R, layout: Layout, limit: Option<u64>) -> Self {
         let stride = layout.channels * layout.format.sample_bytes();
         let raw = vec![0; if layout == Layout::CF32 { 0 } else { BATCH_SAMPLES * stride }];
-        Self { reader, layout, remaining: limit, partial: Vec::with_capacity(stride), raw }
+        let partial = Vec::with_capacity(stride);
+        Self { reader, layout, remaining: limit, partial, raw, interleaved: Vec::new() }
     }
 }
 
@@ -50,9 +55,9 @@ impl<R: Read + Send> Block for ReadSamples<R> {
             out.stop();
             return Ok(());
         }
-        let Layout { format, channels, channel } = self.layout;
-        let (size, stride) = (format.sample_bytes(), channels * format.sample_bytes());
-        let samples = batch.reuse(wanted);
+        let Layout { format, channels, first, count: antennas } = self.layout;
+        let stride = channels * format.sample_bytes();
+        let samples = batch.reuse(antennas * wanted);
         let bytes = match self.raw.get_mut(..wanted * stride) {
             Some(raw) => raw,
             None => bytemuck::cast_slice_mut(samples),
@@ -81,14 +86,17 @@ impl<R: Read + Send> Block for ReadSamples<R> {
         let count = filled / stride;
         self.partial.clear();
         self.partial.extend_from_slice(&bytes[count * stride..filled]);
-        batch.samples.truncate(count);
+        batch.samples.truncate(antennas * count);
+        batch.set_antennas(antennas);
         if channels > 1 {
-            for (index, from) in (channel * size..).step_by(stride).take(count).enumerate() {
-                self.raw.copy_within(from..from + size, index * size);
+            self.interleaved.resize(channels * count, Complex32::ZERO);
+            format.decode(&mut self.raw[..count * stride], &mut self.interleaved);
+            for (antenna, channel) in batch.each_antenna().zip(first..) {
+                let instants = self.interleaved.chunks_exact(channels);
+                antenna.iter_mut().zip(instants).for_each(|(sample, all)| *sample = all[channel]);
             }
-        }
-        if !self.raw.is_empty() {
-            format.decode(&mut self.raw[..count * size], &mut batch.samples);
+        } else if !self.raw.is_empty() {
+            format.decode(&mut self.raw[..count * stride], &mut batch.samples);
         }
         self.remaining = self.remaining.map(|left| left - count as u64);
         out.send(batch)

@@ -1,6 +1,6 @@
 //! The channel estimate for each data symbol, from the frame's head and its pilots.
 
-use super::sync::{Knowledge, Reception};
+use super::sync::{Expected, Knowledge, Reception};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
@@ -36,11 +36,14 @@ impl Response {
     }
 }
 
-/// Sends the channel on each subcarrier as its samples, and the received subcarriers beside them.
+/// Sends the channel as its samples, by symbol, port, antenna and subcarrier, and the received
+/// subcarriers beside them.
 ///
 /// It is a Kalman filter from pilot to pilot. While a pilot differs from the estimate by no more
 /// than noise, it is averaged in; a larger difference is taken as movement and interpolated.
 pub struct Estimate {
+    subcarriers: usize,
+    /// Those of all ports and antennas.
     width: usize,
     denoiser: Denoiser,
     /// The channel at the last anchor, and its error variance on each subcarrier before projection.
@@ -53,11 +56,12 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn new(grid: Grid) -> Self {
-        let row = vec![ZERO; grid.subcarriers];
+    pub fn new(expected: Expected) -> Self {
+        let (grid, row) = (expected.grid, vec![ZERO; expected.channel_len()]);
         let response = Response { raw: row.clone(), smooth: row.clone() };
         Self {
-            width: grid.subcarriers,
+            subcarriers: grid.subcarriers,
+            width: row.len(),
             denoiser: Denoiser::new(grid),
             state: response.clone(),
             variance: 0.0,
@@ -95,10 +99,12 @@ impl Block for Estimate {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let Some((segment, reception)) = Reception::of(batch, self.width)? else {
+        let Some((segment, reception)) = Reception::of(batch, self.subcarriers)? else {
             return out.send(batch);
         };
-        if let Knowledge::Measured { head_variance, lead, span } = reception.knowledge {
+        if let Knowledge::Measured { head_variance, pilot_variance, lead, span } =
+            reception.knowledge
+        {
             let mut observations = batch.side.chunks_exact(self.width);
             if segment.first == 0
                 && let Some(head) = observations.next()
@@ -107,19 +113,20 @@ impl Block for Estimate {
                 self.variance = head_variance;
             }
             match observations.next() {
-                Some(pilot) => self.update(pilot, reception.noise_variance),
+                Some(pilot) => self.update(pilot, pilot_variance),
                 None => {
                     for end in &mut self.ends {
                         self.state.best(self.variance, self.denoiser.noise_gain(), end);
                     }
                 }
             }
-            batch.side.resize(batch.samples.len(), ZERO);
+            batch.side.resize(segment.symbols * self.width, ZERO);
             for (symbol, row) in batch.side.chunks_exact_mut(self.width).enumerate() {
                 vector::blend(row, &self.ends[0], &self.ends[1], (lead + symbol as f32) / span);
             }
         }
         std::mem::swap(&mut batch.samples, &mut batch.side);
+        batch.set_antennas(1);
         out.send(batch)
     }
 }
@@ -135,6 +142,7 @@ impl Block for KnownChannel {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         if Reception::of(batch, self.0.subcarriers)?.is_some() {
             std::mem::swap(&mut batch.samples, &mut batch.side);
+            batch.set_antennas(1);
         }
         out.send(batch)
     }

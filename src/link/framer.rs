@@ -1,88 +1,131 @@
 //! The block that surrounds data symbols with lead-in, preamble, header, pilots and gap.
 
-use super::layout::{self, Schedule, Segment};
+use super::header::Scheme;
+use super::layout::{self, Schedule, Segment, check_size};
+use super::precode::Weights;
 use super::training::{self, HeaderCodec, PREAMBLE_SIGNS};
-use super::transmit_gain;
+use super::{port_gain, transmit_gain};
 use crate::channel::FrameStart;
 use crate::dsp::ZERO;
 use crate::dsp::ofdm::{Grid, Modulator, add_prefixes};
 use crate::error::Result;
 use crate::fec::sequence::Sequence;
-use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
+use crate::runtime::{BATCH_SAMPLES, Batch, Block, Onset, Output};
 use num_complex::Complex32;
 
+/// Symbols that carry no data: their subcarriers, by symbol and port, and their samples.
+struct Training {
+    carriers: Vec<Complex32>,
+    ports: usize,
+    gain: f32,
+    samples: Batch,
+}
+
+/// Turns training into samples, on each antenna if there are weights.
+struct Synthesis {
+    grid: Grid,
+    modulator: Modulator,
+    precoded: Vec<Complex32>,
+    bodies: Vec<Complex32>,
+}
+
+impl Synthesis {
+    fn make(&mut self, training: &mut Training, weights: Option<Weights>) {
+        let (grid, mut carriers) = (self.grid, &training.carriers);
+        if let Some(weights) = weights {
+            weights.apply(carriers, training.ports, &mut self.precoded);
+            carriers = &self.precoded;
+        }
+        self.bodies.resize(carriers.len() / grid.subcarriers * grid.fft_size, ZERO);
+        self.modulator.modulate(carriers, training.gain, &mut self.bodies);
+        training.samples.clear();
+        training.samples.set_antennas(weights.map_or(1, Weights::antennas));
+        add_prefixes(grid, &self.bodies, &mut training.samples.samples);
+    }
+}
+
+/// A frame whose first segment has [`Weights`] beside it gets them on its training too. One that is
+/// tagged with an [`Onset`] takes that for its number and its preamble's place.
 pub struct Framer {
     schedule: Schedule,
-    /// The lead-in and the preamble.
-    opening: Vec<Complex32>,
-    pilot: Vec<Complex32>,
+    /// The lead-in's whole symbols, and the preamble.
+    opening: Training,
+    header: Training,
+    pilots: Training,
     codec: HeaderCodec,
-    modulator: Modulator,
-    header_carriers: Vec<Complex32>,
-    header_samples: Vec<Complex32>,
+    synthesis: Synthesis,
     framed: Batch,
     /// The frames so far, and their samples.
     frames: u64,
     position: u64,
 }
 
-/// The samples, with prefixes, of the symbols that have these subcarrier values.
-fn symbols(grid: Grid, carriers: &[Complex32]) -> Vec<Complex32> {
-    let mut bodies = vec![ZERO; carriers.len() / grid.subcarriers * grid.fft_size];
-    Modulator::new(grid).modulate(carriers, transmit_gain(grid), &mut bodies);
-    let mut samples = Vec::new();
-    add_prefixes(grid, &bodies, &mut samples);
-    samples
-}
-
 impl Framer {
     pub fn new(schedule: Schedule) -> Self {
-        let grid = schedule.grid;
+        let (grid, scheme) = (schedule.grid, schedule.header.scheme);
+        let (width, ports, gain) = (grid.subcarriers, scheme.ports(), transmit_gain(grid));
         let lead_in_symbols = schedule.lead_in_samples.div_ceil(grid.symbol_len());
-        let mut opening =
-            symbols(grid, &training::qpsk(Sequence::LeadIn, 0, lead_in_symbols * grid.subcarriers));
-        opening.drain(..opening.len() - schedule.lead_in_samples);
-        let preamble = symbols(grid, &training::preamble(grid));
-        opening.extend(
-            PREAMBLE_SIGNS.iter().flat_map(|sign| preamble.iter().map(move |sample| sample * sign)),
-        );
-        let header_symbols = layout::header_symbols(grid);
-        Self {
-            schedule,
-            opening,
-            pilot: symbols(grid, &training::pilot(grid)),
-            codec: HeaderCodec::new(grid),
-            modulator: Modulator::new(grid),
-            header_carriers: vec![ZERO; header_symbols * grid.subcarriers],
-            header_samples: vec![ZERO; header_symbols * grid.fft_size],
+        let mut opening = training::qpsk(Sequence::LeadIn, 0, lead_in_symbols * width);
+        let preamble = training::preamble(grid);
+        opening
+            .extend(PREAMBLE_SIGNS.iter().flat_map(|sign| preamble.iter().map(move |x| x * sign)));
+        let mut pilots = Vec::new();
+        for (symbol, shared) in training::pilots(grid, ports).chunks_exact(width).enumerate() {
+            for cover in (0..ports).map(|port| training::cover(ports, port, symbol)) {
+                pilots.extend(shared.iter().map(|value| value * cover));
+            }
+        }
+        let training =
+            |carriers, ports, gain| Training { carriers, ports, gain, samples: Batch::default() };
+        let (precoded, bodies) = Default::default();
+        let mut framer = Self {
+            schedule: Schedule { sounding_samples: 0, ..schedule },
+            opening: training(opening, 1, gain),
+            header: training(vec![ZERO; layout::header_symbols(grid) * width], 1, gain),
+            pilots: training(pilots, ports, gain * port_gain(scheme)),
+            codec: HeaderCodec::new(grid, scheme),
+            synthesis: Synthesis { grid, modulator: Modulator::new(grid), precoded, bodies },
             framed: Batch::default(),
             frames: 0,
             position: 0,
-        }
+        };
+        framer.synthesis.make(&mut framer.opening, None);
+        framer.synthesis.make(&mut framer.pilots, None);
+        framer
     }
 
-    fn open_frame(&mut self, segment: Segment, out: &mut Output) -> Result<()> {
-        let grid = self.schedule.grid;
+    fn open_frame(&mut self, segment: Segment, batch: &Batch, out: &mut Output) -> Result<()> {
+        let (grid, scheme) = (self.schedule.grid, segment.header.scheme);
         self.schedule.header = segment.header;
-        let preamble = self.position + self.schedule.lead_in_samples as u64;
+        let position = self.position + self.schedule.lead_in_samples as u64;
+        let onset = batch.tags.first().unwrap_or(Onset { frame: self.frames, position });
         let samples = self.schedule.frame_samples();
-        self.framed.tags.add(0, FrameStart { number: self.frames, preamble, samples });
-        self.frames += 1;
+        let start = FrameStart { number: onset.frame, preamble: onset.position, samples };
+        self.framed.tags.add(0, start);
+        self.frames += u64::from(scheme != Scheme::Sounding);
         self.position += self.schedule.period();
-        for piece in self.opening.chunks(BATCH_SAMPLES) {
+
+        let weights = (!batch.side.is_empty()).then(|| Weights::new(grid, scheme, &batch.side));
+        if weights.is_some() {
+            self.synthesis.make(&mut self.opening, weights);
+            self.synthesis.make(&mut self.pilots, weights);
+        }
+        self.codec.encode(segment.header, &mut self.header.carriers);
+        self.synthesis.make(&mut self.header, weights);
+
+        let end = self.opening.samples.samples_per_antenna();
+        let len = self.schedule.lead_in_samples + PREAMBLE_SIGNS.len() * grid.symbol_len();
+        for start in (end - len..end).step_by(BATCH_SAMPLES) {
             if !self.framed.samples.is_empty() {
                 out.send(&mut self.framed)?;
                 self.framed.clear();
             }
-            self.framed.samples.extend_from_slice(piece);
+            self.framed.append(&self.opening.samples, start..end.min(start + BATCH_SAMPLES));
         }
-        self.codec.encode(segment.header, &mut self.header_carriers);
-        self.modulator.modulate(
-            &self.header_carriers,
-            transmit_gain(grid),
-            &mut self.header_samples,
-        );
-        add_prefixes(grid, &self.header_samples, &mut self.framed.samples);
+        self.framed.append_all(&self.header.samples);
+        if scheme.ports() > 1 {
+            self.framed.append_all(&self.pilots.samples);
+        }
         Ok(())
     }
 }
@@ -98,13 +141,15 @@ impl Block for Framer {
         };
         self.framed.clear();
         if segment.first == 0 {
-            self.open_frame(segment, out)?;
+            self.open_frame(segment, batch, out)?;
         }
-        self.framed.samples.extend_from_slice(&batch.samples);
-        self.framed.samples.extend_from_slice(&self.pilot);
+        let antennas = self.pilots.samples.antennas();
+        check_size(batch.antennas(), antennas, "antennas")?;
+        self.framed.append_all(batch);
+        self.framed.append_all(&self.pilots.samples);
         out.send(&mut self.framed)?;
         let gap = if segment.is_last() { self.schedule.gap_samples } else { 0 };
-        out.send_zeros(&mut self.framed, gap)
+        out.send_zeros(&mut self.framed, antennas, gap)
     }
 }
 
@@ -121,7 +166,7 @@ impl Block for BareFramer {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         if let Some(segment @ Segment { first: 0, .. }) = batch.tags.first() {
-            let samples = (batch.samples.len() / segment.symbols * segment.total) as u64;
+            let samples = (batch.samples_per_antenna() / segment.symbols * segment.total) as u64;
             batch
                 .tags
                 .add(0, FrameStart { number: self.frames, preamble: batch.position(), samples });

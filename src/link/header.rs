@@ -10,11 +10,55 @@ pub const SEQUENCE_PERIOD: u32 = 1 << 24;
 /// Data symbols between pilots, indexed by their number in the header.
 pub const PILOT_INTERVALS: [usize; 4] = [3, 7, 14, 28];
 
-/// How the data symbols are made. The discriminant is the number in the header.
+/// The most ports that the header can name.
+pub const MOST_PORTS: usize = 16;
+
+/// How the data symbols are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheme {
-    Spread = 0,
-    Plain = 1,
+    Spread,
+    Plain,
+    /// So many points on each subcarrier, each on a port of its own.
+    Streams(usize),
+    /// Each point on so many subcarriers, precoded to add up at one place.
+    Focused(usize),
+    /// Training for each antenna of a transmitter. The payload's length counts its symbols.
+    Sounding,
+}
+
+impl Scheme {
+    /// A back-off is too long for the header, which has its remainder by this. So a receiver with
+    /// another one nearly always notices, and always if both are powers of two up to 2,048.
+    const BACK_OFF_MODULUS: usize = 13;
+
+    /// The channels that a receiver must estimate on each of its antennas.
+    pub fn ports(self) -> usize {
+        if let Self::Streams(streams) = self { streams } else { 1 }
+    }
+
+    /// The header's fields for scheme and variant.
+    fn numbers(self) -> [usize; 2] {
+        match self {
+            Self::Spread => [0, 0],
+            Self::Plain => [1, 0],
+            Self::Streams(streams) => [2, streams - 1],
+            Self::Focused(back_off) => [3, back_off % Self::BACK_OFF_MODULUS],
+            Self::Sounding => [15, 0],
+        }
+    }
+
+    /// What these `numbers` mean to a receiver that is built for `self`.
+    fn read(self, numbers: [usize; 2]) -> Result<Self, Rejected> {
+        let understood = match self {
+            Self::Spread | Self::Plain => [Self::Spread, Self::Plain],
+            Self::Streams(_) => [self; 2],
+            Self::Focused(_) | Self::Sounding => [self, Self::Sounding],
+        };
+        understood.into_iter().find(|scheme| scheme.numbers() == numbers).ok_or(match numbers {
+            [0 | 1 | 15, 0] | [2, _] | [3, ..Self::BACK_OFF_MODULUS] => Rejected::Foreign,
+            _ => Rejected::Unsupported,
+        })
+    }
 }
 
 /// What the payload is. The discriminant is the number in the header.
@@ -42,6 +86,8 @@ pub enum Rejected {
     Corrupt,
     /// The CRC passed, but a field has a value that this release does not know.
     Unsupported,
+    /// The frame is of another waveform than the receiver's.
+    Foreign,
 }
 
 /// Each field's lowest bit and width.
@@ -52,7 +98,7 @@ mod field {
     pub const CODE: (u32, u32) = (12, 4);
     pub const PILOTS: (u32, u32) = (16, 2);
     pub const CONTENT: (u32, u32) = (18, 2);
-    /// Further antenna ports (3 bits) and one spare bit: zero in a one-port frame.
+
     pub const VARIANT: (u32, u32) = (20, 4);
     pub const LENGTH: (u32, u32) = (24, 16);
     pub const SEQUENCE: (u32, u32) = (40, 24);
@@ -71,9 +117,11 @@ impl Header {
 
     pub fn to_bits(self) -> u128 {
         let pilots = PILOT_INTERVALS.partition_point(|&interval| interval < self.pilot_interval);
+        let [scheme, variant] = self.scheme.numbers();
         let fields = [
             (field::VERSION, VERSION),
-            (field::SCHEME, self.scheme as u64),
+            (field::SCHEME, scheme as u64),
+            (field::VARIANT, variant as u64),
             (field::MODULATION, self.modulation as u64),
             (field::CODE, self.code as u64),
             (field::PILOTS, pilots as u64),
@@ -84,14 +132,15 @@ impl Header {
         with_crc(fields.iter().map(|((lowest, _), value)| value << lowest).sum())
     }
 
-    pub fn from_bits(bits: u128) -> Result<Self, Rejected> {
+    /// For a receiver that is built for the `expected` scheme.
+    pub fn from_bits(bits: u128, expected: Scheme) -> Result<Self, Rejected> {
         if with_crc(bits as u64) != bits {
             return Err(Rejected::Corrupt);
         }
         let get = |(lowest, width): (u32, u32)| (bits >> lowest) as usize % (1 << width);
         let known = || {
             let header = Self {
-                scheme: *[Scheme::Spread, Scheme::Plain].get(get(field::SCHEME))?,
+                scheme: expected,
                 modulation: Modulation::NAMES.get(get(field::MODULATION))?.1,
                 code: Code::NAMES.get(get(field::CODE))?.1,
                 pilot_interval: PILOT_INTERVALS[get(field::PILOTS)],
@@ -100,10 +149,10 @@ impl Header {
                 payload_bytes: get(field::LENGTH),
                 sequence: get(field::SEQUENCE) as u32,
             };
-            let ours = get(field::VERSION) as u64 == VERSION && get(field::VARIANT) == 0;
-            (ours && header.payload_bytes > 0).then_some(header)
+            (get(field::VERSION) as u64 == VERSION && header.payload_bytes > 0).then_some(header)
         };
-        known().ok_or(Rejected::Unsupported)
+        let header = known().ok_or(Rejected::Unsupported)?;
+        Ok(Self { scheme: expected.read([field::SCHEME, field::VARIANT].map(get))?, ..header })
     }
 
     /// The payload and its CRC, in bytes.
@@ -141,11 +190,26 @@ pub mod tests {
         for flipped in [1 << 1, 1 << 6, 1 << 11, 6 << 12, 3 << 18, 1 << 20, 1 << 23] {
             let fields = EXAMPLE.to_bits() as u64 ^ flipped;
             assert_eq!(
-                Header::from_bits(with_crc(fields)),
+                Header::from_bits(with_crc(fields), Scheme::Spread),
                 Err(Rejected::Unsupported),
                 "{flipped:x}"
             );
         }
+    }
+
+    #[test]
+    fn a_receiver_takes_its_own_waveform_and_knows_the_others() {
+        use Scheme::*;
+        let all =
+            [Spread, Streams(1), Streams(2), Streams(16), Focused(1), Focused(4), Focused(256)];
+        for (sent, expected) in all.iter().flat_map(|&sent| all.map(|expected| (sent, expected))) {
+            let header = Header { scheme: sent, ..EXAMPLE };
+            let right = if sent == expected { Ok(header) } else { Err(Rejected::Foreign) };
+            assert_eq!(Header::from_bits(header.to_bits(), expected), right);
+        }
+        let sounding = Header { scheme: Sounding, ..EXAMPLE };
+        assert_eq!(Header::from_bits(sounding.to_bits(), Focused(2)), Ok(sounding));
+        assert_eq!(Header::from_bits(sounding.to_bits(), Plain), Err(Rejected::Foreign));
     }
 
     proptest! {
@@ -154,10 +218,10 @@ pub mod tests {
         fn accepted_headers_round_trip_and_any_flipped_bit_is_seen(fields: u64, flip in 0u32..80) {
             // The mask clears the fields that would make nearly every case unsupported.
             let bits = with_crc(fields & !0xF0_80EF | 1);
-            if let Ok(header) = Header::from_bits(bits) {
+            if let Ok(header) = Header::from_bits(bits, Scheme::Spread) {
                 assert_eq!(header.to_bits(), bits);
             }
-            assert_eq!(Header::from_bits(bits ^ 1u128 << flip), Err(Rejected::Corrupt));
+            assert_eq!(Header::from_bits(bits ^ 1u128 << flip, Scheme::Spread), Err(Rejected::Corrupt));
         }
     }
 }

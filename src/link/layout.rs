@@ -4,8 +4,10 @@
 //! lead-in | preamble | header | data … | pilot | data … | pilot | gap
 //!         |       head        |    segment     |    segment     |
 //! ```
+//!
+//! With several ports each pilot is a set of as many symbols, and one more set follows the header.
 
-use super::header::Header;
+use super::header::{Header, Scheme};
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
 use crate::fec::ldpc;
@@ -24,15 +26,31 @@ pub fn head_symbols(grid: Grid) -> usize {
     PREAMBLE_SYMBOLS + header_symbols(grid)
 }
 
+/// Symbols from the preamble's first to the first of data.
+pub fn symbols_before_data(grid: Grid, scheme: Scheme) -> usize {
+    head_symbols(grid) + if scheme.ports() > 1 { scheme.ports() } else { 0 }
+}
+
+/// The constellation points in one data symbol.
+pub fn symbol_points(grid: Grid, scheme: Scheme) -> usize {
+    match scheme {
+        Scheme::Focused(back_off) => grid.subcarriers / back_off,
+        _ => grid.subcarriers * scheme.ports(),
+    }
+}
+
 pub fn data_symbols(grid: Grid, header: Header) -> usize {
+    if header.scheme == Scheme::Sounding {
+        return header.payload_bytes;
+    }
     let bytes = header.coded_bytes();
     let bits = header.code.rate().map_or(8 * bytes, |rate| ldpc::Layout::least_bits(bytes, rate));
-    bits.div_ceil(header.modulation.bits() * grid.subcarriers)
+    bits.div_ceil(header.modulation.bits() * symbol_points(grid, header.scheme))
 }
 
 /// The constellation points in all data symbols.
 pub fn data_points(grid: Grid, header: Header) -> usize {
-    data_symbols(grid, header) * grid.subcarriers
+    data_symbols(grid, header) * symbol_points(grid, header.scheme)
 }
 
 /// How a coded frame's blocks fill its data symbols.
@@ -41,10 +59,15 @@ pub fn code(grid: Grid, header: Header) -> Option<ldpc::Layout> {
     Some(ldpc::Layout::new(header.coded_bytes(), rate, header.modulation, points))
 }
 
+/// So many `data` symbols, and the pilots that follow them.
+pub fn with_pilots(header: Header, data: usize) -> usize {
+    data + header.scheme.ports() * data.div_ceil(header.pilot_interval)
+}
+
 /// Symbols from the preamble's first to the last pilot.
 pub fn frame_symbols(grid: Grid, header: Header) -> usize {
     let data = data_symbols(grid, header);
-    head_symbols(grid) + data + data.div_ceil(header.pilot_interval)
+    symbols_before_data(grid, header.scheme) + with_pilots(header, data)
 }
 
 /// What a transmitter sends: its frames, and what surrounds each.
@@ -55,9 +78,16 @@ pub struct Schedule {
     pub header: Header,
     pub lead_in_samples: usize,
     pub gap_samples: usize,
+    /// Those of a sounding that goes before each frame, with its own lead-in and gap.
+    pub sounding_samples: u64,
 }
 
 impl Schedule {
+    /// Frames back to back.
+    pub fn tight(grid: Grid, header: Header) -> Self {
+        Self { grid, header, lead_in_samples: 0, gap_samples: 0, sounding_samples: 0 }
+    }
+
     /// Samples from a frame's preamble to the end of its last pilot.
     pub fn frame_samples(self) -> u64 {
         frame_symbols(self.grid, self.header) as u64 * self.grid.symbol_len() as u64
@@ -65,7 +95,9 @@ impl Schedule {
 
     /// Samples from the start of one frame to the start of the next.
     pub fn period(self) -> u64 {
-        self.frame_samples() + (self.lead_in_samples + self.gap_samples) as u64
+        self.frame_samples()
+            + (self.lead_in_samples + self.gap_samples) as u64
+            + self.sounding_samples
     }
 }
 
@@ -100,10 +132,10 @@ impl Segment {
         })
     }
 
-    /// The segment that `batch` holds, if any, checked to have `width` samples a symbol.
+    /// The segment that `batch` holds, if any, checked to have `width` samples a symbol and antenna.
     pub fn of(batch: &Batch, width: usize) -> Result<Option<Self>> {
         let Some(segment) = batch.tags.first::<Self>() else { return Ok(None) };
-        check_size(batch.samples.len(), segment.symbols * width, "samples")?;
+        check_size(batch.samples.len(), batch.antennas() * segment.symbols * width, "samples")?;
         Ok(Some(segment))
     }
 }

@@ -16,11 +16,18 @@ use std::sync::{Mutex, PoisonError};
 #[derive(Clone, Copy)]
 pub struct ErrorVector(pub f32);
 
+/// The tag that gives the share of a frame's received power that is left once each point's
+/// subcarriers are added up.
+#[derive(Clone, Copy)]
+pub struct Coherence(pub f32);
+
 /// Sums of the receiver's estimates over frames.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Estimates {
     pub frames: f64,
     pub signal_power: f64,
+    /// The part of that which is in [`Coherence`].
+    pub focused_power: f64,
     pub noise_power: f64,
     pub error_vector: f64,
     pub carrier_offset: f64,
@@ -149,6 +156,8 @@ impl Meter {
         let sums = &mut tally.estimates;
         sums.frames += 1.0;
         sums.signal_power += measurement.signal_power;
+        let coherence = batch.tags.first::<Coherence>().map_or(1.0, |share| f64::from(share.0));
+        sums.focused_power += coherence * measurement.signal_power;
         sums.noise_power += measurement.noise_power;
         sums.error_vector +=
             batch.tags.first::<ErrorVector>().map_or(0.0, |error| f64::from(error.0));

@@ -2,17 +2,24 @@
 //!
 //! `docs/air-format.md` specifies the frame.
 
+pub mod bystander;
 pub mod clipping;
 pub mod coding;
+pub mod demap;
+pub mod distortion;
 pub mod estimate;
 pub mod framer;
 pub mod header;
 pub mod interval;
 pub mod layout;
 pub mod loss;
+pub mod map;
 pub mod meter;
 pub mod ofdm;
 pub mod pattern;
+pub mod phase;
+pub mod precode;
+pub mod receiver;
 pub mod retune;
 pub mod scope;
 pub mod score;
@@ -21,12 +28,24 @@ pub mod sync;
 pub mod theory;
 pub mod training;
 
+use crate::dsp::ofdm::Grid;
+
 /// The root-mean-square amplitude of transmitted samples: 14 dB below full scale, which leaves
 /// room for the peaks of plain OFDM.
 pub const AMPLITUDE: f32 = 0.2;
 pub const SIGNAL_POWER: f64 = AMPLITUDE as f64 * AMPLITUDE as f64;
 
+/// The signal's mean power, divided by the share of the band that it occupies.
+pub fn signal_density(grid: Grid) -> f64 {
+    SIGNAL_POWER * grid.fft_size as f64 / grid.subcarriers as f64
+}
+
 /// The gain after an inverse DFT that gives unit-power subcarriers the transmit amplitude.
-pub fn transmit_gain(grid: crate::dsp::ofdm::Grid) -> f32 {
+pub fn transmit_gain(grid: Grid) -> f32 {
     AMPLITUDE / (grid.subcarriers as f32).sqrt()
+}
+
+/// The further gain on data and pilots that shares that power among the ports.
+pub fn port_gain(scheme: header::Scheme) -> f32 {
+    (scheme.ports() as f32).sqrt().recip()
 }

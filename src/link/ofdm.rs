@@ -2,7 +2,7 @@
 
 use super::layout::Segment;
 use super::sync::Reception;
-use super::transmit_gain;
+use super::{port_gain, transmit_gain};
 use crate::dsp::ZERO;
 use crate::dsp::ofdm::{Demodulator, Grid, Modulator, add_prefixes};
 use crate::error::Result;
@@ -30,8 +30,9 @@ impl Block for Ifft {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         if let Some(segment) = Segment::of(batch, self.grid.subcarriers)? {
-            self.spare.resize(segment.symbols * self.grid.fft_size, ZERO);
-            self.modulator.modulate(&batch.samples, transmit_gain(self.grid), &mut self.spare);
+            let gain = transmit_gain(self.grid) * port_gain(segment.header.scheme);
+            self.spare.resize(batch.antennas() * segment.symbols * self.grid.fft_size, ZERO);
+            self.modulator.modulate(&batch.samples, gain, &mut self.spare);
             swap(&mut batch.samples, &mut self.spare);
         }
         out.send(batch)
@@ -74,13 +75,14 @@ impl Block for RemovePrefix {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let (len, Grid { fft_size, cyclic_prefix, .. }) = (self.0.symbol_len(), self.0);
         if let Some(segment) = Segment::of(batch, len)? {
-            for symbol in 0..segment.symbols {
+            let symbols = batch.antennas() * segment.symbols;
+            for symbol in 0..symbols {
                 batch.samples.copy_within(
                     symbol * len + cyclic_prefix..(symbol + 1) * len,
                     symbol * fft_size,
                 );
             }
-            batch.samples.truncate(segment.symbols * fft_size);
+            batch.samples.truncate(symbols * fft_size);
         }
         out.send(batch)
     }
@@ -106,10 +108,10 @@ impl Block for Fft {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         if let Some((segment, reception)) = Reception::of(batch, self.grid.fft_size)? {
-            self.spare.resize(segment.symbols * self.grid.subcarriers, ZERO);
+            self.spare.resize(batch.antennas() * segment.symbols * self.grid.subcarriers, ZERO);
             self.demodulator.demodulate(&mut batch.samples, &mut self.spare);
-            reception.timing.centre_delays(self.grid, &mut self.spare);
             swap(&mut batch.samples, &mut self.spare);
+            batch.each_antenna().for_each(|rows| reception.timing.centre_delays(self.grid, rows));
         }
         out.send(batch)
     }

@@ -1,6 +1,7 @@
 //! The block that counts errors for a sweep, which knows what was sent.
 
 use super::coding::Decoded;
+use super::distortion::SquaredError;
 use super::header::{Header, SEQUENCE_PERIOD};
 use super::interval::Moments;
 use super::meter::count_ones;
@@ -11,19 +12,22 @@ use crate::fec::Code;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::Sender;
 
-/// Errors among bits, symbols and frames, in that order, and the frames that were lost.
+/// Errors among bits, symbols and frames, then the symbols' mean squared error where that is
+/// measured; and the frames that were lost.
 ///
 /// With a code, the received frames' bits before decoding take the symbols' place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Errors {
-    pub moments: [Moments; 3],
+    pub moments: [Moments; 4],
     pub frames_lost: u64,
 }
 
-/// A lost frame counts as a guess: half its bits are wrong, and nearly all its symbols.
+/// A lost frame counts as a guess: half its bits are wrong, nearly all its symbols, and its squared
+/// error is the symbols' own power.
 pub struct Score {
     first: Header,
     frames: u64,
+    has_squared_error: bool,
     /// The number of the frame after the last one that arrived.
     next: u64,
     errors: Errors,
@@ -33,8 +37,14 @@ pub struct Score {
 
 impl Score {
     /// Scores so many `frames` from `first` on, and sends the `result` when the stream ends.
-    pub fn new(first: Header, frames: u64, result: Sender<Errors>) -> Self {
-        Self { first, frames, next: 0, errors: Errors::default(), labels: Vec::new(), result }
+    pub fn new(
+        first: Header,
+        frames: u64,
+        has_squared_error: bool,
+        result: Sender<Errors>,
+    ) -> Self {
+        let (next, errors, labels) = Default::default();
+        Self { first, frames, has_squared_error, next, errors, labels, result }
     }
 
     /// The bits, whole symbols and frames in a frame's payload.
@@ -43,11 +53,14 @@ impl Score {
         [bits, bits / self.first.modulation.bits(), 1]
     }
 
-    fn add(&mut self, wrong: [f64; 3], raw: Option<(u64, u64)>) {
+    fn add(&mut self, wrong: [f64; 3], raw: Option<(u64, u64)>, squared: Option<SquaredError>) {
         let [bits, symbols, frames] = self.sizes().map(|size| size as f64);
         let moments = &mut self.errors.moments;
         moments[0].add(wrong[0], bits);
         moments[2].add(wrong[2], frames);
+        if self.has_squared_error {
+            moments[3].add(squared.map_or(1.0, |error| error.0), 1.0);
+        }
         match raw {
             Some((errors, bits)) => moments[1].add(errors as f64, bits as f64),
             None if self.first.code == Code::None => moments[1].add(wrong[1], symbols),
@@ -61,7 +74,7 @@ impl Score {
             let [bits, symbols, _] = self.sizes().map(|size| size as f64);
             let luck = 1.0 / f64::from(1 << self.first.modulation.bits());
             self.errors.frames_lost += 1;
-            self.add([bits / 2.0, symbols * (1.0 - luck), 1.0], None);
+            self.add([bits / 2.0, symbols * (1.0 - luck), 1.0], None, None);
         }
     }
 }
@@ -86,7 +99,8 @@ impl Block for Score {
             constellation::unpack(&batch.bytes, width, count, &mut self.labels);
             symbols = self.labels.iter().map(|&label| u32::from(label != 0)).sum();
         }
-        self.add([bits, symbols, u32::from(!intact || bits > 0)].map(f64::from), raw);
+        let wrong = [bits, symbols, u32::from(!intact || bits > 0)].map(f64::from);
+        self.add(wrong, raw, batch.tags.first());
         Ok(())
     }
 

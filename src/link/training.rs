@@ -1,13 +1,13 @@
 //! The subcarrier values of the symbols that carry no payload: preamble, header, pilot and lead-in.
 
-use super::header::{Header, Rejected};
+use super::header::{Header, Rejected, Scheme};
 use super::layout::{self, PREAMBLE_SYMBOLS};
 use crate::dsp::ofdm::Grid;
 use crate::fec::Code;
 use crate::fec::convolutional::{self, CODED_BITS};
 use crate::fec::sequence::Sequence;
 use num_complex::Complex32;
-use std::f32::consts::FRAC_1_SQRT_2;
+use std::f32::consts::{FRAC_1_SQRT_2, TAU};
 
 /// The preamble is one symbol sent three times with these signs. The two products of neighbours
 /// have opposite signs, so DC and tones cancel in the detector.
@@ -33,8 +33,15 @@ pub fn preamble(grid: Grid) -> Vec<Complex32> {
     qpsk(Sequence::Preamble, 0, grid.subcarriers)
 }
 
-pub fn pilot(grid: Grid) -> Vec<Complex32> {
-    qpsk(Sequence::Pilot, 0, grid.subcarriers)
+/// The values that the ports share in each of a pilot set's `symbols`.
+pub fn pilots(grid: Grid, symbols: usize) -> Vec<Complex32> {
+    (0..symbols as u32).flat_map(|index| qpsk(Sequence::Pilot, index, grid.subcarriers)).collect()
+}
+
+/// The factor on `port` in `symbol` of a set. Over as many symbols as `ports`, those of two ports
+/// are orthogonal.
+pub fn cover(ports: usize, port: usize, symbol: usize) -> Complex32 {
+    Complex32::cis(-TAU * (port * symbol % ports) as f32 / ports as f32)
 }
 
 /// Between a header and the subcarriers of its symbols.
@@ -42,16 +49,17 @@ pub struct HeaderCodec {
     /// One sign for the real and one for the imaginary part of each subcarrier, with QPSK's scale.
     mask: Vec<f32>,
     order: [u8; CODED_BITS],
+    expected: Scheme,
     /// The last header, if its frame had a code. Such a payload can outlast its header.
     last: Option<Header>,
 }
 
 impl HeaderCodec {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(grid: Grid, expected: Scheme) -> Self {
         let mask = qpsk(Sequence::HeaderMask, 0, layout::header_symbols(grid) * grid.subcarriers);
         let order =
             std::array::from_fn(|position| (position * INTERLEAVER_STEP % CODED_BITS) as u8);
-        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order, last: None }
+        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order, expected, last: None }
     }
 
     pub fn encode(&self, header: Header, carriers: &mut [Complex32]) {
@@ -81,11 +89,13 @@ impl HeaderCodec {
         let mut soft = [0.0; CODED_BITS];
         self.order.iter().zip(interleaved).for_each(|(&bit, value)| soft[usize::from(bit)] = value);
         let best = convolutional::decode(&soft);
-        let header = match Header::from_bits(best) {
+        let header = match Header::from_bits(best, self.expected) {
             Err(Rejected::Corrupt) => self.foreseen(&soft, best).ok_or(Rejected::Corrupt),
             decoded => decoded,
         }?;
-        self.last = Some(header).filter(|header| header.code != Code::None);
+        if header.scheme != Scheme::Sounding {
+            self.last = Some(header).filter(|header| header.code != Code::None);
+        }
         Ok(header)
     }
 

@@ -2,6 +2,7 @@
 
 use super::terminal::{json_line, print};
 use super::text::row;
+use crate::dsp::db_from_power;
 use crate::error::Result;
 use crate::study::plan::Plan;
 use crate::study::table::{self, Table};
@@ -91,8 +92,12 @@ fn object(columns: &[String], cells: &[String]) -> Result<String> {
 
 /// A line, under a heading if it starts a curve.
 fn aligned(point: &Point, before: Option<&Point>) -> String {
-    let line = |[snr, ber, interval, ser, fer, trials, stopped]: [&str; 7]| {
-        format!("{snr:>8}  {ber:<8}  {interval:<21} {ser:<8}  {fer:<8} {trials:>11}  {stopped}\n")
+    let squared = point.squared_error().map(|error| db_from_power(error.value));
+    let line = |[snr, ber, interval, ser, fer, nmse, trials, stopped]: [&str; 8]| {
+        let nmse = squared.map(|_| format!("  {nmse:>8}")).unwrap_or_default();
+        format!(
+            "{snr:>8}  {ber:<8}  {interval:<21} {ser:<8}  {fer:<8}{nmse} {trials:>11}  {stopped}\n"
+        )
     };
     let mut text = String::new();
     if before.is_none_or(|before| !before.shares_curve(point)) {
@@ -107,7 +112,16 @@ fn aligned(point: &Point, before: Option<&Point>) -> String {
             values.collect::<String>(),
             curve.method.name()
         );
-        text += &line(["SNR, dB", "BER", "95 % interval", "SER", "FER", "Trials", "Stopped by"]);
+        text += &line([
+            "SNR, dB",
+            "BER",
+            "95 % interval",
+            "SER",
+            "FER",
+            "NMSE, dB",
+            "Trials",
+            "Stopped by",
+        ]);
     }
     let [ber, ser, fer] = point.rates().map(|rate| rate.map_or("-".into(), |it| short(it.value)));
     let (snr, interval) = (point.snr_db.to_string(), point.ber().map(interval).unwrap_or_default());
@@ -117,6 +131,7 @@ fn aligned(point: &Point, before: Option<&Point>) -> String {
         &interval,
         &ser,
         &fer,
+        &format!("{:.2}", squared.unwrap_or_default()),
         &grouped(point.trials()),
         Stopped::name(point.stopped()),
     ])

@@ -113,6 +113,17 @@ pub fn table(report: &Report) -> String {
             format_args!("{} of good payload", si(report.throughput_bps, "b/s")),
         );
     }
+    if let Some(soundings) = &report.soundings {
+        let [sent, heard] = [soundings.sent, soundings.heard].map(grouped);
+        text += &row("Soundings", format_args!("{sent} sent, {heard} heard"));
+    }
+    if let Some(other) = &report.bystander {
+        let [ok, damaged, lost] =
+            [other.frames_ok, other.frames_damaged, other.frames_lost].map(grouped);
+        let rate = other.ber.map(|rate| format!("; BER {rate:.2e}")).unwrap_or_default();
+        text += &row("Bystander", format_args!("{ok} good, {damaged} damaged, {lost} lost{rate}"));
+        text += &row("Focusing", figure(other.focusing_db, "dB above the bystander"));
+    }
     if report.blocks.iter().any(|block| [TRANSMIT_BLOCK, RECEIVE_BLOCK].contains(&&*block.name)) {
         let counts = [
             counted(report.overflows, "overflow"),
@@ -182,7 +193,7 @@ pub fn headline(summary: &Summary) -> String {
     format!(
         "{}: {} {}{code}, {}-byte frames, {}\n",
         summary.flowgraph,
-        if summary.spreading { "DFT-s-OFDM" } else { "plain OFDM" },
+        summary.title,
         summary.modulation,
         summary.payload_bytes,
         si(summary.sample_rate, "S/s")
@@ -215,6 +226,13 @@ pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
                 "{symbols} symbols, {data} of them data; {} samples ({})",
                 grouped(samples),
                 time(samples as f64)
+            ),
+        ),
+        (
+            "Antennas",
+            format!(
+                "{} to send, {} to receive",
+                summary.transmit_antennas, summary.receive_antennas
             ),
         ),
         ("Data rate", si(summary.data_rate_bps, "b/s")),

@@ -12,13 +12,18 @@ use std::path::Path;
 const MOST_CURVES: usize = 200;
 
 /// Columns, what an axis calls them, and whether a y axis of them is logarithmic.
-const QUANTITIES: [(&str, &str, bool); 12] = [
+const QUANTITIES: [(&str, &str, bool); 17] = [
     ("ber", "Bit error rate", true),
     ("ser", "Symbol error rate", true),
     ("fer", "Frame error rate", true),
     ("trials", "Trials", true),
     ("ccdf", "Share of symbols above this PAPR", true),
     ("snr_db", "SNR (dB)", false),
+    ("nmse_db", "NMSE (dB)", false),
+    ("snr_gain_db", "SNR gain (dB)", false),
+    ("coding_gain_db", "Coding gain (dB)", false),
+    ("below_centralized_db", "Below the centralised code (dB)", false),
+    ("coverage_percent", "Coverage expansion (%)", false),
     ("diversity", "Diversity, −log BER / log SNR", false),
     ("papr_db", "PAPR (dB)", false),
     ("delay_samples", "Delay (samples)", false),
@@ -127,7 +132,9 @@ fn axes(tables: &[Table], choices: &Choices) -> Result<(String, String)> {
     let chosen = |choice: &Option<String>, usual: Option<&String>| {
         choice.as_ref().or(usual).map(|column| column.to_lowercase()).unwrap_or_default()
     };
-    let (x, y) = (chosen(&choices.x, usual_x), chosen(&choices.y, usual("ber", after_x)));
+    let lacks_ber = rows().any(|row| row.text("ber").is_empty() && !row.text("nmse_db").is_empty());
+    let usual_y = usual(if lacks_ber { "nmse_db" } else { "ber" }, after_x);
+    let (x, y) = (chosen(&choices.x, usual_x), chosen(&choices.y, usual_y));
     let source = if y == "diversity" { "ber" } else { &y };
     let is_varied = is_flowgraph_key(&x) && tables.iter().any(|table| table.has(&x));
     for (table, column) in tables.iter().flat_map(|table| [(table, &*x), (table, source)]) {
@@ -184,6 +191,11 @@ impl Group<'_> {
         match Method::named(name) {
             Ok(Method::Waveform) => ("waveform simulation".into(), Style::Markers),
             Ok(Method::MatchedFilter) => ("matched-filter bound".into(), Style::Line),
+            Ok(Method::Bound) => ("upper bound".into(), Style::Line),
+            Ok(Method::ClosedForm) => ("closed form".into(), Style::Line),
+            Ok(Method::HighSnr) => ("high-SNR form".into(), Style::Line),
+            Ok(Method::LowSnr) => ("low-SNR form".into(), Style::Line),
+            Ok(Method::Exact) => ("exact integral".into(), Style::Line),
             Ok(method) => (format!("{} theory", method.name()), Style::Line),
             Err(_) if x == "delay_samples" => (name.into(), Style::Stems),
             Err(_) if self.table.has("name") => (name.into(), Style::Line),

@@ -2,6 +2,7 @@
 
 use super::Tags;
 use num_complex::Complex32;
+use std::ops::Range;
 
 /// A stretch of the stream. A block fills the fields that suit its output and empties the rest.
 #[derive(Default)]
@@ -49,6 +50,50 @@ impl Batch {
     pub(crate) fn each_antenna(&mut self) -> impl Iterator<Item = &mut [Complex32]> {
         let len = self.samples_per_antenna().max(1);
         self.samples.chunks_exact_mut(len)
+    }
+
+    /// One antenna's samples.
+    pub(crate) fn antenna(&self, index: usize) -> &[Complex32] {
+        let len = self.samples_per_antenna();
+        &self.samples[index * len..][..len]
+    }
+
+    /// Adds `count` samples to each antenna, and returns those for the caller to overwrite.
+    pub(crate) fn grow(&mut self, count: usize) -> impl Iterator<Item = &mut [Complex32]> {
+        let (antennas, len) = (self.antennas(), self.samples_per_antenna());
+        self.samples.resize(antennas * (len + count), Complex32::ZERO);
+        for index in (1..antennas).rev() {
+            self.samples.copy_within(index * len..(index + 1) * len, index * (len + count));
+        }
+        self.each_antenna().map(move |antenna| &mut antenna[len..])
+    }
+
+    /// Adds a stretch of each of `from`'s antennas to the same antenna here. Unless this batch is
+    /// empty, both have as many.
+    pub(crate) fn append(&mut self, from: &Self, stretch: Range<usize>) {
+        if self.samples.is_empty() {
+            self.extra_antennas = from.extra_antennas;
+        }
+        if self.extra_antennas == 0 {
+            return self.samples.extend_from_slice(&from.samples[stretch]);
+        }
+        for (index, room) in self.grow(stretch.len()).enumerate() {
+            room.copy_from_slice(&from.antenna(index)[stretch.clone()]);
+        }
+    }
+
+    pub(crate) fn append_all(&mut self, from: &Self) {
+        self.append(from, 0..from.samples_per_antenna());
+    }
+
+    /// Drops all but a stretch of each antenna's samples.
+    pub(crate) fn keep(&mut self, stretch: Range<usize>) {
+        let (antennas, len) = (self.antennas(), self.samples_per_antenna());
+        for index in (0..antennas).filter(|_| stretch.len() < len) {
+            let from = index * len + stretch.start..index * len + stretch.end;
+            self.samples.copy_within(from, index * stretch.len());
+        }
+        self.samples.truncate(antennas * stretch.len());
     }
 
     /// The memory that the batch holds on to.

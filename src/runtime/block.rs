@@ -108,10 +108,16 @@ impl Output<'_> {
         self.stage.call(self.downstream, |block, out| block.process(batch, out))
     }
 
-    /// Sends `count` zeros, in batches of the usual size that are made in `spare`.
-    pub(crate) fn send_zeros(&mut self, spare: &mut Batch, count: usize) -> Result<()> {
+    /// Sends `count` zeros on each antenna, in batches of the usual size that are made in `spare`.
+    pub(crate) fn send_zeros(
+        &mut self,
+        spare: &mut Batch,
+        antennas: usize,
+        count: usize,
+    ) -> Result<()> {
         (0..count).step_by(BATCH_SAMPLES).try_for_each(|start| {
-            spare.reuse(BATCH_SAMPLES.min(count - start)).fill(Complex32::ZERO);
+            spare.reuse(antennas * BATCH_SAMPLES.min(count - start)).fill(Complex32::ZERO);
+            spare.set_antennas(antennas);
             self.send(spare)
         })
     }
@@ -169,6 +175,11 @@ impl Stage {
         }
         self.culprit = caller;
         Ok(())
+    }
+
+    /// Hands `batch` to the first of `nodes`, from a sender that is no block.
+    pub fn feed(&mut self, sender: &Counters, nodes: &mut [Node], batch: &mut Batch) -> Result<()> {
+        Output { counters: sender, downstream: nodes, stage: self, is_done: false }.send(batch)
     }
 
     /// Names the block that raised `error`.

@@ -79,10 +79,13 @@ impl Chain {
 
     /// Runs the chain to its end on this thread, without timing its blocks.
     pub fn run(self) -> Result<()> {
-        let nodes = self.blocks.into_iter().map(|block| Node { block, counters: Arc::default() });
         let (report, outcome) = crossbeam_channel::bounded(1);
-        run_thread(Stage::new(None, Arc::default(), false), nodes.collect(), None, &report);
+        run_thread(Stage::new(None, Arc::default(), false), self.into_nodes(), None, &report);
         outcome.try_recv().map_or(Ok(()), Err)
+    }
+
+    pub(super) fn into_nodes(self) -> Vec<Node> {
+        self.blocks.into_iter().map(|block| Node { block, counters: Arc::default() }).collect()
     }
 
     pub fn start(self, threads: usize, preferred: &[&str]) -> Result<Threads> {

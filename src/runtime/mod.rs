@@ -7,6 +7,7 @@ mod cue;
 mod gauges;
 mod pace;
 mod ring;
+mod siding;
 mod tags;
 #[cfg(test)]
 pub mod testing;
@@ -22,6 +23,7 @@ pub use pace::{Pace, Rechunk};
 pub use ring::Fill;
 #[cfg(feature = "soapy")]
 pub use ring::{Receiver, Sender, Wait, deep_ring};
+pub use siding::Siding;
 pub use tags::Tags;
 
 /// Samples that a source puts in a batch: enough to hide the cost of a call, few enough for cache.

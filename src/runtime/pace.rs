@@ -64,13 +64,11 @@ impl Block for Rechunk {
         }
         for start in (0..len).step_by(self.size) {
             self.piece.clear();
-            self.piece.set_antennas(batch.antennas());
+
             if start == 0 {
                 std::mem::swap(&mut self.piece.tags, &mut batch.tags);
             }
-            for antenna in batch.samples.chunks_exact(len) {
-                self.piece.samples.extend_from_slice(&antenna[start..len.min(start + self.size)]);
-            }
+            self.piece.append(batch, start..len.min(start + self.size));
             out.send(&mut self.piece)?;
         }
         Ok(())

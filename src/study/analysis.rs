@@ -3,7 +3,7 @@
 use super::results::scientific;
 use super::table::Table;
 use super::variants::Variant;
-use crate::dsp::{db_from_power, vector};
+use crate::dsp::{db_from_power, power_from_db, vector};
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
 use crate::link::header::{Header, Scheme};
@@ -28,31 +28,56 @@ pub enum Analysis {
         symbols: u64,
         seed: u64,
     },
+    /// SNRs are compared at this squared error.
+    Gains {
+        nmse_db: f64,
+        seed: u64,
+    },
 }
 
 impl Analysis {
     pub fn table(self, variants: &[Variant]) -> Result<Table> {
-        let own: &[&str] = match self {
+        let mut own: &[&str] = match self {
             Self::DelayProfile => &["delay_samples", "power"],
             Self::Correlation => {
                 &["subcarriers_apart", "correlation", "correlation_re", "correlation_im"]
             }
             Self::Papr { .. } => &["papr_db", "ccdf", "ccdf_low", "ccdf_high", "trials", "label"],
+            Self::Gains { .. } => &[],
         };
-        let keys = variants[0].values.iter().map(|(key, _)| key.as_str());
-        let columns = own.iter().copied().chain(keys).chain(["name"]).map(String::from).collect();
+
         let mut all = Vec::new();
         for Variant { flowgraph, values } in variants {
             let rows = match self {
                 Self::DelayProfile => delay_profile(flowgraph),
                 Self::Correlation => correlation(flowgraph),
                 Self::Papr { symbols, seed } => papr(flowgraph, symbols, seed)?,
+                Self::Gains { nmse_db, seed } => {
+                    let gains = flowgraph.gains(power_from_db(nmse_db), seed)?;
+                    if !own.is_empty() && own != gains.names {
+                        return Err(Error::input(
+                            "--vary: each waveform has gains of its own; take one",
+                        ));
+                    }
+                    own = gains.names;
+                    gains.rows.into_iter().map(gains_row).collect()
+                }
             };
             let shared = || values.iter().map(|(_, value)| value).chain([&flowgraph.name]).cloned();
             all.extend(rows.into_iter().map(|row| row.into_iter().chain(shared()).collect()));
         }
-        Ok(Table::new(columns, all))
+        let method = matches!(self, Self::Gains { .. }).then_some("method");
+        let keys = variants[0].values.iter().map(|(key, _)| key.as_str());
+        let columns = own.iter().copied().chain(method).chain(keys).chain(["name"]);
+        Ok(Table::new(columns.map(String::from).collect(), all))
     }
+}
+
+fn gains_row((method, values): (&str, Vec<Option<f64>>)) -> Vec<String> {
+    // Adding zero turns a rounded −0 into 0.
+    let cell = |value: f64| ((value * 100.0).round() / 100.0 + 0.0).to_string();
+    let cells = values.into_iter().map(|value| value.map(cell).unwrap_or_default());
+    cells.chain([method.into()]).collect()
 }
 
 /// Equation 11, on the taps that the emulator applies.
@@ -80,6 +105,11 @@ fn correlation(flowgraph: &Flowgraph) -> Vec<Vec<String>> {
 fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String>>> {
     if symbols > MOST_SYMBOLS {
         return Err(Error::input("--trials: the limit for `papr` is 1e8 symbols"));
+    } else if flowgraph.channel.array.is_some() {
+        return Err(Error::input(format!(
+            "{}: `papr` covers only waveform.kind = dft-s-ofdm",
+            flowgraph.name
+        )));
     }
     let (grid, mut rows) = (flowgraph.schedule.grid, Vec::new());
     for (scheme, label) in [(Scheme::Spread, "DFT-s-OFDM"), (Scheme::Plain, "plain OFDM")] {

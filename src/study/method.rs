@@ -4,7 +4,7 @@ use super::anneal::PARTICLES;
 use super::runs::Runs;
 use crate::channel::Slip;
 use crate::flowgraph::Flowgraph;
-use crate::link::theory::Ideal;
+use crate::link::theory::{Formula, Ideal};
 
 /// A run of samples is about this long: enough to hide its set-up, and over in a few hundredths of
 /// a second.
@@ -17,35 +17,59 @@ pub enum Method {
     SemiAnalytic = 1,
     RareEvent = 2,
     MatchedFilter = 3,
+    Bound = 4,
+    ClosedForm = 5,
+    HighSnr = 6,
+    LowSnr = 7,
+    Exact = 8,
 }
 
 impl Method {
-    pub const ALL: [Self; 4] =
-        [Self::Waveform, Self::SemiAnalytic, Self::RareEvent, Self::MatchedFilter];
+    /// In the order of their numbers.
+    const NAMES: [(&str, Self); 9] = [
+        ("waveform", Self::Waveform),
+        ("semi-analytic", Self::SemiAnalytic),
+        ("rare-event", Self::RareEvent),
+        ("matched-filter", Self::MatchedFilter),
+        ("bound", Self::Bound),
+        ("closed-form", Self::ClosedForm),
+        ("high-snr", Self::HighSnr),
+        ("low-snr", Self::LowSnr),
+        ("exact", Self::Exact),
+    ];
 
     pub fn name(self) -> &'static str {
-        ["waveform", "semi-analytic", "rare-event", "matched-filter"][self as usize]
+        Self::NAMES[self as usize].0
     }
 
     pub fn named(name: &str) -> Result<Self, String> {
         let name = name.trim().to_lowercase().replace('_', "-");
-        Self::ALL
-            .into_iter()
-            .find(|method| method.name() == name)
-            .ok_or_else(|| format!("the methods are {}", Self::ALL.map(Self::name).join(", ")))
+        let found = Self::NAMES.into_iter().find(|known| known.0 == name).map(|known| known.1);
+        found.ok_or_else(|| format!("the methods are {}", Self::NAMES.map(|it| it.0).join(", ")))
     }
 
     pub fn is_theory(self) -> bool {
         self != Self::Waveform
     }
 
-    /// The receiver that its theory describes.
+    /// What its theory describes.
     pub(super) fn ideal(self) -> Option<Ideal> {
         match self {
             Self::Waveform => None,
             Self::MatchedFilter => Some(Ideal::MatchedFilter),
-            Self::SemiAnalytic | Self::RareEvent => Some(Ideal::Linear),
+            Self::SemiAnalytic => Some(Ideal::Linear),
+            Self::RareEvent => Some(Ideal::Guided),
+            Self::Bound => Some(Ideal::Bound),
+            Self::ClosedForm => Some(Ideal::Formula(Formula::ClosedForm)),
+            Self::HighSnr => Some(Ideal::Formula(Formula::HighSnr)),
+            Self::LowSnr => Some(Ideal::Formula(Formula::LowSnr)),
+            Self::Exact => Some(Ideal::Formula(Formula::Exact)),
         }
+    }
+
+    /// Whether it evaluates a paper's expression. One trial of that is exact.
+    pub fn is_formula(self) -> bool {
+        matches!(self.ideal(), Some(Ideal::Bound | Ideal::Formula(_)))
     }
 
     pub fn anneals(self) -> bool {
@@ -67,11 +91,15 @@ impl Method {
                 let recurring = slip.into_iter().chain(conditions.invalid);
                 let fewest =
                     recurring.map(|it| (16 * it.every).div_ceil(samples)).fold(1, u64::max);
-                let longest = (RUN_SAMPLES / samples).max(fewest);
+                let work = samples * flowgraph.waveform.transmit_antennas() as u64;
+                let longest = (RUN_SAMPLES / work).max(fewest);
                 Runs { first: longest.min(16).max(fewest), longest }
             }
             Self::SemiAnalytic => {
                 Runs { first: 64, longest: RUN_SAMPLES / flowgraph.schedule.grid.fft_size as u64 }
+            }
+            Self::Bound | Self::ClosedForm | Self::HighSnr | Self::LowSnr | Self::Exact => {
+                Runs { first: 64, longest: 4096 }
             }
             Self::RareEvent | Self::MatchedFilter => {
                 Runs { first: PARTICLES as u64, longest: PARTICLES as u64 }

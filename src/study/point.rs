@@ -11,6 +11,9 @@ use std::sync::Arc;
 /// Fewer runs give too rough a variance to stop by.
 pub const FEWEST_RUNS: u64 = 20;
 
+/// Beside a squared error, a smaller BER than this need not be precise.
+const SMALL_BER: f64 = 1e-4;
+
 /// What the points of one curve share.
 #[derive(Clone)]
 pub struct Curve {
@@ -178,6 +181,17 @@ impl Point {
         self.rates()[0]
     }
 
+    pub fn squared_error(&self) -> Option<Rate> {
+        self.sums().squared_error(self.curve.method)
+    }
+
+    /// The widest interval of those that it stops by, as [`Rate::precision`] gives it.
+    fn precision(&self) -> Option<f64> {
+        let squared = self.squared_error();
+        let ber = self.ber().filter(|ber| squared.is_none() || ber.value >= SMALL_BER);
+        ber.into_iter().chain(squared).map(Rate::precision).reduce(f64::max)
+    }
+
     pub fn stopped(&self) -> Option<Stopped> {
         self.stopped
     }
@@ -188,9 +202,9 @@ impl Point {
         let Some(precision) = self.goal.precision else {
             return is_spent.then_some(Stopped::Trials);
         };
-        match self.ber().filter(|_| is_spent || self.progress.runs >= FEWEST_RUNS) {
-            Some(ber) if ber.high <= FLOOR => Some(Stopped::Floor),
-            Some(ber) if ber.precision() <= precision => Some(Stopped::Precision),
+        match self.precision().filter(|_| is_spent || self.progress.runs >= FEWEST_RUNS) {
+            Some(_) if self.ber().is_some_and(|ber| ber.high <= FLOOR) => Some(Stopped::Floor),
+            Some(reached) if reached <= precision => Some(Stopped::Precision),
             _ => is_spent.then_some(Stopped::TrialLimit),
         }
     }
@@ -198,11 +212,11 @@ impl Point {
     /// A guess at the trials, over all shards, after which it will stop.
     pub(super) fn expected_reach(&self) -> u64 {
         let fewest = self.runs.start(FEWEST_RUNS);
-        let needed = match (self.goal.precision, self.ber()) {
+        let needed = match (self.goal.precision, self.precision()) {
             _ if self.stopped.is_some() => return self.reach(),
             (None, _) => u64::MAX,
-            (Some(wanted), Some(ber)) if self.progress.runs >= FEWEST_RUNS => {
-                (self.reach() as f64 * (ber.precision() / wanted).powi(2)) as u64
+            (Some(wanted), Some(reached)) if self.progress.runs >= FEWEST_RUNS => {
+                (self.reach() as f64 * (reached / wanted).powi(2)) as u64
             }
             _ => fewest,
         };

@@ -5,6 +5,7 @@ use super::sums::Sums;
 use super::table::{Row, Table};
 use super::variants::{self, MOST_POINTS, Variant};
 use super::{Goal, Method, Point, Rate, Shard, Stopped};
+use crate::dsp::db_from_power;
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
 use std::sync::Arc;
@@ -18,12 +19,14 @@ const FIRST: [&str; 11] = [
     "snr_db", "ber", "ber_low", "ber_high", "ser", "fer", "nmse_db", "trials", "stopped", "method",
     "label",
 ];
-const LAST: [&str; 18] = [
+const LAST: [&str; 20] = [
     "diversity",
     "ser_low",
     "ser_high",
     "fer_low",
     "fer_high",
+    "nmse_db_low",
+    "nmse_db_high",
     "raw_ber",
     "bits",
     "bit_errors",
@@ -71,6 +74,12 @@ pub fn cells(point: &Point) -> Vec<String> {
     let diversity = ber.and_then(|ber| diversity(ber.value, point.snr_db));
     let ([ber, ber_low, ber_high], [ser, ser_low, ser_high]) = (parts(ber), parts(ser));
     let [fer, fer_low, fer_high] = parts(fer);
+    let decibels = |error: f64| {
+        if error > 0.0 { format!("{:.4}", db_from_power(error)) } else { String::new() }
+    };
+    let squared = point.squared_error().filter(|it| it.value > 0.0);
+    let [nmse_db, nmse_db_low, nmse_db_high] =
+        squared.map(|it| [it.value, it.low, it.high].map(decibels)).unwrap_or_default();
     let bits = sums.errors.moments[0];
     let [bits, bit_errors, frames_lost] = [bits.b, bits.e, sums.errors.frames_lost as f64]
         .map(|count| if curve.method.is_theory() { String::new() } else { count.to_string() });
@@ -81,7 +90,7 @@ pub fn cells(point: &Point) -> Vec<String> {
         ber_high,
         ser,
         fer,
-        String::new(),
+        nmse_db,
         sums.trials.to_string(),
         Stopped::name(point.stopped()).into(),
         curve.method.name().into(),
@@ -93,6 +102,8 @@ pub fn cells(point: &Point) -> Vec<String> {
         ser_high,
         fer_low,
         fer_high,
+        nmse_db_low,
+        nmse_db_high,
         point.raw_ber().map(|rate| scientific(rate.value)).unwrap_or_default(),
         bits,
         bit_errors,
@@ -105,7 +116,7 @@ pub fn cells(point: &Point) -> Vec<String> {
         FORMAT.to_string(),
         curve.variant.flowgraph.name.clone(),
         curve.variant.flowgraph.text.clone(),
-        state(&point.progress),
+        state(&point.progress, curve.variant.flowgraph.waveform.has_squared_error()),
     ];
     let values = curve.variant.values.iter().map(|(_, value)| value.clone());
     first.into_iter().chain(values).chain(last).collect()
@@ -118,8 +129,9 @@ pub fn table(points: &[Point]) -> Table {
 }
 
 /// The runs, then the sums of the whole runs and of one that was cut short, with every digit.
-fn state(progress: &Progress) -> String {
-    let numbers = [progress.whole, progress.cut].into_iter().flat_map(Sums::to_numbers);
+fn state(progress: &Progress, has_squared_error: bool) -> String {
+    let numbers =
+        [progress.whole, progress.cut].into_iter().flat_map(|it| it.to_numbers(has_squared_error));
     let exact = |n: f64| if n.fract() == 0.0 { format!(" {n}") } else { format!(" {n:e}") };
     progress.runs.to_string() + &numbers.map(exact).collect::<String>()
 }
@@ -128,9 +140,9 @@ fn read_state(text: &str) -> Option<Progress> {
     let (runs, rest) = text.split_once(' ')?;
     let number = |word: &str| word.parse().ok().filter(|n: &f64| (0.0..1e100).contains(n));
     let numbers: Vec<f64> = rest.split(' ').map(number).collect::<Option<_>>()?;
-    let ([whole, cut], []) = numbers.as_chunks() else { return None };
+    let (whole, cut) = numbers.split_at(numbers.len() / 2);
     let runs = runs.parse().ok().filter(|&runs| runs <= MOST_TRIALS)?;
-    Some(Progress { runs, whole: Sums::from_numbers(whole), cut: Sums::from_numbers(cut) })
+    Some(Progress { runs, whole: Sums::from_numbers(whole)?, cut: Sums::from_numbers(cut)? })
 }
 
 /// Fails if a later echomodem wrote `table`.

@@ -61,6 +61,8 @@ fn average(model: &mut dyn Model, trials: u64, seed: u64, errors: &mut Errors) {
         draw.fill(ZERO);
         gaussians.add(&mut draw, 1.0);
         let rates = model.error_rates(&draw, Sampling::Plain, &mut rng);
-        errors.moments.iter_mut().zip(rates).for_each(|(moments, rate)| moments.add(rate, 1.0));
+        let given = errors.moments.iter_mut().zip(rates).filter(|(_, rate)| !rate.is_nan());
+        given.for_each(|(moments, rate)| moments.add(rate, 1.0));
+        model.squared_error().into_iter().for_each(|error| errors.moments[3].add(error, 1.0));
     }
 }

@@ -48,39 +48,53 @@ impl Sums {
 
     /// The rates of wrong bits, symbols and frames, where the method gives them.
     pub fn rates(&self, method: Method) -> [Option<Rate>; 3] {
-        let [bits, symbols, frames] = &self.errors.moments;
-        [rate(bits, 0.5, method), rate(symbols, 1.0, method), rate(frames, 1.0, method)]
+        let ([bits, symbols, frames, _], counts) = (&self.errors.moments, !method.is_theory());
+        [(bits, 0.5), (symbols, 1.0), (frames, 1.0)]
+            .map(|(it, worst)| rate(it, worst, method, counts))
     }
 
-    pub fn to_numbers(self) -> Vec<f64> {
+    /// The symbols' mean squared error, where the method gives it.
+    pub fn squared_error(&self, method: Method) -> Option<Rate> {
+        rate(&self.errors.moments[3], 1.0, method, false)
+    }
+
+    /// The squared error's are there only if asked for.
+    pub fn to_numbers(self, has_squared_error: bool) -> Vec<f64> {
         let fields = |m: Moments| [m.count, m.e, m.b, m.ee, m.eb, m.bb, m.largest];
         let counts = [self.trials as f64, self.errors.frames_lost as f64];
-        counts.into_iter().chain(self.errors.moments.into_iter().flat_map(fields)).collect()
+        let moments = self.errors.moments.into_iter().take(3 + usize::from(has_squared_error));
+        counts.into_iter().chain(moments.flat_map(fields)).collect()
     }
 
-    pub fn from_numbers(numbers: &[f64; 23]) -> Self {
-        let fields = numbers[2..].as_chunks().0;
-        let moments = [0, 1, 2].map(|index| {
-            let [count, e, b, ee, eb, bb, largest] = fields[index];
+    pub fn from_numbers(numbers: &[f64]) -> Option<Self> {
+        let (fields @ ([_, _, _] | [_, _, _, _]), []) = numbers.get(2..)?.as_chunks() else {
+            return None;
+        };
+        let moments = [0, 1, 2, 3].map(|index| {
+            let [count, e, b, ee, eb, bb, largest] = fields.get(index).copied().unwrap_or_default();
             Moments { count, e, b, ee, eb, bb, largest }
         });
-        Self {
+        Some(Self {
             trials: numbers[0] as u64,
             errors: Errors { moments, frames_lost: numbers[1] as u64 },
-        }
+        })
     }
 }
 
-/// `worst` is the rate of a unit that fails outright.
+/// `worst` is the rate of a unit that fails outright. `counts` says that errors are whole events.
 ///
 /// The total is taken as a gamma variable with the variance seen between units, as in a live run.
-fn rate(moments: &Moments, worst: f64, method: Method) -> Option<Rate> {
+fn rate(moments: &Moments, worst: f64, method: Method, counts: bool) -> Option<Rate> {
     let Moments { count, e, b, largest, .. } = *moments;
     if b == 0.0 {
         return None;
     }
     let value = (e / b).min(1.0);
-    if method.anneals() && value < FLOOR {
+    let is_exact = method.is_formula() && count < 2.0;
+    if is_exact && value >= FLOOR {
+        // An approximation may well lie above one.
+        return Some(Rate { value: e / b, low: e / b, high: e / b });
+    } else if (method.anneals() || is_exact) && value < FLOOR {
         return Some(Rate { value: 0.0, low: 0.0, high: FLOOR });
     } else if value < FLOOR {
         return Some(Rate { value: 0.0, low: 0.0, high: worst * unseen_share(count) });
@@ -93,7 +107,7 @@ fn rate(moments: &Moments, worst: f64, method: Method) -> Option<Rate> {
     let excess = (largest - e / count).max(0.0);
     let is_even = method.anneals() || method.is_theory() && excess * count < 1e-6 * e;
     let burst = if is_even { excess } else { moments.feared_burst(worst) };
-    if !method.is_theory() {
+    if counts {
         // Independent errors set the least variance that a count can have.
         (variance, slack) = (variance.max(e * (1.0 - value)), 0.0);
         if value == 1.0 {

@@ -34,7 +34,12 @@ impl Sweep {
                 let curve =
                     Arc::new(Curve { variant, label, method, seed: self.seed, shard: self.shard });
                 let trials = self.trials.unwrap_or(method.usual_trial_limit());
-                let goal = Goal { precision: self.precision, trials };
+                let model =
+                    method.ideal().and_then(|ideal| curve.variant.flowgraph.model(ideal).ok());
+                let goal = match model.is_some_and(|model| model.is_constant()) {
+                    true => Goal { precision: None, trials: 1 },
+                    false => Goal { precision: self.precision, trials },
+                };
                 let point = |snr_db| Point::new(curve.clone(), runs, snr_db, goal);
                 // What theory covers at one SNR, it covers at any lower one.
                 point(self.snrs_db.iter().copied().fold(f64::MIN, f64::max)).check()?;

@@ -1,3 +1,192 @@
-//! The waveforms: one folder each, with its settings and its transmit and receive blocks.
+//! The waveforms: one folder each, with its settings, its own blocks and its theory. This file
+//! puts those blocks between the ones that all share.
 
+pub mod cooperative;
 pub mod dft_s_ofdm;
+pub mod time_reversal;
+
+use crate::channel::Channel;
+use crate::dsp::equalizer::Equalizer;
+use crate::dsp::ofdm::Grid;
+use crate::error::{Error, Result};
+use crate::link::coding::Decode;
+use crate::link::demap::Demap;
+use crate::link::estimate::{Estimate, KnownChannel};
+use crate::link::header::Header;
+use crate::link::layout::{self, Schedule};
+use crate::link::map::Map;
+use crate::link::ofdm::{Fft, Ifft, InsertPrefix, RemovePrefix};
+use crate::link::phase::TrackPhase;
+use crate::link::precode::{Precode, Precoder};
+use crate::link::receiver::Receiver;
+use crate::link::sync::Expected;
+use crate::link::theory::{Gains, Ideal, Model};
+use crate::runtime::Chain;
+use time_reversal::Feedback;
+
+/// On fewer points than this, decisions add more noise to a symbol's phase than they remove.
+const FEWEST_POINTS_FOR_PHASE: usize = 32;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Waveform {
+    DftSOfdm,
+    Cooperative(cooperative::Settings),
+    TimeReversal(time_reversal::Settings),
+}
+
+/// A link, as its theory sees it.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub grid: Grid,
+    pub header: Header,
+    pub equalizer: Equalizer,
+    pub channel: &'a Channel,
+}
+
+impl Subject<'_> {
+    fn other_modulation(self, covered: &str) -> Error {
+        let name = self.header.modulation.name();
+        Error::input(format!("waveform.modulation = {name}, only {covered}"))
+    }
+}
+
+impl Waveform {
+    pub fn kind(self) -> &'static str {
+        match self {
+            Self::DftSOfdm => "dft-s-ofdm",
+            Self::Cooperative(_) => "cooperative",
+            Self::TimeReversal(_) => "time-reversal",
+        }
+    }
+
+    /// Those that this process sends on.
+    pub fn transmit_antennas(self) -> usize {
+        match self {
+            Self::DftSOfdm => 1,
+            Self::Cooperative(own) => own.own_stations().len() * own.antennas_per_station,
+            Self::TimeReversal(own) => own.antennas,
+        }
+    }
+
+    /// Those that the receiver combines, if it can combine any.
+    pub fn combined_antennas(self) -> Option<usize> {
+        if let Self::Cooperative(own) = self { Some(own.receive_antennas) } else { None }
+    }
+
+    /// The weights of a transmitter that has nothing to learn.
+    pub fn knowing_precoder(
+        self,
+        grid: Grid,
+        channel: &Channel,
+        seed: u64,
+    ) -> Option<Box<dyn Precoder>> {
+        match self {
+            Self::DftSOfdm => None,
+            Self::Cooperative(own) => Some(Box::new(cooperative::Stations::new(own, grid, seed))),
+            Self::TimeReversal(own) => time_reversal::knowing(own, grid, channel, seed),
+        }
+    }
+
+    /// Appends the blocks from a frame's coded bits to its data symbols' samples.
+    pub fn add_modulator(
+        self,
+        chain: &mut Chain,
+        schedule: Schedule,
+        precoder: Option<Box<dyn Precoder>>,
+    ) {
+        let grid = schedule.grid;
+        chain.push(Map::new(grid));
+        match self {
+            Self::DftSOfdm => dft_s_ofdm::add_transmitter(chain, grid),
+            Self::Cooperative(_) => {}
+            Self::TimeReversal(own) => time_reversal::add_transmitter(chain, own, grid),
+        }
+        chain.push_some(precoder.map(|precoder| Precode::new(schedule, precoder)));
+        chain.push(Ifft::new(grid));
+        chain.push(InsertPrefix::new(grid));
+    }
+
+    /// Appends the blocks from synchronised data symbols to payloads. If `may_change`, segments can
+    /// bring another equaliser in a [`Receiver`] tag. Soundings that arrive go to `feedback`.
+    pub fn add_demodulator(
+        self,
+        chain: &mut Chain,
+        expected: Expected,
+        receiver: Receiver,
+        may_change: bool,
+        feedback: Option<Feedback>,
+    ) {
+        let (grid, mut retry) = (expected.grid, None);
+        chain.push(RemovePrefix(grid));
+        chain.push(Fft::new(grid));
+        if let (Self::TimeReversal(own), false) = (self, receiver.perfect_csi) {
+            chain.push(time_reversal::Listen::new(own, grid, feedback));
+        }
+        match receiver.perfect_csi {
+            true => chain.push(KnownChannel(grid)),
+            false => chain.push(Estimate::new(expected)),
+        }
+        match self {
+            Self::DftSOfdm => {
+                dft_s_ofdm::add_receiver(chain, grid, receiver);
+                let may_iterate = receiver.iterates() || may_change;
+                retry = may_iterate.then(|| dft_s_ofdm::retry(grid, receiver));
+            }
+            Self::Cooperative(_) => chain.push(cooperative::Equalize::new(expected, receiver)),
+            Self::TimeReversal(own) => time_reversal::add_receiver(chain, own, grid, receiver),
+        }
+        let width = layout::symbol_points(grid, expected.scheme);
+        let is_wide = width >= FEWEST_POINTS_FOR_PHASE.min(grid.subcarriers);
+        chain.push_some(
+            (is_wide && !receiver.perfect_csi).then(|| TrackPhase::new(width, receiver)),
+        );
+        chain.push(Demap::new(width, receiver));
+        chain.push(Decode::new(grid, receiver.iterations, retry));
+    }
+
+    /// Whether its results are judged by the symbols' mean squared error too.
+    pub fn has_squared_error(self) -> bool {
+        matches!(self, Self::TimeReversal(_))
+    }
+
+    /// Its theory, or else what that does not cover.
+    pub fn model(self, subject: Subject, ideal: Ideal) -> Result<Box<dyn Model>> {
+        let Subject { grid, header, equalizer, channel } = subject;
+        let methods = match (self, ideal) {
+            (Self::DftSOfdm, Ideal::Linear | Ideal::Guided | Ideal::MatchedFilter) => {
+                let theory = dft_s_ofdm::Theory::new(grid, header, equalizer, channel, ideal);
+                let theory =
+                    theory.ok_or_else(|| subject.other_modulation("square QAM and PSK"))?;
+                return Ok(Box::new(theory));
+            }
+            (Self::Cooperative(own), Ideal::Linear) => {
+                return Ok(Box::new(cooperative::Theory::new(own, subject)?));
+            }
+            (Self::Cooperative(own), Ideal::Bound) => {
+                return Ok(Box::new(cooperative::Bound::new(own, subject)?));
+            }
+            (Self::TimeReversal(own), Ideal::Linear) => {
+                return Ok(Box::new(time_reversal::Theory::new(own, subject)?));
+            }
+            (Self::TimeReversal(own), Ideal::Formula(formula)) => {
+                return Ok(Box::new(time_reversal::Evaluated::new(own, subject, formula)?));
+            }
+            (Self::DftSOfdm, _) => "semi-analytic, rare-event and matched-filter",
+            (Self::Cooperative(_), _) => "semi-analytic and bound",
+            (Self::TimeReversal(_), _) => "semi-analytic, closed-form, high-snr, low-snr and exact",
+        };
+        Err(Error::input(format!("waveform.kind = {}, whose theories are {methods}", self.kind())))
+    }
+
+    /// What its paper says it gains over a plainer link. `squared_error` is the level at which
+    /// SNRs are compared, where that is the measure.
+    pub fn gains(self, subject: Subject, squared_error: f64, seed: u64) -> Result<Gains> {
+        match self {
+            Self::DftSOfdm => Err(Error::input(
+                "waveform.kind = dft-s-ofdm; it has `plan`, and `plot --y diversity`",
+            )),
+            Self::Cooperative(own) => cooperative::gains(own, subject, seed),
+            Self::TimeReversal(own) => time_reversal::gains(own, subject, squared_error, seed),
+        }
+    }
+}

@@ -10,7 +10,7 @@ mod soft;
 mod tests;
 
 pub use labels::{pack, unpack};
-pub use regions::{Disturbed, Regions};
+pub use regions::{Disturbed, Regions, sharpness};
 pub use soft::{Evidence, SoftDemapper};
 
 use num_complex::Complex32;

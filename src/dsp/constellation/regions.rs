@@ -24,6 +24,23 @@ pub struct Disturbed {
     pub weight: [f32; 16],
 }
 
+/// One over the deviation on each axis, for circular noise of this variance (24).
+pub fn sharpness(variance: f32) -> f32 {
+    (2.0 / variance).sqrt().min(1e9)
+}
+
+impl Disturbed {
+    /// Replaces `groups` by symbols that meet only noise: each one's variance, and its weight.
+    pub fn in_noise(groups: &mut Vec<Self>, symbols: impl Iterator<Item = (f32, f32)>) {
+        groups.clear();
+        for (index, (variance, weight)) in symbols.enumerate() {
+            groups.resize(index / 16 + 1, Self::default());
+            let group = &mut groups[index / 16];
+            (group.sharpness[index % 16], group.weight[index % 16]) = (sharpness(variance), weight);
+        }
+    }
+}
+
 /// The decision boundaries around a symbol, nearest first.
 pub struct Regions {
     is_square: bool,

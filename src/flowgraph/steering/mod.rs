@@ -12,9 +12,9 @@ use crate::error::{Error, Result};
 use crate::io::radio::Gain;
 use crate::link::header::Content;
 use crate::link::layout::Schedule;
+use crate::link::receiver::Receiver;
 use crate::link::scope::{Failures, Verdicts};
 use crate::runtime::{Prompter, Stamp};
-use crate::waveform::dft_s_ofdm::Receiver;
 use serde_json::{Map, Value};
 
 /// The room behind a burst is fixed at the start, with so many samples to spare for a later echo.

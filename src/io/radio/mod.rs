@@ -20,6 +20,8 @@ use crate::error::Result;
 use crate::runtime::{Batch, Block, Fill, Output};
 use std::sync::Arc;
 
+/// The most channels of a radio that are used in each direction.
+pub const MOST_CHANNELS: usize = 2;
 pub const TRANSMIT_BLOCK: &str = "radio-tx";
 pub const RECEIVE_BLOCK: &str = "radio-rx";
 

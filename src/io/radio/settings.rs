@@ -51,6 +51,8 @@ pub struct Side {
     pub gain_db: Option<f64>,
     pub antenna: Option<String>,
     pub channels: Vec<usize>,
+    /// Otherwise a link takes as many as it has antennas.
+    pub has_given_channels: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -14,23 +14,24 @@ pub const NAME: &str = "failed-frames";
 pub fn archive(about: &Description, excerpts: &[&Excerpt], step: usize) -> io::Result<Vec<u8>> {
     let (mut samples, mut captures, mut annotations) = (Vec::new(), Vec::new(), Vec::new());
     for Excerpt { samples: own, position, frame, sequence, bit_errors, .. } in excerpts {
-        let padding = (*position as i64 - samples.len() as i64).rem_euclid(step as i64) as usize;
+        let (start, len) = (samples.len() / about.channels, own.len() / about.channels);
+        let padding = (*position as i64 - start as i64).rem_euclid(step as i64) as usize;
         let mut capture = json!({
-            "core:sample_start": samples.len(),
+            "core:sample_start": start,
             "core:global_index": position - padding as u64,
         });
         about.frequency.into_iter().for_each(|hertz| capture["core:frequency"] = json!(hertz));
         captures.push(capture);
-        samples.resize(samples.len() + padding, ZERO);
+        samples.resize((start + padding) * about.channels, ZERO);
         let lead = frame.start - position;
         let mut annotation = json!({
-            "core:sample_start": samples.len() as u64 + lead,
-            "core:sample_count": (frame.end - frame.start).min(own.len() as u64 - lead),
+            "core:sample_start": (start + padding) as u64 + lead,
+            "core:sample_count": (frame.end - frame.start).min(len as u64 - lead),
             "core:label": format!("frame {sequence}, damaged"),
         });
         bit_errors.iter().for_each(|count| annotation["echomodem:bit_errors"] = json!(count));
         annotations.push(annotation);
-        samples.extend_from_slice(own);
+        samples.extend((0..len).flat_map(|index| own[index..].iter().step_by(len)));
     }
     let mut global = about.global();
     global["echomodem:excerpts"] = json!(true);

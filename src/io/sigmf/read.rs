@@ -101,7 +101,7 @@ pub fn open(place: &Place, format: Option<Format>, channels: Option<usize>) -> R
             (path.clone(), data.ok_or_else(|| refuse("its dataset is not in it".into()))?.1.clone())
         }
     };
-    let layout = Layout { format, channels: channels.unwrap_or(meta.channels), channel: 0 };
+    let layout = Layout { format, channels: channels.unwrap_or(meta.channels), ..Layout::CF32 };
     let reader = Dataset::open(&path, bytes, &meta, layout).map_err(|error| {
         let key = if meta.dataset.is_some() { "core:dataset" } else { "its data file" };
         refuse(format!("cannot read {key}, {}: {error}", excerpt(&path.display().to_string())))

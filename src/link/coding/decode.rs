@@ -52,7 +52,8 @@ impl Decode {
     }
 
     fn gather(&mut self, segment: Segment, llrs: &[f32]) -> Result<()> {
-        let (header, width) = (segment.header, self.grid.subcarriers);
+        let header = segment.header;
+        let width = layout::symbol_points(self.grid, header.scheme);
         if let Some(layout) = layout::code(self.grid, header) {
             let points = segment.symbols * width;
             check_size(llrs.len(), points * header.modulation.bits(), "soft bits")?;

@@ -18,7 +18,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 const MOST_FRAMES: usize = 8;
-/// Frames of more samples are not kept.
+/// Frames of more samples, on all antennas together, are not kept.
 const LONGEST_FRAME: usize = 1 << 20;
 /// Copying every frame of a fast, bad link would slow it. So on average one is kept in this time,
 /// though `BURST` may come at once.
@@ -28,6 +28,7 @@ const BURST: u32 = 100;
 /// A damaged frame, and a little of what surrounds it.
 #[derive(Clone, Default)]
 pub struct Excerpt {
+    /// All of one antenna before those of the next.
     pub samples: Vec<Complex32>,
     /// Where these and the frame itself lay in the stream.
     pub position: u64,
@@ -82,14 +83,15 @@ impl Keeper {
         has_time
     }
 
-    pub fn keep_failures(&mut self, buffer: &mut Buffer) {
+    pub fn keep_failures(&mut self, buffers: &mut [Buffer]) {
+        let longest = LONGEST_FRAME / buffers.len();
         while !self.verdicts.is_empty()
             && let Ok((frame, damaged)) = self.verdicts.try_recv()
         {
-            if frame.end - frame.start > LONGEST_FRAME as u64 {
+            if frame.end - frame.start > longest as u64 {
                 continue;
             }
-            let held = buffer.remembered();
+            let held = buffers[0].remembered();
             let start = frame.start.saturating_sub(self.margin).min(held.end as u64);
             self.reach = self.reach.max(held.end as u64 - start);
             let is_wanted = |_: &Excerpt| start as i64 >= held.start && self.has_time();
@@ -99,12 +101,14 @@ impl Keeper {
             let oldest = if kept.len() < MOST_FRAMES { None } else { kept.pop_front() };
             let mut samples = oldest.map(|oldest| oldest.samples).unwrap_or_default();
             samples.clear();
-            samples.reserve((frame.end - frame.start + 2 * self.margin + 1) as usize);
+            samples
+                .reserve(buffers.len() * (frame.end - frame.start + 2 * self.margin + 1) as usize);
             let end = held.end.min((frame.end + self.margin) as i64);
-            buffer.recall(start as i64..end, &mut samples);
+            buffers.iter().for_each(|buffer| buffer.recall(start as i64..end, &mut samples));
             kept.push_back(Excerpt { samples, position: start, frame, ..excerpt });
         }
-        buffer.remember((self.reach as usize).min(2 * LONGEST_FRAME));
+        let memory = (self.reach as usize).min(2 * longest);
+        buffers.iter_mut().for_each(|buffer| buffer.remember(memory));
     }
 }
 
@@ -149,11 +153,11 @@ mod tests {
             frames in prop::collection::vec((1u64..40_000, 0u64..9000), 1..30),
         ) {
             let grid = Grid { fft_size: 16, subcarriers: 8, cyclic_prefix: 4 };
-            let schedule = Schedule { grid, header: EXAMPLE, lead_in_samples: 0, gap_samples: 0 };
+            let schedule = Schedule::tight(grid, EXAMPLE);
             let failures = Failures::default();
             let (mut keeper, verdicts) = Keeper::new(schedule, failures.clone());
             let mut buffer = Buffer::new(60, 100);
-            keeper.keep_failures(&mut buffer);
+            keeper.keep_failures(std::slice::from_mut(&mut buffer));
             let numbered = |stretch: Range<u64>| -> Vec<Complex32> {
                 stretch.map(|position| (position as f32).into()).collect()
             };
@@ -168,7 +172,7 @@ mod tests {
                         buffer.release(buffer.end() - 60);
                     }
                     verdicts.0.send((start..start + len, Some(Excerpt::default()))).unwrap();
-                    keeper.keep_failures(&mut buffer);
+                    keeper.keep_failures(std::slice::from_mut(&mut buffer));
                 }
                 failures.since(0, |kept| {
                     let last = kept[kept.len() - 1];

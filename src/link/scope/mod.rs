@@ -9,7 +9,7 @@ pub use lens::{Eyepiece, Lens, lens};
 use super::layout::Segment;
 use super::meter::Predicted;
 use super::retune::Epoch;
-use crate::dsp::constellation::{Constellation, Disturbed, Regions};
+use crate::dsp::constellation::{self, Constellation, Disturbed, Regions};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 
@@ -73,7 +73,7 @@ impl ShowSymbols {
         for (lane, sharpness) in group.sharpness.iter_mut().enumerate() {
             *sharpness = variances[(lane * len + shift) / 16];
         }
-        group.sharpness = group.sharpness.map(|variance| (2.0 / variance).sqrt().min(1e9));
+        group.sharpness = group.sharpness.map(constellation::sharpness);
         group.weight = [1.0 / 16.0; 16];
         self.regions[segment.header.modulation as usize].error_rates(&[group])[0].clamp(0.0, 0.5)
     }

@@ -1,5 +1,6 @@
 //! From a detector's candidate to a decoded header.
 
+use super::Expected;
 use super::buffer::Buffer;
 use super::carrier::{Repetition, WholeTurns};
 use super::head::{Head, HeadReader};
@@ -15,6 +16,7 @@ const CERTAIN: f32 = 25.0;
 /// Whole-turn hypotheses that are tried against the header's CRC.
 const ATTEMPTS: usize = 3;
 
+#[expect(clippy::large_enum_variant, reason = "a box would allocate for each frame")]
 pub enum Outcome {
     /// Noise passes a header's CRC now and then, so a frame with a faint preamble is doubtful.
     Frame {
@@ -36,12 +38,13 @@ pub struct Acquirer {
 }
 
 impl Acquirer {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(expected: Expected) -> Self {
+        let grid = expected.grid;
         Self {
             grid,
             whole_turns: WholeTurns::new(grid),
-            placement: Placement::new(grid),
-            head: HeadReader::new(grid),
+            placement: Placement::new(expected),
+            head: HeadReader::new(expected),
             last_turns: None,
         }
     }
@@ -56,16 +59,16 @@ impl Acquirer {
         self.head.response()
     }
 
-    pub fn acquire(&mut self, buffer: &Buffer, position: i64) -> Outcome {
+    pub fn acquire(&mut self, buffers: &[Buffer], position: i64) -> Outcome {
         let window = position + self.grid.cyclic_prefix as i64 / 2;
-        let repetition = Repetition::measure(self.grid, buffer, window);
+        let repetition = Repetition::measure(self.grid, buffers, window);
         // The carrier seldom moves between frames, and the header's CRC shows whether it has.
         if let Some(turns) = self.last_turns.take()
-            && let Ok(head) = self.attempt(buffer, window, repetition, turns)
+            && let Ok(head) = self.attempt(buffers, window, repetition, turns)
         {
             return Outcome::Frame { head, is_doubtful: false };
         }
-        self.whole_turns.score(buffer, position, repetition);
+        self.whole_turns.score(buffers, position, repetition);
         let threshold = self.whole_turns.threshold();
         let mut highest = 0.0f32;
         for _ in 0..ATTEMPTS {
@@ -74,10 +77,10 @@ impl Acquirer {
             if score < threshold.max(0.5 * highest) {
                 break;
             }
-            match self.attempt(buffer, window, repetition, whole_turns + repetition.turns) {
+            match self.attempt(buffers, window, repetition, whole_turns + repetition.turns) {
                 Ok(head) => return Outcome::Frame { head, is_doubtful: highest <= CERTAIN },
-                Err(Rejected::Unsupported) if highest > CERTAIN => {
-                    return Outcome::Rejected(Rejected::Unsupported);
+                Err(rejected) if rejected != Rejected::Corrupt && highest > CERTAIN => {
+                    return Outcome::Rejected(rejected);
                 }
                 Err(_) => {}
             }
@@ -88,31 +91,37 @@ impl Acquirer {
     /// Tries to read a head, supposing that the carrier advances by about `turns` in a symbol.
     fn attempt(
         &mut self,
-        buffer: &Buffer,
+        buffers: &[Buffer],
         window: i64,
         repetition: Repetition,
         turns: f64,
     ) -> Result<Head, Rejected> {
-        let lock = self.settle(buffer, window as f64, repetition, turns);
-        let head = self.head.read_header(buffer, lock)?;
+        let lock = self.settle(buffers, window as f64, repetition, turns);
+        let head = self.head.read_header(buffers, lock)?;
         self.last_turns = Some(lock.frequency * lock.timing.spacing);
         Ok(head)
     }
 
     /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble
     /// there.
-    fn settle(&mut self, buffer: &Buffer, start: f64, repetition: Repetition, turns: f64) -> Lock {
+    fn settle(
+        &mut self,
+        buffers: &[Buffer],
+        start: f64,
+        repetition: Repetition,
+        turns: f64,
+    ) -> Lock {
         let grid = self.grid;
         let mut lock = self.lock(start, repetition, turns);
-        self.head.read_preamble(buffer, lock);
+        self.head.read_preamble(buffers, lock);
         for _ in 0..2 {
             let paths = self.placement.locate(self.head.response());
             let limit = grid.fft_size as f64 * 0.75;
             let position =
                 (lock.timing.position + paths.centre).clamp(start - limit, start + limit);
             let window = Timing { position, ..lock.timing }.window(0).0;
-            lock = self.lock(position, Repetition::measure(grid, buffer, window), turns);
-            self.head.read_preamble(buffer, lock);
+            lock = self.lock(position, Repetition::measure(grid, buffers, window), turns);
+            self.head.read_preamble(buffers, lock);
             // A profile taken with paths outside the prefix is blurred and can hide weak ones.
             if paths.centre.abs() + paths.spread / 2.0 <= grid.cyclic_prefix as f64 / 2.0 {
                 break;

@@ -28,13 +28,17 @@ impl Aligner {
 
     /// The drift that best turns `reference` into `later`, its delay within `±reach` samples: the
     /// maximum of `|Σ later·conj(reference)·exp(j·2π·k·delay/N)|`, by a coarse search and Newton's
-    /// method.
+    /// method. Each may hold several channels, which drift together.
     pub fn drift(&mut self, later: &[Complex32], reference: &[Complex32], reach: f64) -> Drift {
         let grid = self.grid;
         self.product.clear();
         self.product.extend_from_slice(later);
         vector::multiply_conj(&mut self.product, reference);
-        let sums_at = |delay: f64| moments(&self.product, grid.advance(delay, 0.0), grid.centre());
+        let (product, others) = self.product.split_at_mut(grid.subcarriers);
+        for other in others.chunks_exact(grid.subcarriers) {
+            vector::add_scaled(product, other, Complex32::ONE);
+        }
+        let sums_at = |delay: f64| moments(product, grid.advance(delay, 0.0), grid.centre());
         let samples_per_radian = grid.fft_size as f64 / TAU;
         // One step turns the band's edge by 1.5 rad, well inside the peak.
         let step = 3.0 * samples_per_radian / grid.subcarriers as f64;

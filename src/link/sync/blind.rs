@@ -3,8 +3,7 @@
 use super::acquire::{Acquirer, Outcome};
 use super::detector::Detector;
 use super::tracker::Tracker;
-use super::{Finder, Stream};
-use crate::dsp::ofdm::Grid;
+use super::{Expected, Finder, Stream};
 use crate::error::Result;
 use crate::runtime::Output;
 
@@ -26,11 +25,11 @@ pub struct Blind {
 }
 
 impl Blind {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(expected: Expected) -> Self {
         Self {
-            detector: Detector::new(grid),
-            acquirer: Acquirer::new(grid),
-            tracker: Tracker::new(grid),
+            detector: Detector::new(expected.grid, expected.antennas),
+            acquirer: Acquirer::new(expected),
+            tracker: Tracker::new(expected),
             frame_metric: 0.0,
             in_step: false,
         }
@@ -38,7 +37,7 @@ impl Blind {
 
     fn acquire(&mut self, stream: &mut Stream, out: &mut Output) -> Result<()> {
         let Some(candidate) = self.detector.take() else { return Ok(()) };
-        match self.acquirer.acquire(&stream.buffer, candidate.position) {
+        match self.acquirer.acquire(&stream.buffers, candidate.position) {
             Outcome::Frame { head, is_doubtful } => {
                 self.tracker.begin(head, is_doubtful, self.acquirer.response(), stream, out)?;
                 self.frame_metric = candidate.metric;
@@ -79,14 +78,14 @@ impl Finder for Blind {
                 self.detector.peek().map_or(i64::MAX, |position| self.acquirer.needs(position));
             let (oldest, track) = self.tracker.needs().unwrap_or((i64::MAX, i64::MAX));
             let next = search.min(acquire).min(track);
-            if next > stream.buffer.end() {
+            if next > stream.end() {
                 return Ok(oldest.min(self.detector.earliest()));
             } else if next == track {
                 self.track(stream, out)?;
             } else if next == acquire {
                 self.acquire(stream, out)?;
             } else {
-                self.detector.step(&stream.buffer);
+                self.detector.step(&stream.buffers);
             }
         }
     }

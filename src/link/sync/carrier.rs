@@ -1,5 +1,6 @@
 //! Carrier offset, DC and level, from the three symbols of a preamble.
 
+use super::MOST_ANTENNAS;
 use super::buffer::Buffer;
 use crate::dsp::ofdm::{Grid, Modulator, Transform, add_prefixes};
 use crate::dsp::rotate::{Ramp, mix_down};
@@ -23,8 +24,9 @@ pub fn search_range(grid: Grid) -> f64 {
 pub struct Repetition {
     /// The carrier's advance from one symbol to the next, between −½ and ½ turn.
     pub turns: f64,
-    pub dc: Complex32,
-    /// Per sample, without the DC.
+    /// Each antenna's.
+    pub dc: [Complex32; MOST_ANTENNAS],
+    /// Per sample and antenna, without the DC.
     pub power: f32,
 }
 
@@ -35,24 +37,33 @@ fn stretches(grid: Grid, buffer: &Buffer, position: i64, len: usize) -> [&[Compl
 
 impl Repetition {
     /// Fits `rᵢ = signᵢ·zⁱ·u + dc` to the three FFT windows from `position`.
-    pub fn measure(grid: Grid, buffer: &Buffer, position: i64) -> Self {
-        let windows = stretches(grid, buffer, position, grid.fft_size);
-        let means = windows.map(vector::mean);
-        let len = grid.fft_size as f32;
-        let product = |a: usize, b: usize| {
-            vector::dot(windows[a], windows[b]) / len - means[a] * means[b].conj()
-        };
-        let angle = (product(1, 0) - product(2, 1)).arg();
+    pub fn measure(grid: Grid, buffers: &[Buffer], position: i64) -> Self {
+        let (len, mut means) = (grid.fft_size as f32, [[ZERO; 3]; MOST_ANTENNAS]);
+        let (mut turn, mut total) = (ZERO, 0.0);
+        for (buffer, means) in buffers.iter().zip(&mut means) {
+            let windows = stretches(grid, buffer, position, grid.fft_size);
+            *means = windows.map(vector::mean);
+            let product = |a: usize, b: usize| {
+                vector::dot(windows[a], windows[b]) / len - means[a] * means[b].conj()
+            };
+            turn += product(1, 0) - product(2, 1);
+            total += vector::energy(windows[1]) / len;
+        }
+        let angle = turn.arg();
         let z = Complex32::cis(angle);
         let pattern = [Complex32::ONE, z, -z * z];
-        let (sum, overlap): (Complex32, Complex32) = (means.iter().sum(), pattern.iter().sum());
-        let along: Complex32 =
-            means.iter().zip(pattern).map(|(mean, factor)| mean * factor.conj()).sum();
-        // |overlap|² is at most 5: the signs keep the preamble from ever looking like DC.
-        let dc = (sum * 3.0 - overlap * along) / (9.0 - overlap.norm_sqr());
-        let total = vector::energy(windows[1]) / len;
-        let power = total - means[1].norm_sqr() + (means[1] - dc).norm_sqr();
-        Self { turns: f64::from(angle) / TAU, dc, power: power.max(1e-7 * total).max(1e-30) }
+        let overlap: Complex32 = pattern.iter().sum();
+        let (mut dc, mut power) = ([ZERO; MOST_ANTENNAS], total);
+        for (dc, means) in dc.iter_mut().zip(&means[..buffers.len()]) {
+            let sum: Complex32 = means.iter().sum();
+            let along: Complex32 =
+                means.iter().zip(pattern).map(|(mean, factor)| mean * factor.conj()).sum();
+            // |overlap|² is at most 5: the signs keep the preamble from ever looking like DC.
+            *dc = (sum * 3.0 - overlap * along) / (9.0 - overlap.norm_sqr());
+            power = power - means[1].norm_sqr() + (means[1] - *dc).norm_sqr();
+        }
+        let power = (power.max(1e-7 * total) / buffers.len() as f32).max(1e-30);
+        Self { turns: f64::from(angle) / TAU, dc, power }
     }
 }
 
@@ -125,8 +136,22 @@ impl WholeTurns {
     }
 
     /// Scores every hypothesis for a preamble near `position`. On anything else a score is the
-    /// sum of two unit exponentials.
-    pub fn score(&mut self, buffer: &Buffer, position: i64, repetition: Repetition) {
+    /// sum of two unit exponentials or, with several antennas, the mean of such sums.
+    pub fn score(&mut self, buffers: &[Buffer], position: i64, repetition: Repetition) {
+        self.scores.fill(0.0);
+        for (buffer, dc) in buffers.iter().zip(repetition.dc) {
+            self.add_scores(buffer, position, repetition, dc);
+        }
+        self.scores.iter_mut().for_each(|score| *score /= buffers.len() as f32);
+    }
+
+    fn add_scores(
+        &mut self,
+        buffer: &Buffer,
+        position: i64,
+        repetition: Repetition,
+        dc: Complex32,
+    ) {
         let len = self.grid.symbol_len();
         let symbols = stretches(self.grid, buffer, position, len);
         let z = Complex32::cis((-TAU * repetition.turns) as f32);
@@ -135,12 +160,11 @@ impl WholeTurns {
         self.products.extend_from_slice(symbols[0]);
         vector::add_scaled(&mut self.products, symbols[1], weights[1]);
         vector::add_scaled(&mut self.products, symbols[2], weights[2]);
-        let dc = repetition.dc * weights.iter().sum::<Complex32>();
+        let dc = dc * weights.iter().sum::<Complex32>();
         let ramp = Ramp::new(0.0, -repetition.turns / len as f64);
         mix_down(&mut self.spectrum, &self.products, dc, repetition.power.sqrt().recip(), ramp);
         self.transform.apply(&mut self.spectrum);
         limited_band(&self.spectrum, &mut self.band);
-        self.scores.fill(0.0);
         for (lag, template) in LAGS.into_iter().zip(&self.templates) {
             lag_products(&self.band, lag, &mut self.products);
             let level = vector::energy(&self.products[self.reach..][..template.len()])

@@ -3,7 +3,8 @@
 //! With `C₁` and `C₂` the correlations of each of two neighbouring symbols with its successor, the
 //! metric is `|C₁ − C₂|²/E²`, where `E` is their energy. It is `(S/(S + N))²` on a preamble at any
 //! level and carrier offset, and DC and tones cancel in it. Each symbol's mean is taken out as
-//! well, or DC would count as energy and hide a weak frame.
+//! well, or DC would count as energy and hide a weak frame. Several antennas add their correlations
+//! and energies.
 
 use super::buffer::Buffer;
 use crate::dsp::ofdm::Grid;
@@ -43,6 +44,13 @@ pub fn search_step(grid: Grid) -> usize {
     if lag < 64 { lag.div_ceil(10) } else { (lag + 40) / 80 * 8 }
 }
 
+/// One antenna's sums over each cell, and over the symbol that ends with it.
+#[derive(Clone)]
+struct Sums {
+    cells: [[f32; KEPT + CELLS]; SUMS],
+    moving: [[f32; KEPT + CELLS]; SUMS],
+}
+
 pub struct Detector {
     lag: usize,
     cell: usize,
@@ -51,9 +59,7 @@ pub struct Detector {
     next: i64,
     /// Windows that start before this were skipped, wholly or in part.
     resumed: i64,
-    /// Over each cell, and over the symbol that ends with it.
-    sums: [[f32; KEPT + CELLS]; SUMS],
-    moving: [[f32; KEPT + CELLS]; SUMS],
+    antennas: Vec<Sums>,
     lowest_threshold: f32,
     threshold: f32,
     /// Before this position a candidate must exceed this metric.
@@ -64,7 +70,8 @@ pub struct Detector {
 }
 
 impl Detector {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(grid: Grid, antennas: usize) -> Self {
+        let blank = [[0.0; KEPT + CELLS]; SUMS];
         let lag = grid.symbol_len();
         let cell = search_step(grid);
         let cells_per_symbol = (lag + cell / 2) / cell;
@@ -76,8 +83,7 @@ impl Detector {
             cells_per_symbol,
             next: -(lag as i64),
             resumed: -(lag as i64),
-            sums: [[0.0; KEPT + CELLS]; SUMS],
-            moving: [[0.0; KEPT + CELLS]; SUMS],
+            antennas: vec![Sums { cells: blank, moving: blank }; antennas],
             lowest_threshold: threshold,
             threshold,
             guard: (i64::MIN, 0.0),
@@ -132,8 +138,8 @@ impl Detector {
             && (position >= self.guard.0 || metric > self.guard.1)
     }
 
-    pub fn step(&mut self, buffer: &Buffer) {
-        let (metrics, above) = self.measure(buffer.get(self.next, CELLS * self.cell + self.lag));
+    pub fn step(&mut self, buffers: &[Buffer]) {
+        let (metrics, above) = self.measure(buffers);
         let first = self.next - ((2 * self.cells_per_symbol - 1) * self.cell) as i64;
         let last = first + ((CELLS - 1) * self.cell) as i64;
         self.next += (CELLS * self.cell) as i64;
@@ -157,57 +163,79 @@ impl Detector {
     }
 
     /// The metric for each window that ends in one of the step's cells, and the highest of them.
-    fn measure(&mut self, samples: &[Complex32]) -> ([f32; CELLS], f32) {
-        let (cell, per_symbol) = (self.cell, self.cells_per_symbol);
+    fn measure(&mut self, buffers: &[Buffer]) -> ([f32; CELLS], f32) {
+        let (cell, per_symbol, lag) = (self.cell, self.cells_per_symbol, self.lag);
+        let share = ((per_symbol * cell) as f32).recip();
         vectorized!(simd => {
-            let zero = f32x16::splat(simd, 0.0);
-            let mut parts = [[zero; CELLS]; 5];
-            for index in 0..CELLS {
-                let early = &samples[index * cell..][..cell];
-                let late = &samples[index * cell + self.lag..][..cell];
-                let (mut straight, mut crossed, mut energy) = (zero, zero, zero);
-                let (mut early_sum, mut late_sum) = (zero, zero);
-                for_spans!(span in cell => {
-                    let (early, late) = (span.load(simd, early), span.load(simd, late).0);
-                    straight = late.mul_add(early.0, straight);
-                    crossed = late.mul_add(early.swap().0, crossed);
-                    energy = late.mul_add(late, early.0.mul_add(early.0, energy));
-                    early_sum += early.0;
-                    late_sum += late;
-                });
-                parts[0][index] = straight;
-                parts[1][index] = crossed * Cx::pairs(simd, -1.0, 1.0).0;
-                parts[2][index] = energy;
-                (parts[3][index], parts[4][index]) = early_sum.deinterleave(late_sum);
+            let [mut re, mut im, mut energy] = [f32x16::splat(simd, 0.0); 3];
+            for (sums, buffer) in self.antennas.iter_mut().zip(buffers) {
+                let samples = buffer.get(self.next, CELLS * cell + lag);
+                let [first, second] = sums.advance(simd, samples, cell, per_symbol, lag);
+                let (first, second) = (without_means(first, share), without_means(second, share));
+                re += first[0] - second[0];
+                im += first[1] - second[1];
+                energy += first[2] + second[2];
             }
-            let (early_re, late_re) = sum_halves(parts[3]);
-            let (early_im, late_im) = sum_halves(parts[4]);
-            let (re, im, energy) = (sum_each(parts[0]), sum_each(parts[1]), sum_each(parts[2]));
-            let cells = [re, im, energy, early_re, early_im, late_re, late_im];
-            let mut windows = [[zero; SUMS]; 2];
-            for kind in 0..SUMS {
-                let sums = &mut self.sums[kind];
-                sums.copy_within(CELLS.., 0);
-                cells[kind].store_slice(&mut sums[KEPT..]);
-                // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
-                let mut later = zero;
-                for back in 0..per_symbol {
-                    later += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
-                }
-                let moving = &mut self.moving[kind];
-                moving.copy_within(CELLS.., 0);
-                later.store_slice(&mut moving[KEPT..]);
-                windows[0][kind] = f32x16::from_slice(simd, &moving[KEPT - per_symbol..][..CELLS]);
-                windows[1][kind] = later;
-            }
-            let share = ((per_symbol * cell) as f32).recip();
-            let first = without_means(windows[0], share);
-            let second = without_means(windows[1], share);
-            let scale = (first[2] + second[2]).mul_add(0.5, 1e-30).recip();
-            let (re, im) = ((first[0] - second[0]) * scale, (first[1] - second[1]) * scale);
+            let scale = energy.mul_add(0.5, 1e-30).recip();
+            let (re, im) = (re * scale, im * scale);
             let metrics = re.mul_add(re, im * im);
             (metrics.to_array(), metrics.reduce_max())
         })
+    }
+}
+
+impl Sums {
+    /// Takes in a step's samples. Returns the sums over the two symbols that end with each cell.
+    #[inline(always)]
+    fn advance<S: Simd>(
+        &mut self,
+        simd: S,
+        samples: &[Complex32],
+        cell: usize,
+        per_symbol: usize,
+        lag: usize,
+    ) -> [[f32x16<S>; SUMS]; 2] {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut parts = [[zero; CELLS]; 5];
+        for index in 0..CELLS {
+            let early = &samples[index * cell..][..cell];
+            let late = &samples[index * cell + lag..][..cell];
+            let (mut straight, mut crossed, mut energy) = (zero, zero, zero);
+            let (mut early_sum, mut late_sum) = (zero, zero);
+            for_spans!(span in cell => {
+                let (early, late) = (span.load(simd, early), span.load(simd, late).0);
+                straight = late.mul_add(early.0, straight);
+                crossed = late.mul_add(early.swap().0, crossed);
+                energy = late.mul_add(late, early.0.mul_add(early.0, energy));
+                early_sum += early.0;
+                late_sum += late;
+            });
+            parts[0][index] = straight;
+            parts[1][index] = crossed * Cx::pairs(simd, -1.0, 1.0).0;
+            parts[2][index] = energy;
+            (parts[3][index], parts[4][index]) = early_sum.deinterleave(late_sum);
+        }
+        let (early_re, late_re) = sum_halves(parts[3]);
+        let (early_im, late_im) = sum_halves(parts[4]);
+        let (re, im, energy) = (sum_each(parts[0]), sum_each(parts[1]), sum_each(parts[2]));
+        let cells = [re, im, energy, early_re, early_im, late_re, late_im];
+        let mut windows = [[zero; SUMS]; 2];
+        for kind in 0..SUMS {
+            let sums = &mut self.cells[kind];
+            sums.copy_within(CELLS.., 0);
+            cells[kind].store_slice(&mut sums[KEPT..]);
+            // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
+            let mut later = zero;
+            for back in 0..per_symbol {
+                later += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
+            }
+            let moving = &mut self.moving[kind];
+            moving.copy_within(CELLS.., 0);
+            later.store_slice(&mut moving[KEPT..]);
+            windows[0][kind] = f32x16::from_slice(simd, &moving[KEPT - per_symbol..][..CELLS]);
+            windows[1][kind] = later;
+        }
+        windows
     }
 }
 
@@ -238,10 +266,10 @@ mod tests {
             let mut buffer = Buffer::new(160, noise.len());
             buffer.extend(&noise.iter().enumerate().map(add).collect::<Vec<_>>());
             let mut detector =
-                Detector::new(Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 });
+                Detector::new(Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 }, 1);
             let mut count = 0;
             while detector.needs() <= buffer.end() {
-                detector.step(&buffer);
+                detector.step(std::slice::from_ref(&buffer));
                 while detector.take().is_some() {
                     detector.false_alarm();
                     count += 1;

@@ -1,9 +1,9 @@
 //! Decodes the header, then uses it as further training: channel, noise and a finer lock.
 
-use super::NOISE_FLOOR;
 use super::align::{Aligner, clock_range};
 use super::buffer::Buffer;
-use super::lock::{Lock, SymbolReader};
+use super::lock::{Lock, SymbolReader, strip};
+use super::{Expected, NOISE_FLOOR};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
@@ -33,10 +33,12 @@ pub struct HeadReader {
     codec: HeaderCodec,
     denoiser: Denoiser,
     aligner: Aligner,
-    /// The head's symbols as they were sent, and as they arrived.
+    /// The head's symbols as they were sent, and as they arrived on each antenna.
     sent: Vec<Complex32>,
     received: Vec<Complex32>,
     matched: Vec<Complex32>,
+    /// Each as long as one symbol of `received`.
+    turned: Vec<Complex32>,
     response: Vec<Complex32>,
     other: Vec<Complex32>,
 }
@@ -55,7 +57,8 @@ fn average(rows: &[Complex32], turns: f64, out: &mut [Complex32]) {
 }
 
 impl HeadReader {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(expected: Expected) -> Self {
+        let (grid, row) = (expected.grid, vec![ZERO; expected.symbol_len()]);
         let (symbols, width) = (layout::head_symbols(grid), grid.subcarriers);
         let preamble = training::preamble(grid);
         let mut sent: Vec<_> =
@@ -63,15 +66,16 @@ impl HeadReader {
         sent.resize(symbols * width, ZERO);
         Self {
             grid,
-            reader: SymbolReader::new(grid, symbols),
-            codec: HeaderCodec::new(grid),
+            reader: SymbolReader::new(expected, symbols),
+            codec: HeaderCodec::new(grid, expected.scheme),
             denoiser: Denoiser::new(grid),
             aligner: Aligner::new(grid),
-            received: sent.clone(),
+            received: row.repeat(symbols),
             sent,
             matched: vec![ZERO; layout::header_symbols(grid) * width],
-            response: vec![ZERO; width],
-            other: vec![ZERO; width],
+            turned: row.clone(),
+            response: row.clone(),
+            other: row,
         }
     }
 
@@ -81,18 +85,18 @@ impl HeadReader {
     }
 
     /// Measures the channel on the preamble, which is where `lock` counts from.
-    pub fn read_preamble(&mut self, buffer: &Buffer, lock: Lock) {
-        let preamble = &mut self.received[..PREAMBLE_SYMBOLS * self.grid.subcarriers];
-        self.reader.read(buffer, lock, preamble);
-        vector::multiply_conj(preamble, &self.sent);
+    pub fn read_preamble(&mut self, buffers: &[Buffer], lock: Lock) {
+        let preamble = &mut self.received[..PREAMBLE_SYMBOLS * self.response.len()];
+        self.reader.read(buffers, lock, preamble);
+        strip(self.grid, preamble, &self.sent[..PREAMBLE_SYMBOLS * self.grid.subcarriers]);
         average(preamble, 0.0, &mut self.response);
     }
 
     /// Reads on after [`Self::read_preamble`] with the same lock.
-    pub fn read_header(&mut self, buffer: &Buffer, lock: Lock) -> Result<Head, Rejected> {
-        let (width, split) = (self.grid.subcarriers, PREAMBLE_SYMBOLS * self.grid.subcarriers);
+    pub fn read_header(&mut self, buffers: &[Buffer], lock: Lock) -> Result<Head, Rejected> {
+        let (width, split) = (self.response.len(), PREAMBLE_SYMBOLS * self.response.len());
         let (preamble, header) = self.received.split_at_mut(split);
-        self.reader.read(buffer, lock.after(PREAMBLE_SYMBOLS as f64), header);
+        self.reader.read(buffers, lock.after(PREAMBLE_SYMBOLS as f64), header);
         self.denoiser.apply(&self.response, &mut self.other);
 
         // What is left of the carrier offset, in radians a symbol, and its standard deviation.
@@ -107,13 +111,17 @@ impl HeadReader {
         let steps = ((3.0 * deviation / step).round() as i32).min(MOST_STEPS);
         for tried in (0..=steps).flat_map(|index| [index, -index]).skip(1) {
             let rate = rate + tried as f32 * step;
-            self.matched.copy_from_slice(header);
+            self.matched.fill(ZERO);
             let turn = Complex32::cis(-rate);
             // The response belongs to the preamble's middle symbol, two before the header's first.
             let mut back = turn * turn;
-            for row in self.matched.chunks_exact_mut(width) {
-                vector::multiply_conj(row, &self.other);
-                vector::scale(row, back);
+            let sums = self.matched.chunks_exact_mut(self.grid.subcarriers);
+            for (sum, row) in sums.zip(header.chunks_exact(width)) {
+                self.turned.copy_from_slice(row);
+                vector::multiply_conj(&mut self.turned, &self.other);
+                for antenna in self.turned.chunks_exact(self.grid.subcarriers) {
+                    vector::add_scaled(sum, antenna, back);
+                }
                 back *= turn;
             }
             match self.codec.decode(&self.matched) {
@@ -128,10 +136,11 @@ impl HeadReader {
 
     /// `turns` is roughly how far the carrier still advances in a symbol.
     fn train(&mut self, header: Header, lock: Lock, turns: f64, noise_to_signal: f32) -> Head {
-        let (grid, width) = (self.grid, self.grid.subcarriers);
+        let (grid, width) = (self.grid, self.response.len());
         let (split, symbols) = (PREAMBLE_SYMBOLS * width, layout::head_symbols(grid));
-        self.codec.encode(header, &mut self.sent[split..]);
-        vector::multiply_conj(&mut self.received[split..], &self.sent[split..]);
+        let sent = &mut self.sent[PREAMBLE_SYMBOLS * grid.subcarriers..];
+        self.codec.encode(header, sent);
+        strip(grid, &mut self.received[split..], sent);
         average(&self.received[split..], turns, &mut self.other);
 
         // From the preamble's middle to the header's.

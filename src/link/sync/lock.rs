@@ -1,10 +1,10 @@
 //! What the receiver believes about a frame's timing, carrier and level, and reading symbols by it.
 
-use super::Stream;
 use super::buffer::Buffer;
-use crate::dsp::ZERO;
+use super::{Expected, MOST_ANTENNAS, Stream};
 use crate::dsp::ofdm::{Demodulator, Grid};
 use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_rows};
+use crate::dsp::{ZERO, vector};
 use crate::link::layout::Segment;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -38,13 +38,17 @@ impl Timing {
         std::iter::successors(run_from(0), move |run| run_from(run.end))
     }
 
-    /// Makes up for the rounding of each window, and moves the middle of the prefix to delay zero.
+    /// Makes up for the rounding of a window, and moves the middle of the prefix to delay zero.
+    fn centring(self, grid: Grid, symbol: usize) -> Ramp {
+        grid.advance(self.window(symbol).1 + grid.cyclic_prefix as f64 / 2.0, 0.0)
+    }
+
+    /// Applies that to one antenna's symbols.
     pub fn centre_delays(self, grid: Grid, carriers: &mut [Complex32]) {
         let width = grid.subcarriers;
         let per_symbol = grid.advance(self.spacing - grid.symbol_len() as f64, 0.0);
         for run in self.runs(grid, carriers.len() / width) {
-            let first =
-                grid.advance(self.window(run.start).1 + grid.cyclic_prefix as f64 / 2.0, 0.0);
+            let first = self.centring(grid, run.start);
             rotate_rows(
                 &mut carriers[run.start * width..run.end * width],
                 width,
@@ -62,7 +66,8 @@ pub struct Lock {
     pub phase: f64,
     /// In turns per sample.
     pub frequency: f64,
-    pub dc: Complex32,
+    /// Each antenna's.
+    pub dc: [Complex32; MOST_ANTENNAS],
     /// Brings subcarriers to about unit power.
     pub gain: f32,
 }
@@ -87,11 +92,18 @@ impl Lock {
         self.timing.window(symbol).0 + grid.fft_size as i64
     }
 
-    /// Fills `out` with mixed-down samples from `start` on.
-    fn mix_down(self, grid: Grid, buffer: &Buffer, start: i64, out: &mut [Complex32]) {
+    /// Fills `out` with an `antenna`'s mixed-down samples from `start` on.
+    fn mix_down(
+        &self,
+        grid: Grid,
+        buffers: &[Buffer],
+        antenna: usize,
+        start: i64,
+        out: &mut [Complex32],
+    ) {
         let since_middle = start as f64 - self.timing.position - grid.fft_size as f64 / 2.0;
         let ramp = Ramp::new(-self.phase - self.frequency * since_middle, -self.frequency);
-        mix_down(out, buffer.get(start, out.len()), self.dc, self.gain, ramp);
+        mix_down(out, buffers[antenna].get(start, out.len()), self.dc[antenna], self.gain, ramp);
     }
 }
 
@@ -107,9 +119,19 @@ impl Drift {
         Self { samples: self.samples * factor, turns: self.turns * factor }
     }
 
-    /// Takes the drift out of one symbol's subcarriers.
+    /// Takes the drift out of one symbol's subcarriers, on any number of antennas.
     pub fn undo(self, grid: Grid, carriers: &mut [Complex32]) {
-        rotate(carriers, grid.advance(self.samples, -self.turns));
+        let ramp = grid.advance(self.samples, -self.turns);
+        carriers.chunks_exact_mut(grid.subcarriers).for_each(|row| rotate(row, ramp));
+    }
+}
+
+/// Divides what was `sent` out of the symbols that were read, on each antenna. Its magnitude is one.
+pub fn strip(grid: Grid, received: &mut [Complex32], sent: &[Complex32]) {
+    let (width, antennas) = (grid.subcarriers, received.len() / sent.len());
+    for (symbol, sent) in received.chunks_exact_mut(antennas * width).zip(sent.chunks_exact(width))
+    {
+        symbol.chunks_exact_mut(width).for_each(|row| vector::multiply_conj(row, sent));
     }
 }
 
@@ -121,22 +143,35 @@ pub struct SymbolReader {
 }
 
 impl SymbolReader {
-    pub fn new(grid: Grid, most_symbols: usize) -> Self {
+    pub fn new(Expected { grid, antennas, .. }: Expected, most_symbols: usize) -> Self {
         Self {
             grid,
             demodulator: Demodulator::new(grid),
-            time: vec![ZERO; most_symbols * grid.fft_size],
+            time: vec![ZERO; most_symbols * antennas * grid.fft_size],
         }
     }
 
-    /// Fills `carriers` from symbol zero of `lock` onwards.
-    pub fn read(&mut self, buffer: &Buffer, lock: Lock, carriers: &mut [Complex32]) {
-        let time = &mut self.time[..carriers.len() / self.grid.subcarriers * self.grid.fft_size];
-        for (symbol, window) in time.chunks_exact_mut(self.grid.fft_size).enumerate() {
-            lock.mix_down(self.grid, buffer, lock.timing.window(symbol).0, window);
+    /// Fills `carriers` from symbol zero of `lock` onwards: by symbol, antenna and subcarrier.
+    pub fn read(&mut self, buffers: &[Buffer], lock: Lock, carriers: &mut [Complex32]) {
+        let (grid, antennas) = (self.grid, buffers.len());
+        let time = &mut self.time[..carriers.len() / grid.subcarriers * grid.fft_size];
+        for (symbol, windows) in time.chunks_exact_mut(antennas * grid.fft_size).enumerate() {
+            for (antenna, window) in windows.chunks_exact_mut(grid.fft_size).enumerate() {
+                lock.mix_down(grid, buffers, antenna, lock.timing.window(symbol).0, window);
+            }
         }
         self.demodulator.demodulate(time, carriers);
-        lock.timing.centre_delays(self.grid, carriers);
+        if antennas == 1 {
+            return lock.timing.centre_delays(grid, carriers);
+        }
+        for (symbol, rows) in carriers.chunks_exact_mut(antennas * grid.subcarriers).enumerate() {
+            rotate_rows(
+                rows,
+                grid.subcarriers,
+                lock.timing.centring(grid, symbol),
+                Ramp::new(0.0, 0.0),
+            );
+        }
     }
 }
 
@@ -144,16 +179,20 @@ impl Stream {
     /// Starts the outgoing batch with a segment's data symbols, the first of them `lock`'s zero.
     pub(super) fn cut_segment(&mut self, grid: Grid, lock: Lock, segment: Segment) {
         let len = grid.symbol_len();
-        let samples = self.outgoing.reuse(segment.symbols * len);
-        for run in lock.timing.runs(grid, segment.symbols) {
-            let start = lock.end(grid, run.start) - len as i64;
-            lock.mix_down(grid, &self.buffer, start, &mut samples[run.start * len..run.end * len]);
+        self.outgoing.reuse(self.buffers.len() * segment.symbols * len);
+        self.outgoing.set_antennas(self.buffers.len());
+        for (antenna, samples) in self.outgoing.each_antenna().enumerate() {
+            for run in lock.timing.runs(grid, segment.symbols) {
+                let start = lock.end(grid, run.start) - len as i64;
+                let samples = &mut samples[run.start * len..run.end * len];
+                lock.mix_down(grid, &self.buffers, antenna, start, samples);
+            }
         }
         self.outgoing.tags.add(0, segment);
     }
 
     /// Whether the stream ended too early for a segment's data, the first of it `lock`'s zero.
     pub(super) fn ends_within(&self, grid: Grid, lock: Lock, segment: Segment) -> bool {
-        self.buffer.overhang(lock.end(grid, segment.symbols - 1)) > 0
+        self.buffers[0].overhang(lock.end(grid, segment.symbols - 1)) > 0
     }
 }

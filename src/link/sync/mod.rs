@@ -12,12 +12,14 @@ mod detector;
 mod head;
 mod lock;
 mod perfect;
+mod pilots;
 mod placement;
+mod precoded;
 mod survey;
 mod tracker;
 mod truth;
 
-pub use align::clock_range;
+pub use align::{Aligner, clock_range};
 pub use blind::Blind;
 pub use buffer::Buffer;
 pub use carrier::search_range;
@@ -25,8 +27,8 @@ pub use detector::search_step;
 pub use perfect::{Perfect, Told};
 
 use super::clipping::Peaks;
-use super::header::{Header, PILOT_INTERVALS, Rejected};
-use super::layout::{self, Segment};
+use super::header::{Header, PILOT_INTERVALS, Rejected, Scheme};
+use super::layout::{self, Segment, check_size};
 use super::scope::Keeper;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
@@ -42,6 +44,29 @@ const REPORT_SAMPLES: u64 = 4 * BATCH_SAMPLES as u64;
 
 /// The input is surveyed once it has gone this long without a header.
 const QUIET_SAMPLES: u64 = 1 << 16;
+
+/// The most antennas that a receiver combines.
+pub const MOST_ANTENNAS: usize = 16;
+
+/// The frames that a receiver is built for, and its antennas. They share one oscillator and clock.
+#[derive(Clone, Copy)]
+pub struct Expected {
+    pub grid: Grid,
+    pub scheme: Scheme,
+    pub antennas: usize,
+}
+
+impl Expected {
+    /// The subcarriers of all antennas.
+    fn symbol_len(self) -> usize {
+        self.antennas * self.grid.subcarriers
+    }
+
+    /// The values in one symbol's channel: by port, antenna and subcarrier.
+    pub fn channel_len(self) -> usize {
+        self.scheme.ports() * self.symbol_len()
+    }
+}
 
 /// The tag beside each received [`Segment`].
 #[derive(Clone, Copy)]
@@ -64,10 +89,10 @@ impl Reception {
 pub enum Knowledge {
     /// The true channel for each symbol.
     Exact,
-    /// The channel as measured on the head (first segment only), then on the pilot (unless the
-    /// stream ended first). `lead` and `span` count symbols from the previous of these anchors to
-    /// the first data symbol and to the pilot.
-    Measured { head_variance: f32, lead: f32, span: f32 },
+    /// The channel as measured before the data (first segment only), then on the pilot (unless the
+    /// stream ended first), each with the variance of its error. `lead` and `span` count symbols
+    /// from the previous of these anchors to the first data symbol and to the pilot.
+    Measured { head_variance: f32, pilot_variance: f32, lead: f32, span: f32 },
 }
 
 /// Where a frame lay in the received stream, in samples.
@@ -105,6 +130,7 @@ pub struct Progress {
     pub samples_invalid: u64,
     pub headers_failed: u64,
     pub headers_unsupported: u64,
+    pub headers_foreign: u64,
     /// Where a header was last decoded.
     pub last_head: Option<u64>,
     pub echoes: Echoes,
@@ -126,13 +152,15 @@ impl Progress {
         match rejected {
             Rejected::Corrupt => self.headers_failed += 1,
             Rejected::Unsupported => self.headers_unsupported += 1,
+            Rejected::Foreign => self.headers_foreign += 1,
         }
     }
 }
 
 /// What a way of finding frames works with.
 pub struct Stream {
-    buffer: Buffer,
+    /// One for each antenna, all holding the same stretch.
+    buffers: Vec<Buffer>,
     progress: Progress,
     outgoing: Batch,
     /// The samples taken in when a frame's end, or no frame at all, was last sent.
@@ -140,6 +168,11 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// The position after the last sample.
+    fn end(&self) -> i64 {
+        self.buffers[0].end()
+    }
+
     fn send(&mut self, out: &mut Output) -> Result<()> {
         if self.outgoing.tags.first::<Segment>().is_none_or(Segment::is_last) {
             self.reported = self.progress.samples;
@@ -171,12 +204,14 @@ pub struct Sync<F> {
 }
 
 impl<F: Finder> Sync<F> {
-    pub fn new(grid: Grid, finder: F) -> Self {
-        let longest_segment = PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + 1;
+    pub fn new(Expected { grid, scheme, antennas }: Expected, finder: F) -> Self {
+        let longest_segment = PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + scheme.ports();
         let behind = 3 * grid.symbol_len();
-        let beyond = (layout::head_symbols(grid) + longest_segment + 2) * grid.symbol_len();
+        let beyond =
+            (layout::symbols_before_data(grid, scheme) + longest_segment + 2) * grid.symbol_len();
+        let buffer = |_| Buffer::new(behind, behind + beyond + BATCH_SAMPLES);
         let stream = Stream {
-            buffer: Buffer::new(behind, behind + beyond + BATCH_SAMPLES),
+            buffers: (0..antennas).map(buffer).collect(),
             progress: Progress::default(),
             outgoing: Batch::default(),
             reported: 0,
@@ -190,8 +225,9 @@ impl<F: Finder> Sync<F> {
 
     fn advance(&mut self, out: &mut Output) -> Result<()> {
         let earliest = self.finder.advance(&mut self.stream, out)?;
-        self.keeper.iter_mut().for_each(|keeper| keeper.keep_failures(&mut self.stream.buffer));
-        self.stream.buffer.release(earliest - self.behind as i64);
+        let buffers = &mut self.stream.buffers;
+        self.keeper.iter_mut().for_each(|keeper| keeper.keep_failures(buffers));
+        buffers.iter_mut().for_each(|buffer| buffer.release(earliest - self.behind as i64));
         Ok(())
     }
 
@@ -209,13 +245,20 @@ impl<F: Finder> Block for Sync<F> {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.finder.observe(batch);
         self.stream.progress.peaks = batch.tags.first().unwrap_or(self.stream.progress.peaks);
-        for piece in batch.samples[..batch.samples_per_antenna()].chunks(BATCH_SAMPLES) {
-            let Stream { buffer, progress, .. } = &mut self.stream;
-            let start = progress.samples;
-            progress.samples_invalid += buffer.extend(piece) as u64;
+        let (len, antennas) = (batch.samples_per_antenna(), self.stream.buffers.len());
+        if len > 0 {
+            check_size(batch.antennas().min(antennas), antennas, "antennas")?;
+        }
+        for from in (0..len).step_by(BATCH_SAMPLES) {
+            let Stream { buffers, progress, .. } = &mut self.stream;
+            let (start, piece) = (progress.samples, from..len.min(from + BATCH_SAMPLES));
+            for (index, buffer) in buffers.iter_mut().enumerate() {
+                progress.samples_invalid +=
+                    buffer.extend(&batch.antenna(index)[piece.clone()]) as u64;
+            }
             progress.samples += piece.len() as u64;
             if progress.last_head.is_none_or(|head| start > head + QUIET_SAMPLES) {
-                let valid = buffer.get(start as i64, piece.len());
+                let valid = buffers[0].get(start as i64, piece.len());
                 self.survey.take(valid, start, &mut progress.surroundings);
             }
             self.advance(out)?;
@@ -230,7 +273,7 @@ impl<F: Finder> Block for Sync<F> {
     fn finish(&mut self, out: &mut Output) -> Result<()> {
         let progress = &mut self.stream.progress;
         self.survey.conclude(progress.samples, &mut progress.surroundings);
-        self.stream.buffer.close(self.beyond);
+        self.stream.buffers.iter_mut().for_each(|buffer| buffer.close(self.beyond));
         self.advance(out)?;
         self.report(out)
     }

@@ -4,13 +4,14 @@
 
 use super::lock::{Lock, SymbolReader};
 use super::truth::Truth;
-use super::{Extent, Finder, Knowledge, Measurement, Reception, Stream};
+use super::{Expected, Extent, Finder, Knowledge, Measurement, Reception, Stream};
 use crate::channel::{Channel, FrameStart};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::link::header::Header;
 use crate::link::layout::{self, PREAMBLE_SYMBOLS, Segment};
+use crate::link::precode::Precoder;
 use crate::link::training::HeaderCodec;
 use crate::runtime::{Batch, Cues, Output};
 use num_complex::Complex32;
@@ -27,14 +28,15 @@ pub struct Told {
 
 pub struct Perfect {
     grid: Grid,
+    ports: usize,
     truth: Truth,
-    seed: u64,
     cues: Option<Cues<Channel>>,
     told: Option<Told>,
     reader: SymbolReader,
     codec: HeaderCodec,
     header_carriers: Vec<Complex32>,
     header_channel: Vec<Complex32>,
+    matched: Vec<Complex32>,
     starts: VecDeque<FrameStart>,
     /// The first frame in `starts`, once its header is read: its next segment and that one's
     /// symbol.
@@ -42,24 +44,27 @@ pub struct Perfect {
 }
 
 impl Perfect {
+    /// `precoder` gives the weights that the transmitter's does, if that has one.
     pub fn new(
-        grid: Grid,
+        expected: Expected,
         channel: &Channel,
         seed: u64,
+        precoder: Option<Box<dyn Precoder>>,
         told: Option<Told>,
         cues: Option<Cues<Channel>>,
     ) -> Self {
-        let symbols = layout::header_symbols(grid);
+        let (grid, symbols) = (expected.grid, layout::header_symbols(expected.grid));
         Self {
             grid,
-            truth: Truth::new(grid, channel, seed),
-            seed,
+            ports: expected.scheme.ports(),
+            truth: Truth::new(expected, channel, seed, precoder),
             cues,
             told,
-            reader: SymbolReader::new(grid, symbols),
-            codec: HeaderCodec::new(grid),
-            header_carriers: vec![ZERO; symbols * grid.subcarriers],
+            reader: SymbolReader::new(expected, symbols),
+            codec: HeaderCodec::new(grid, expected.scheme),
+            header_carriers: vec![ZERO; symbols * expected.symbol_len()],
             header_channel: Vec::new(),
+            matched: vec![ZERO; symbols * grid.subcarriers],
             starts: VecDeque::with_capacity(16),
             open: None,
         }
@@ -67,12 +72,23 @@ impl Perfect {
 
     fn read_header(&mut self, frame: FrameStart, lock: Lock, stream: &mut Stream) {
         let (grid, head) = (self.grid, layout::head_symbols(self.grid));
-        self.reader.read(&stream.buffer, lock, &mut self.header_carriers);
+        self.reader.read(&stream.buffers, lock, &mut self.header_carriers);
         self.header_channel.clear();
         self.truth.append(frame, PREAMBLE_SYMBOLS..head, &mut self.header_channel);
-        vector::multiply_conj(&mut self.header_carriers, &self.header_channel);
-        match self.codec.decode(&self.header_carriers) {
-            Ok(header) => self.open = Some((Segment::first_of(grid, header), head)),
+        // The header is on the first port.
+        let (width, len) = (grid.subcarriers, stream.buffers.len() * grid.subcarriers);
+        let channels = self.header_channel.chunks_exact(self.ports * len);
+        let symbols = self.header_carriers.chunks_exact_mut(len).zip(channels);
+        self.matched.fill(ZERO);
+        for (sum, (symbol, channel)) in self.matched.chunks_exact_mut(width).zip(symbols) {
+            vector::multiply_conj(symbol, channel);
+            symbol.chunks_exact(width).for_each(|row| vector::add_scaled(sum, row, Complex32::ONE));
+        }
+        match self.codec.decode(&self.matched) {
+            Ok(header) => {
+                let first = layout::symbols_before_data(grid, header.scheme);
+                self.open = Some((Segment::first_of(grid, header), first));
+            }
             Err(rejected) => stream.progress.count(rejected),
         }
     }
@@ -91,8 +107,8 @@ impl Perfect {
         batch
             .tags
             .add(0, Reception { timing: lock.timing, noise_variance, knowledge: Knowledge::Exact });
-        let end =
-            symbol + segment.symbols + usize::from(!self.told.is_some_and(|told| told.is_bare));
+        let pilots = if self.told.is_some_and(|told| told.is_bare) { 0 } else { self.ports };
+        let end = symbol + segment.symbols + pilots;
         self.open = segment.next().map(|next| (next, end));
         if segment.is_last() {
             stream.progress.last_head = Some(lock.timing.position as u64);
@@ -103,7 +119,7 @@ impl Perfect {
                     len: end as f64 * lock.timing.spacing,
                 },
                 signal_power: level * f64::from(vector::energy(&batch.side))
-                    / batch.side.len() as f64,
+                    / (batch.side.len() / self.ports) as f64,
                 noise_power: level * f64::from(noise_variance),
                 carrier_offset: lock.frequency,
                 clock_offset: self.truth.clock_offset(),
@@ -122,10 +138,11 @@ impl Finder for Perfect {
         let grid = self.grid;
         while let Some(&frame) = self.starts.front() {
             if let Some(channel) = self.cues.as_mut().and_then(|cues| cues.at_frame(frame.number)) {
-                self.truth = Truth::new(grid, &channel, self.seed);
+                self.truth.change(&channel);
             }
             if let (None, Some(Told { header, is_bare })) = (self.open, self.told) {
-                let head = if is_bare { 0 } else { layout::head_symbols(grid) };
+                let head =
+                    if is_bare { 0 } else { layout::symbols_before_data(grid, header.scheme) };
                 self.open = Some((Segment::first_of(grid, header.after(frame.number)), head));
             }
             let (symbol, count) = match self.open {
@@ -133,10 +150,10 @@ impl Finder for Perfect {
                 None => (PREAMBLE_SYMBOLS, layout::header_symbols(grid)),
             };
             let lock = self.truth.lock(frame, symbol);
-            if lock.end(grid, count - 1) > stream.buffer.end() {
+            if lock.end(grid, count - 1) > stream.end() {
                 // After a change, the next frame can come by a shorter path.
                 let undelayed = lock.timing.position - self.truth.delay();
-                return Ok((undelayed as i64).min(stream.buffer.end()));
+                return Ok((undelayed as i64).min(stream.end()));
             }
             // A header can pass its CRC by chance and claim to reach into the next frame.
             let overtaken = |next: &FrameStart| {
@@ -154,6 +171,6 @@ impl Finder for Perfect {
                 self.starts.pop_front();
             }
         }
-        Ok(stream.buffer.end())
+        Ok(stream.end())
     }
 }

@@ -1,8 +1,10 @@
 //! Where to put the FFT window so that every path lies inside the prefix.
 
+use super::Expected;
 use crate::dsp::ofdm::{Grid, Modulator};
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
+use crate::link::header::Scheme;
 use num_complex::Complex32;
 use std::f32::consts::{LN_2, TAU};
 use std::ops::Range;
@@ -23,16 +25,18 @@ pub struct Paths {
 
 pub struct Placement {
     grid: Grid,
+    is_focused: bool,
     /// A Hamming taper, with the ramp that puts delay zero in the middle of the profile.
     taper: Vec<Complex32>,
     tapered: Vec<Complex32>,
     modulator: Modulator,
     impulse: Vec<Complex32>,
     profile: Vec<f32>,
+    sorted: Vec<f32>,
 }
 
 impl Placement {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(Expected { grid, scheme, .. }: Expected) -> Self {
         let width = grid.subcarriers as f32;
         let hamming =
             |index: usize| (0.54 - 0.46 * (TAU * (index as f32 + 0.5) / width).cos()).into();
@@ -40,19 +44,28 @@ impl Placement {
         rotate(&mut taper, grid.advance((grid.fft_size / 2) as f64, 0.0));
         Self {
             grid,
+            is_focused: matches!(scheme, Scheme::Focused(_)),
             tapered: taper.clone(),
             taper,
             modulator: Modulator::new(grid),
             impulse: vec![ZERO; grid.fft_size],
             profile: vec![0.0; grid.fft_size],
+            sorted: vec![0.0; grid.fft_size],
         }
     }
 
-    fn measure(&mut self, response: &[Complex32]) {
-        self.tapered.copy_from_slice(response);
-        vector::multiply_conj(&mut self.tapered, &self.taper);
-        self.modulator.modulate(&self.tapered, 1.0, &mut self.impulse);
-        self.profile.iter_mut().zip(&self.impulse).for_each(|(power, tap)| *power = tap.norm_sqr());
+    /// Adds up the delay profiles of one or more `responses`.
+    fn measure(&mut self, responses: &[Complex32]) {
+        self.profile.fill(0.0);
+        for response in responses.chunks_exact(self.grid.subcarriers) {
+            self.tapered.copy_from_slice(response);
+            vector::multiply_conj(&mut self.tapered, &self.taper);
+            self.modulator.modulate(&self.tapered, 1.0, &mut self.impulse);
+            self.profile
+                .iter_mut()
+                .zip(&self.impulse)
+                .for_each(|(sum, tap)| *sum += tap.norm_sqr());
+        }
     }
 
     fn highest(&self, stretch: Range<usize>) -> f32 {
@@ -75,12 +88,14 @@ impl Placement {
         let Grid { fft_size, subcarriers, cyclic_prefix } = self.grid;
         self.measure(response);
         // The median power of complex Gaussian noise is ln 2 of its mean.
-        let by_power = |a: &Complex32, b: &Complex32| a.norm_sqr().total_cmp(&b.norm_sqr());
-        let floor = self.impulse.select_nth_unstable_by(fft_size / 2, by_power).1.norm_sqr() / LN_2;
+        self.sorted.copy_from_slice(&self.profile);
+        let floor = *self.sorted.select_nth_unstable_by(fft_size / 2, f32::total_cmp).1 / LN_2;
         let highest = self.highest(0..fft_size);
         let threshold = (ABOVE_FLOOR * floor).max(HARMFUL * highest).min(highest);
         let (first, last) = self.outermost(0..fft_size, threshold);
-        Some(last - first).filter(|&spread| spread > cyclic_prefix + fft_size / subcarriers)
+        // A precoder that mirrors the channel doubles its apparent length.
+        let spread = if self.is_focused { (last - first) / 2 } else { last - first };
+        Some(spread).filter(|&spread| spread > cyclic_prefix + fft_size / subcarriers)
     }
 
     /// Finds the stretch of the delay profile that holds the most energy and could fit the prefix,
@@ -100,11 +115,21 @@ impl Placement {
             }
         }
         let stretch = start..start + len;
-        let floor = (vector::energy(&self.impulse[..start])
-            + vector::energy(&self.impulse[stretch.end..]))
-            / (fft_size - len) as f32;
+        let outside = profile[..start].iter().chain(&profile[stretch.end..]);
+        let floor = outside.sum::<f32>() / (fft_size - len) as f32;
         let highest = self.highest(stretch.clone());
         let threshold = (ABOVE_FLOOR * floor).max(OF_HIGHEST * highest).min(0.5 * highest);
+        if self.is_focused {
+            // The true paths lie around the focus, and its sidelobes say nothing of them.
+            let paths = stretch.filter(|&index| profile[index] >= threshold);
+            let (moment, total) = paths.fold((0.0, 1e-30), |(moment, total), index| {
+                (
+                    moment + profile[index] * (index as f32 - (fft_size / 2) as f32),
+                    total + profile[index],
+                )
+            });
+            return Paths { centre: f64::from(moment / total), spread: cyclic_prefix as f64 / 2.0 };
+        }
         let (first, last) = self.outermost(stretch, threshold);
         Paths {
             centre: (first + last) as f64 / 2.0 - (fft_size / 2) as f64,

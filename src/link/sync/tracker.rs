@@ -5,14 +5,15 @@
 
 use super::align::{Aligner, CLOCK_STEP, clock_range};
 use super::head::Head;
-use super::lock::{Drift, Lock, SymbolReader};
+use super::lock::{Drift, Lock};
+use super::pilots::PilotReader;
 use super::placement::Placement;
-use super::{CutShort, Echoes, Extent, Knowledge, Measurement, Reception, Stream};
+use super::{CutShort, Echoes, Expected, Extent, Knowledge, Measurement, Reception, Stream};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::link::layout::{self, Segment};
-use crate::link::training;
+
 use crate::runtime::Output;
 use num_complex::Complex32;
 
@@ -26,23 +27,26 @@ const CLEAR_PILOT: f32 = 16.0;
 struct Frame {
     head: Head,
     segment: Segment,
-    /// Counts from the last anchor: the middle of the head, or a pilot.
+    /// Counts from the last anchor: the middle of the head, or of a pilot set.
     lock: Lock,
     /// Symbols from that anchor to the segment's first.
     lead: f64,
     /// Symbols from the middle of the head to that anchor.
     tracked: f64,
     pilots: usize,
+    /// The pilot set behind the header is still to be read.
+    is_opening: bool,
     /// It counts as a frame only once its first pilot is found.
     is_doubtful: bool,
 }
 
 pub struct Tracker {
     grid: Grid,
-    reader: SymbolReader,
+    ports: usize,
+    reader: PilotReader,
     aligner: Aligner,
     placement: Placement,
-    pilot: Vec<Complex32>,
+
     measured: Vec<Complex32>,
     /// The channel averaged over recent anchors, which drift is measured against.
     reference: Vec<Complex32>,
@@ -51,15 +55,16 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(expected: Expected) -> Self {
+        let grid = expected.grid;
         Self {
             grid,
-            reader: SymbolReader::new(grid, 1),
+            ports: expected.scheme.ports(),
+            reader: PilotReader::new(expected),
             aligner: Aligner::new(grid),
-            placement: Placement::new(grid),
-            pilot: training::pilot(grid),
-            measured: vec![ZERO; grid.subcarriers],
-            reference: vec![ZERO; grid.subcarriers],
+            placement: Placement::new(expected),
+            measured: vec![ZERO; expected.channel_len()],
+            reference: vec![ZERO; expected.channel_len()],
             frame: None,
             begun: 0,
         }
@@ -77,8 +82,8 @@ impl Tracker {
         if let Some(open) = self.frame {
             self.give_up(&open, false, stream, out)?;
         }
-        self.reference.copy_from_slice(response);
-        self.examine_echoes(&mut stream.progress.echoes);
+        self.reference[..response.len()].copy_from_slice(response);
+        self.examine_echoes(response, &mut stream.progress.echoes);
         stream.progress.last_head = Some(head.lock.timing.position as u64);
         let segment = Segment::first_of(self.grid, head.header);
         let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
@@ -89,16 +94,17 @@ impl Tracker {
             lead,
             tracked: 0.0,
             pilots: 0,
+            is_opening: self.ports > 1,
             is_doubtful,
         });
         Ok(())
     }
 
     /// Looks for paths beyond the prefix in the first few frames, and then in one now and again.
-    fn examine_echoes(&mut self, echoes: &mut Echoes) {
+    fn examine_echoes(&mut self, response: &[Complex32], echoes: &mut Echoes) {
         self.begun += 1;
         if self.begun <= 32 || self.begun.is_multiple_of(16) {
-            let excess = self.placement.excess_spread(&self.reference);
+            let excess = self.placement.excess_spread(response);
             echoes.examined += 1;
             echoes.too_long += u64::from(excess.is_some());
             echoes.total_spread += excess.unwrap_or(0) as u64;
@@ -126,15 +132,27 @@ impl Tracker {
     /// The positions between which the next segment is read.
     pub fn needs(&self) -> Option<(i64, i64)> {
         let frame = self.frame.as_ref()?;
-        let pilot = frame.lock.after(frame.lead + frame.segment.symbols as f64);
-        Some((frame.lock.timing.position as i64, pilot.end(self.grid, 0)))
+        let last = frame.lock.after(self.span(frame) + self.half_set());
+        Some((frame.lock.timing.position as i64, last.end(self.grid, 0)))
+    }
+
+    /// Symbols from the middle of a pilot set to its last.
+    fn half_set(&self) -> f64 {
+        (self.ports - 1) as f64 / 2.0
+    }
+
+    /// Symbols from a frame's last anchor to its next.
+    fn span(&self, frame: &Frame) -> f64 {
+        let data = if frame.is_opening { 0 } else { frame.segment.symbols };
+        frame.lead + data as f64 + self.half_set()
     }
 
     /// Where the open frame is expected to end.
     pub fn frame_end(&self) -> Option<i64> {
         let frame = self.frame.as_ref()?;
         let data = frame.segment.total - frame.segment.first;
-        let symbols = frame.lead + (data + data.div_ceil(frame.head.header.pilot_interval)) as f64;
+        let opening = if frame.is_opening { self.ports } else { 0 };
+        let symbols = frame.lead + (opening + layout::with_pilots(frame.head.header, data)) as f64;
         Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
     }
 
@@ -142,13 +160,15 @@ impl Tracker {
     /// middle.
     pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<Option<i64>> {
         let Some(mut frame) = self.frame.take() else { return Ok(None) };
-        let (grid, segment) = (self.grid, frame.segment);
-        if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
+        let (grid, segment, span) = (self.grid, frame.segment, self.span(&frame));
+        if frame.is_opening {
+            return Ok(Some(self.open(frame, stream)));
+        } else if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
             return self.give_up(&frame, true, stream, out).map(|()| None);
         }
-        let span = frame.lead + segment.symbols as f64;
+
         let pilot = self.read_pilot(stream, &frame, span);
-        let (likeness, width) = (pilot.map(|_| self.likeness()), grid.subcarriers as f32);
+        let (likeness, width) = (pilot.map(|_| self.likeness()), self.measured.len() as f32);
         let is_missed = |likeness| likeness < (LIKELY_PILOT / width).min(0.25);
         if std::mem::take(&mut frame.is_doubtful) && likeness.is_some_and(is_missed) {
             return Ok(None);
@@ -161,9 +181,13 @@ impl Tracker {
 
         let batch = &mut stream.outgoing;
         let noise_variance = frame.head.noise_variance;
-        let head_variance = noise_variance / layout::head_symbols(grid) as f32;
-        let knowledge =
-            Knowledge::Measured { head_variance, lead: frame.lead as f32, span: span as f32 };
+        let head_symbols = if self.ports > 1 { self.ports } else { layout::head_symbols(grid) };
+        let knowledge = Knowledge::Measured {
+            head_variance: noise_variance / head_symbols as f32,
+            pilot_variance: noise_variance / self.ports as f32,
+            lead: frame.lead as f32,
+            span: span as f32,
+        };
         batch.tags.add(0, Reception { timing: data.timing, noise_variance, knowledge });
         if segment.first == 0 {
             batch.side.extend_from_slice(&self.reference);
@@ -180,13 +204,23 @@ impl Tracker {
         let steady = lock.after(span).bent(nudge.times(-1.0), span);
         frame.lock = steady.bent(drift.times(trust - 1.0), span);
         frame.tracked += span;
-        frame.lead = 1.0;
+        frame.lead = 1.0 + self.half_set();
         match segment.next() {
             Some(segment) => self.frame = Some(Frame { segment, ..frame }),
             None => batch.tags.add(0, self.measurement(&frame)),
         }
         stream.send(out)?;
         Ok(confirmed.then(|| frame.lock.end(grid, 0) - grid.fft_size as i64 / 2))
+    }
+
+    /// The head shows only the first port, so the set behind it becomes the first anchor. Returns
+    /// that set's middle.
+    fn open(&mut self, frame: Frame, stream: &Stream) -> i64 {
+        let span = self.span(&frame);
+        let (lock, lead) = (frame.lock.after(span), 1.0 + self.half_set());
+        self.reader.read(&stream.buffers, lock.after(-self.half_set()), &mut self.reference);
+        self.frame = Some(Frame { lock, lead, tracked: span, is_opening: false, ..frame });
+        lock.end(self.grid, 0) - self.grid.fft_size as i64 / 2
     }
 
     /// The squared correlation of the measured channel with the reference.
@@ -197,12 +231,11 @@ impl Tracker {
 
     /// Measures the channel on the pilot, and takes out the drift since the last anchor.
     fn read_pilot(&mut self, stream: &Stream, frame: &Frame, span: f64) -> Option<Drift> {
-        let (grid, lock) = (self.grid, frame.lock.after(span));
-        if stream.buffer.overhang(lock.end(grid, 0)) > grid.fft_size / 128 {
+        let (grid, lock) = (self.grid, frame.lock.after(span - self.half_set()));
+        if stream.buffers[0].overhang(lock.end(grid, self.ports - 1)) > grid.fft_size / 128 {
             return None;
         }
-        self.reader.read(&stream.buffer, lock, &mut self.measured);
-        vector::multiply_conj(&mut self.measured, &self.pilot);
+        self.reader.read(&stream.buffers, lock, &mut self.measured);
         let nominal = span * grid.symbol_len() as f64;
         let doubt = if frame.pilots == 0 { clock_range(grid) } else { CLOCK_STEP };
         let mut drift = self.aligner.drift(&self.measured, &self.reference, doubt * nominal);
@@ -217,7 +250,7 @@ impl Tracker {
     /// A channel that fades looks partly like a clock that drifts, and over a long frame the
     /// window would wander off. So while the channel moves, the window is drawn towards its paths.
     fn recentre(&mut self, frame: &Frame) -> Drift {
-        let noise = frame.head.noise_variance * self.grid.subcarriers as f32;
+        let noise = frame.head.noise_variance * (self.measured.len() / self.ports) as f32;
         if frame.pilots < 4 || vector::distance(&self.measured, &self.reference) < 2.0 * noise {
             return Drift::default();
         }

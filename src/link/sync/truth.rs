@@ -1,11 +1,13 @@
 //! The emulator's timing, carrier, channel and noise level, drawn again from the same seed.
 
-use super::NOISE_FLOOR;
 use super::lock::{Lock, Timing};
+use super::precoded::Precoded;
+use super::{Expected, MOST_ANTENNAS, NOISE_FLOOR};
 use crate::channel::{Channel, Draws, FrameStart, FrontEnd, Spectrum};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
+use crate::link::precode::Precoder;
 use crate::link::transmit_gain;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -21,6 +23,10 @@ struct Known {
 
 pub struct Truth {
     grid: Grid,
+    expected: Expected,
+    seed: u64,
+    /// With an array of antennas, it gives the channel.
+    precoded: Option<Precoded>,
     channel: Channel,
     /// The delay that falls in the middle of the prefix.
     centre: f64,
@@ -35,7 +41,13 @@ pub struct Truth {
 }
 
 impl Truth {
-    pub fn new(grid: Grid, channel: &Channel, seed: u64) -> Self {
+    pub fn new(
+        expected: Expected,
+        channel: &Channel,
+        seed: u64,
+        precoder: Option<Box<dyn Precoder>>,
+    ) -> Self {
+        let grid = expected.grid;
         let centre = channel.multipath.centre(grid.cyclic_prefix);
         let mut delay = vec![Complex32::ONE; grid.subcarriers];
         rotate(&mut delay, grid.advance(-centre - channel.multipath.latency as f64, 0.0));
@@ -47,6 +59,10 @@ impl Truth {
         };
         Self {
             grid,
+            expected,
+            seed,
+            precoded: precoder
+                .and_then(|precoder| Precoded::new(expected, channel, seed, precoder)),
             channel: channel.clone(),
             centre,
             draws: Draws::new(channel.multipath.fading.clone(), seed),
@@ -56,6 +72,11 @@ impl Truth {
             variances: vec![ZERO; grid.subcarriers],
             cached: [known.clone(), known],
         }
+    }
+
+    pub fn change(&mut self, channel: &Channel) {
+        let precoder = self.precoded.take().map(Precoded::into_precoder);
+        *self = Self::new(self.expected, channel, self.seed, precoder);
     }
 
     /// How late the middle of the paths is, in received samples.
@@ -85,7 +106,8 @@ impl Truth {
         let phase = carrier.skip(middle as u64).start() + carrier.step() * middle.fract();
         let FrontEnd { dc, level, .. } =
             self.channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL);
-        Lock { timing, phase, frequency: carrier.step(), dc: dc * level as f32, gain: self.gain }
+        let dc = [dc * level as f32; MOST_ANTENNAS];
+        Lock { timing, phase, frequency: carrier.step(), dc, gain: self.gain }
     }
 
     /// Makes a frame or knot current in the cache, and returns its slot.
@@ -113,14 +135,19 @@ impl Truth {
     ) -> f32 {
         let (count, mut noise) = (symbols.len() as f32, 0.0);
         for symbol in symbols {
+            let middle = self.middle(frame, symbol);
+            if let Some(precoded) = &mut self.precoded {
+                out.extend_from_slice(precoded.at(frame, middle));
+                noise += self.channel.noise_to_signal() as f32;
+                continue;
+            }
             let Some(spacing) = self.channel.multipath.fading.knot_spacing else {
                 let slot = self.compute(frame.number);
                 out.extend_from_slice(&self.cached[slot].response);
                 noise += self.cached[slot].noise_variance;
                 continue;
             };
-            let knots = (self.middle(frame, symbol) + self.channel.multipath.latency as f64)
-                / spacing as f64;
+            let knots = (middle + self.channel.multipath.latency as f64) / spacing as f64;
             let slots = [self.compute(knots as u64), self.compute(knots as u64 + 1)];
             let ([before, after], start) = (slots.map(|slot| &self.cached[slot]), out.len());
             out.resize(start + self.grid.subcarriers, ZERO);

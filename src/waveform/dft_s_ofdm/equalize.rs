@@ -1,11 +1,11 @@
 //! The frequency-domain equaliser block.
 
-use super::Receiver;
 use super::spread::unitary;
 use crate::dsp::equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::link::header::Scheme;
+use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
 use crate::runtime::{Batch, Block, Output};
 
@@ -42,7 +42,7 @@ impl Block for Equalize {
                     Scheme::Spread => {
                         variances.fill(linear.spread(y, h, noise_variance, unitary(width)))
                     }
-                    Scheme::Plain => equalizer::per_subcarrier(y, h, noise_variance, variances),
+                    _ => equalizer::per_subcarrier(y, h, noise_variance, variances),
                 }
             }
         }

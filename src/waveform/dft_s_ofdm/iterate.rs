@@ -1,6 +1,5 @@
 //! The iterative receiver: soft interference cancellation by expectation propagation.
 
-use super::Receiver;
 use super::spread::unitary;
 use crate::dsp::constellation::{Constellation, Evidence, SoftDemapper};
 use crate::dsp::ofdm::{Grid, Transform};
@@ -10,6 +9,7 @@ use crate::error::Result;
 use crate::link::coding::Retry;
 use crate::link::header::{Header, Scheme};
 use crate::link::layout::{Segment, check_size, head_symbols};
+use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
 use crate::runtime::Batch;
 use num_complex::Complex32;

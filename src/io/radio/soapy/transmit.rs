@@ -91,7 +91,7 @@ impl Transmit {
     }
 
     fn close_burst(&mut self, next: u64, out: &mut Output) -> Result<()> {
-        self.packet.samples.extend([ZERO; CLOSING_ZEROS]);
+        self.packet.grow(CLOSING_ZEROS).for_each(|zeros| zeros.fill(ZERO));
         (self.piece.is_last, self.burst_end) = (true, None);
         self.queue(next, out)
     }
@@ -112,14 +112,14 @@ impl Block for Transmit {
         }
         while position < end {
             if let Some(burst_end) = self.burst_end {
-                let room = (self.packet_len - self.packet.samples.len()) as u64;
+                let room = (self.packet_len - self.packet.samples_per_antenna()) as u64;
                 let until = end.min(burst_end).min(position + room);
                 let taken = (position - start) as usize..(until - start) as usize;
-                self.packet.samples.extend_from_slice(&batch.samples[taken]);
+                self.packet.append(batch, taken);
                 position = until;
                 if position == burst_end {
                     self.close_burst(position, out)?;
-                } else if self.packet.samples.len() == self.packet_len {
+                } else if self.packet.samples_per_antenna() == self.packet_len {
                     self.queue(position, out)?;
                 }
                 continue;

@@ -105,7 +105,13 @@ impl Path {
             let verb = if self.tuned.direction == Direction::Tx { "transmit" } else { "receive" };
             return Err(self.refuse("args", format_args!("cannot {verb}; name a radio that can")));
         } else if self.tuned.channels.iter().any(|&channel| channel >= count) {
-            return Err(self.refuse("channels", format_args!("has {count}, numbered from 0")));
+            let used = &self.tuned.channels;
+            let rule =
+                if used.len() > count { "; each antenna needs a channel of its own" } else { "" };
+            let problem = format_args!(
+                "has {count}, numbered from 0, and this link uses channels {used:?}{rule}"
+            );
+            return Err(self.refuse("channels", problem));
         }
         let Some(source) = &request.settings.clock_source else { return Ok(()) };
         let sources = self.get("clock sources", |device, _, _| device.list_clock_sources())?;

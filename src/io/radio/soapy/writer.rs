@@ -7,7 +7,7 @@ use super::{RxStream, TxStream, cannot};
 use crate::error::{Error, Result};
 use crate::io::radio::{Family, Request};
 use crate::runtime::{Batch, Receiver, Wait};
-use num_complex::Complex32;
+
 use soapysdr::ErrorCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -168,19 +168,22 @@ impl Writer {
         if line.should_quit() { Err(Error::closed()) } else { Ok(()) }
     }
 
-    /// Writes all of `samples`, in as many pieces as the driver likes. Only the first is timed.
+    /// Writes all of `packet`, in as many pieces as the driver likes. Only the first is timed. One
+    /// antenna's samples go to every channel.
     fn write(
         &mut self,
-        mut samples: &[Complex32],
+        packet: &Batch,
         mut at_ns: Option<i64>,
         is_last: bool,
         line: &Line,
     ) -> Result<()> {
-        while !samples.is_empty() {
-            match self.stream.write(&[samples; 2][..self.channels], at_ns, is_last, NAP_US) {
+        let mut samples = [0, 1].map(|channel| packet.antenna(channel % packet.antennas()));
+        while !samples[0].is_empty() {
+            match self.stream.write(&samples[..self.channels], at_ns, is_last, NAP_US) {
                 Ok(0) => {}
                 Ok(count) => {
-                    (samples, at_ns) = (samples.get(count..).unwrap_or_default(), None);
+                    (samples, at_ns) =
+                        (samples.map(|it| it.get(count..).unwrap_or_default()), None);
                     let now = Instant::now();
                     let length = Duration::from_secs_f64(count as f64 / self.rate);
                     // The bound keeps the two clocks' difference from adding up over days. Only
@@ -237,7 +240,7 @@ impl Writer {
         if is_unreported && !self.has_bursts && self.is_starved() && Instant::now() > self.due {
             self.count_underflow(line);
         }
-        self.write(&packet.samples, time_ns.filter(|_| piece.is_first), piece.is_last, line)?;
+        self.write(packet, time_ns.filter(|_| piece.is_first), piece.is_last, line)?;
         let aired = &line.shared.health.aired_ns;
         aired.add((self.nanoseconds(piece.position) as u64).saturating_sub(aired.get()));
         Ok(())

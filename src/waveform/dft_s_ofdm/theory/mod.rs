@@ -7,7 +7,7 @@ mod tests;
 
 use crate::channel::{Channel, Multipath, Spectrum};
 use crate::dsp::ZERO;
-use crate::dsp::constellation::{Constellation, Disturbed, Regions};
+use crate::dsp::constellation::{Constellation, Disturbed, Regions, sharpness};
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::random::Stream;
@@ -55,9 +55,9 @@ impl Theory {
         Some(Self {
             multipath: channel.multipath.clone(),
             detector: match (header.scheme, ideal) {
-                (Scheme::Plain, _) => Detector::PerSubcarrier,
-                (Scheme::Spread, Ideal::Linear) => Detector::Despreading(equalizer),
                 (Scheme::Spread, Ideal::MatchedFilter) => Detector::MatchedFilter,
+                (Scheme::Spread, _) => Detector::Despreading(equalizer),
+                _ => Detector::PerSubcarrier,
             },
             regions: constellation.regions()?,
             spectrum: Spectrum::new(grid, channel),
@@ -101,11 +101,6 @@ fn gather(
     }
 }
 
-/// One over the deviation on each axis, for circular noise of this variance (24).
-fn sharpness(variance: f32) -> f32 {
-    (2.0 / variance).sqrt().min(1e9)
-}
-
 impl Model for Theory {
     fn dimensions(&self) -> usize {
         let fading = &self.multipath.fading;
@@ -126,12 +121,7 @@ impl Model for Theory {
                 gather(groups, &[ZERO], sharpness(response.mean_snr().recip()), |_| 1.0);
             }
             Detector::PerSubcarrier => {
-                groups.clear();
-                groups.resize(response.channel.len().div_ceil(16), Disturbed::default());
-                for (k, snr) in response.snrs().enumerate() {
-                    groups[k / 16].sharpness[k % 16] = sharpness(snr.recip());
-                    groups[k / 16].weight[k % 16] = share;
-                }
+                Disturbed::in_noise(groups, response.snrs().map(|snr| (snr.recip(), share)));
             }
             Detector::Despreading(equalizer) => {
                 let output = response.equalized(equalizer, 1.0);

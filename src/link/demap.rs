@@ -1,13 +1,13 @@
 //! From symbols to a frame's bits.
 
-use super::Receiver;
+use super::receiver::Receiver;
 use crate::dsp::constellation::{self, Constellation, Evidence, SoftDemapper};
-use crate::dsp::ofdm::Grid;
+
+use super::header::Scheme;
+use super::layout::Segment;
+use super::meter::ErrorVector;
 use crate::error::Result;
 use crate::fec::Code;
-use crate::link::header::Scheme;
-use crate::link::layout::Segment;
-use crate::link::meter::ErrorVector;
 use crate::runtime::{Batch, Block, Output};
 
 /// Sends hard bits a frame at a time, or log-likelihood ratios a segment at a time: those of a
@@ -24,9 +24,10 @@ pub struct Demap {
 }
 
 impl Demap {
-    pub fn new(grid: Grid, receiver: Receiver) -> Self {
+    /// A symbol has `width` points.
+    pub fn new(width: usize, receiver: Receiver) -> Self {
         Self {
-            width: grid.subcarriers,
+            width,
             receiver,
             constellations: Constellation::all(),
             demapper: SoftDemapper::default(),

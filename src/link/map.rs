@@ -1,10 +1,10 @@
 //! From a frame's bits to constellation points.
 
+use super::header::Header;
+use super::layout::{self, Segment};
 use crate::dsp::constellation::{self, Constellation};
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
-use crate::link::header::Header;
-use crate::link::layout::Segment;
 use crate::runtime::{Batch, Block, Output};
 
 /// Sends each frame on as one batch for each segment.
@@ -33,7 +33,8 @@ impl Block for Map {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let Some(header) = batch.tags.first::<Header>() else { return Ok(()) };
-        let (width, first) = (self.grid.subcarriers, Segment::first_of(self.grid, header));
+        let width = layout::symbol_points(self.grid, header.scheme);
+        let first = Segment::first_of(self.grid, header);
         let constellation = &self.constellations[header.modulation as usize];
         constellation::unpack(
             &batch.bytes,

@@ -1,11 +1,11 @@
 //! Removes the phase noise between pilots, symbol by symbol, using hard decisions.
 
-use super::Receiver;
+use super::receiver::Receiver;
 use crate::dsp::constellation::Constellation;
-use crate::dsp::ofdm::Grid;
+
+use super::layout::Segment;
 use crate::dsp::vector;
 use crate::error::Result;
-use crate::link::layout::Segment;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 
@@ -21,8 +21,9 @@ pub struct TrackPhase {
 }
 
 impl TrackPhase {
-    pub fn new(grid: Grid, receiver: Receiver) -> Self {
-        Self { width: grid.subcarriers, constellations: Constellation::all(), receiver }
+    /// A symbol has `width` points.
+    pub fn new(width: usize, receiver: Receiver) -> Self {
+        Self { width, constellations: Constellation::all(), receiver }
     }
 }
 

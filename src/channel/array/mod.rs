@@ -1,0 +1,139 @@
+//! Several transmitting antennas, in stations of their own, heard at several places.
+//!
+//! Each pair of an antenna and a place fades by itself. Places can be correlated: the signal at
+//! one is `ρ` times that at the one before, plus `√(1 − ρ²)` times its own.
+
+mod antennas;
+mod responses;
+
+pub use antennas::Antennas;
+pub use responses::Responses;
+
+use super::{Branch, Hop, Multipath};
+use crate::dsp::random::{self, Purpose};
+use crate::dsp::rotate::Ramp;
+use crate::dsp::vector;
+use num_complex::Complex32;
+use std::sync::Arc;
+
+/// Moving paths have run for so many samples when the stream starts, so that a transmitter can
+/// know how they were before.
+const ORIGIN: u64 = 1 << 32;
+
+#[derive(Clone, Debug)]
+pub struct Station {
+    /// Among all stations, those of other processes too. It fixes the station's fading.
+    pub number: usize,
+    /// The mean power gain of its paths.
+    pub gain: f64,
+    /// In samples.
+    pub delay: f64,
+    /// In cycles per sample, on top of the channel's own.
+    pub carrier_offset: f64,
+    pub is_on: bool,
+}
+
+/// What comes out of an array.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outlet {
+    /// The signal at so many places from the first on.
+    Places { first: usize, count: usize },
+    /// That at place zero. Each frame meets the paths as they are at its preamble's position, and
+    /// other noise than the stream's.
+    Sounding,
+    /// What each antenna adds at place zero, for a radio's air to add up. The paths are not drawn
+    /// anew for each frame.
+    Apart,
+}
+
+#[derive(Clone, Debug)]
+pub struct Array {
+    /// Those that this process sends for.
+    pub stations: Vec<Station>,
+    /// Each one's paths, at unit power.
+    pub paths: Vec<Arc<Multipath>>,
+    /// That of the earliest station, in any process, in whole samples.
+    pub least_delay: usize,
+    pub antennas_per_station: usize,
+    pub outlet: Outlet,
+    pub correlation: f64,
+    /// The mean power at a place, were all stations on.
+    pub gain: f64,
+    /// There is no air: a cable joins each of the first antennas to the place of its number.
+    pub is_cabled: bool,
+}
+
+impl Array {
+    /// Returns what the paths of `all` stations lie within, and each one's own. With no `hop` they
+    /// are cables.
+    pub fn lay_out(all: &[Station], hop: Option<&Hop>) -> Option<(Multipath, Vec<Arc<Multipath>>)> {
+        let Some(hop) = hop else {
+            let cable = Arc::new(Multipath::wire());
+            return Some((Multipath::wire(), vec![cable; all.len()]));
+        };
+        let branch = |station: &Station| Branch {
+            delay: station.delay,
+            gain: station.gain.sqrt(),
+            ..Branch::direct(hop.clone())
+        };
+        let envelope = Multipath::new(all.iter().map(branch).collect(), 0.0)?;
+        let paths = all.iter().map(|it| Arc::new(Multipath::part_of(&envelope, branch(it))));
+        let paths = paths.collect();
+        Some((envelope, paths))
+    }
+
+    /// The antennas that it takes a signal from.
+    pub fn inputs(&self) -> usize {
+        self.stations.len() * self.antennas_per_station
+    }
+
+    pub fn outputs(&self) -> usize {
+        match self.outlet {
+            Outlet::Places { count, .. } => count,
+            Outlet::Sounding => 1,
+            Outlet::Apart => self.inputs(),
+        }
+    }
+
+    /// The largest of the stations' own carrier offsets.
+    pub fn turning(&self) -> f64 {
+        self.stations.iter().map(|station| station.carrier_offset.abs()).fold(0.0, f64::max)
+    }
+
+    /// The places up to the last that is let out. Those before it may be correlated with it.
+    fn places(&self) -> usize {
+        if let Outlet::Places { first, count } = self.outlet { first + count } else { 1 }
+    }
+
+    /// The factor on a station's signal.
+    pub fn amplitude(&self, station: &Station) -> f32 {
+        let gain = if self.outlet == Outlet::Apart { 1.0 } else { self.gain };
+        if station.is_on { (station.gain / gain).sqrt() as f32 } else { 0.0 }
+    }
+
+    /// The seed of the paths from one of the inputs to a place, unless there are none.
+    fn pair(&self, seed: u64, input: usize, place: usize) -> Option<u64> {
+        let (station, own) = (input / self.antennas_per_station, input % self.antennas_per_station);
+        let antenna = self.stations[station].number * self.antennas_per_station + own;
+        let index = (antenna as u64 + 1) << 16 | place as u64;
+        let is_joined = !self.is_cabled || antenna == place || self.outlet == Outlet::Apart;
+        is_joined.then(|| random::subseed(seed, Purpose::Antenna, index))
+    }
+
+    /// Turns independent `places` of equal length into correlated ones.
+    pub fn correlate(&self, places: &mut [Complex32], count: usize) {
+        let (len, rho) = (places.len() / count, self.correlation as f32);
+        for place in (1..count).filter(|_| rho > 0.0) {
+            let (before, own) = places[(place - 1) * len..][..2 * len].split_at_mut(len);
+            vector::scale(own, (1.0 - rho * rho).sqrt().into());
+            vector::add_scaled(own, before, rho.into());
+        }
+    }
+}
+
+impl Station {
+    /// The phase of its own carrier offset at each sample.
+    fn carrier(&self) -> Ramp {
+        Ramp::new(0.0, self.carrier_offset)
+    }
+}

@@ -1,0 +1,231 @@
+//! Linear detection of several streams on each subcarrier.
+
+use super::equalizer::{Equalizer, TINY};
+use super::simd::{Cx, LANES, Span, vectorized};
+use fearless_simd::prelude::*;
+use num_complex::Complex32;
+
+pub const MOST_STREAMS: usize = 16;
+/// The least loading, as a share of the channel's energy. It keeps the inverse of a singular
+/// channel within single precision.
+const LEAST_LOADING: f32 = 3e-7;
+
+/// One symbol on several antennas.
+#[derive(Clone, Copy)]
+pub struct Mixture<'a> {
+    pub streams: usize,
+    pub antennas: usize,
+    /// By stream, antenna and subcarrier.
+    pub channel: &'a [Complex32],
+    /// Each antenna's subcarriers start `stride` after those of the one before.
+    pub received: &'a [Complex32],
+    pub stride: usize,
+    pub noise_variance: f32,
+}
+
+impl Equalizer {
+    /// Writes each stream's points, and the variance of their noise and interference.
+    ///
+    /// With `B = (HᴴH + λ·I)⁻¹`, where `λ` is σ² for MMSE and nearly zero for zero forcing, a point
+    /// is `(B·Hᴴ·y)ₙ/(1 − λ·Bₙₙ)`, which has no bias. Its variance is `σ²·Bₙₙ/(1 − λ·Bₙₙ)`: one over
+    /// equations 13 and 15 of Verde, Darsena and Scaglione.
+    pub fn separate(self, mixture: Mixture, points: &mut [Complex32], variances: &mut [f32]) {
+        let loading = if self == Self::Mmse { mixture.noise_variance } else { 0.0 };
+        vectorized!(simd => match mixture.streams {
+            // Two are the usual case, and fit into registers.
+            2 => separate::<_, 2>(simd, 2, mixture, loading, points, variances),
+            streams => separate::<_, MOST_STREAMS>(simd, streams, mixture, loading, points, variances),
+        })
+    }
+}
+
+#[inline(always)]
+fn separate<S: Simd, const MOST: usize>(
+    simd: S,
+    streams: usize,
+    Mixture { antennas, channel, received, stride, noise_variance, .. }: Mixture,
+    loading: f32,
+    points: &mut [Complex32],
+    variances: &mut [f32],
+) {
+    let (width, zero) = (points.len() / streams, Cx::zero(simd));
+    let (mut matrix, mut matched, mut row) = ([[zero; MOST]; MOST], [zero; MOST], [zero; MOST]);
+    // A band has at least one whole span, so the last can overlap its neighbour.
+    for start in (0..width).step_by(LANES).map(|start| start.min(width - LANES)) {
+        let at = |offset: usize| Span { start: start + offset, len: LANES };
+        for n in 0..streams {
+            matched[n] = zero;
+            matrix[n][..streams].fill(zero);
+        }
+        for antenna in 0..antennas {
+            let y = at(antenna * stride).load(simd, received);
+            for n in 0..streams {
+                row[n] = at((n * antennas + antenna) * width).load(simd, channel);
+                matched[n] = matched[n] + y.mul_conj(row[n]);
+                matrix[n][n].0 += row[n].norm_sqr();
+                for m in 0..n {
+                    matrix[m][n] = matrix[m][n] + row[n].mul_conj(row[m]);
+                }
+            }
+        }
+        let mut energy = zero.0;
+        for (n, entries) in matrix[..streams].iter().enumerate() {
+            energy += entries[n].0;
+        }
+        let loading = (energy * LEAST_LOADING).max(loading.max(TINY));
+        invert(&mut matrix, streams, loading);
+        for n in 0..streams {
+            let mut sum = Cx(matched[n].0 * matrix[n][n].0);
+            for m in 0..n {
+                sum = sum + matched[m].mul_conj(matrix[m][n]);
+            }
+            for m in n + 1..streams {
+                sum = sum + matched[m] * matrix[n][m];
+            }
+            let unbias = (-loading).mul_add(matrix[n][n].0, 1.0).max(1e-7).recip();
+            at(n * width).store(Cx(sum.0 * unbias), points);
+            let variance = (loading.max(noise_variance) * matrix[n][n].0 * unbias).max(TINY);
+            variances[at(n * width).range()]
+                .copy_from_slice(&variance.unzip_low(variance).to_array()[..LANES]);
+        }
+    }
+}
+
+/// Replaces a Hermitian matrix by the inverse of itself plus `loading` on its diagonal. Only the
+/// upper triangle is held, and each real value on the diagonal lies in both parts.
+///
+/// The inverse grows by a row and a column at a time: with `b` the new column and `w = B·b`, the
+/// Schur complement is `s = a − bᴴ·w`, and the new inverse is `[B + w·wᴴ/s, −w/s; ·, 1/s]`.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "the indices are those of the algebra")]
+fn invert<S: Simd, const MOST: usize>(
+    matrix: &mut [[Cx<S>; MOST]; MOST],
+    size: usize,
+    loading: fearless_simd::f32x16<S>,
+) {
+    for n in 0..size {
+        let mut rest = matrix[n][n].0 + loading;
+        // The unused lower triangle holds `w`.
+        for i in 0..n {
+            let mut w = Cx(matrix[i][n].0 * matrix[i][i].0);
+            for j in 0..i {
+                w = w + matrix[j][n].mul_conj(matrix[j][i]);
+            }
+            for j in i + 1..n {
+                w = w + matrix[j][n] * matrix[i][j];
+            }
+            rest -= w.mul_conj(matrix[i][n]).re();
+            matrix[n][i] = w;
+        }
+        let inverse = rest.max(loading).recip();
+        for i in 0..n {
+            let scaled = Cx(matrix[n][i].0 * inverse);
+            matrix[i][i].0 += matrix[n][i].norm_sqr() * inverse;
+            for j in i + 1..n {
+                matrix[i][j] = matrix[i][j] + scaled.mul_conj(matrix[n][j]);
+            }
+            matrix[i][n] = Cx(-scaled.0);
+        }
+        matrix[n][n].0 = inverse;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::ZERO;
+    use crate::dsp::testing::{cases, gaussian, on_each_level};
+    use num_complex::Complex64;
+    use proptest::prelude::*;
+
+    fn wide(value: Complex32) -> Complex64 {
+        Complex64::new(value.re.into(), value.im.into())
+    }
+
+    /// Solves `rows`, each with its right-hand side last, by elimination.
+    fn solve(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
+        for pivot in 0..rows.len() {
+            let unit: Vec<_> = rows[pivot].iter().map(|x| x / rows[pivot][pivot]).collect();
+            for row in &mut rows {
+                *row = row.iter().zip(&unit).map(|(x, unit)| x - unit * row[pivot]).collect();
+            }
+            rows[pivot] = unit;
+        }
+        rows.iter().map(|row| row[rows.len()]).collect()
+    }
+
+    fn run(equalizer: Equalizer, mixture: Mixture) -> (Vec<Complex32>, Vec<f32>) {
+        let len = mixture.channel.len() / mixture.antennas;
+        let (mut points, mut variances) = (vec![ZERO; len], vec![0.0; len]);
+        equalizer.separate(mixture, &mut points, &mut variances);
+        (points, variances)
+    }
+
+    proptest! {
+        #![proptest_config(cases(60))]
+        #[test]
+        fn matches_elimination_in_double_precision(
+            streams in prop_oneof![1usize..5, Just(16)], spare in 1usize..3, width in 8usize..21,
+            seed: u64, is_mmse: bool,
+        ) {
+            let (antennas, stride, noise_variance) = (streams + spare, width + 3, 0.1);
+            let channel = gaussian(seed, streams * antennas * width);
+            let received = gaussian(!seed, antennas * stride);
+            let mixture = Mixture {
+                streams, antennas, channel: &channel, received: &received, stride, noise_variance,
+            };
+            let (equalizer, loading) =
+                if is_mmse { (Equalizer::Mmse, 0.1) } else { (Equalizer::Zf, 0.0) };
+            on_each_level(|| {
+                let (points, variances) = run(equalizer, mixture);
+                for k in [0, width / 2, width - 1] {
+                    let h = |n: usize, r: usize| wide(channel[(n * antennas + r) * width + k]);
+                    let against = |n: usize, other: &dyn Fn(usize) -> Complex64| {
+                        (0..antennas).map(|r| h(n, r).conj() * other(r)).sum::<Complex64>()
+                    };
+                    let solved = |right: &dyn Fn(usize) -> Complex64| {
+                        let entry = |n, m| against(n, &|r| h(m, r)) + loading * f64::from(n == m);
+                        let row = |n| (0..streams).map(|m| entry(n, m)).chain([right(n)]).collect();
+                        solve((0..streams).map(row).collect())
+                    };
+                    let biased = solved(&|n| against(n, &|r| wide(received[r * stride + k])));
+                    for n in 0..streams {
+                        let diagonal = solved(&|m| f64::from(m == n).into())[n].re;
+                        let gain = 1.0 - loading * diagonal;
+                        let (point, variance) = (biased[n] / gain, 0.1 * diagonal / gain);
+                        let index = n * width + k;
+                        assert!((wide(points[index]) - point).norm() < 5e-3 * (1.0 + point.norm()));
+                        assert!((f64::from(variances[index]) / variance - 1.0).abs() < 5e-3);
+                    }
+                }
+            });
+        }
+    }
+
+    #[test]
+    fn a_singular_channel_gives_finite_points_that_are_known_to_be_useless() {
+        for (streams, level) in [(2, 0.0), (2, 1.0), (3, 1.0), (3, 1e4), (16, 1.0)] {
+            let column: Vec<_> = gaussian(1, streams * 8).iter().map(|h| h * level).collect();
+            let (channel, received) = (column.repeat(streams), gaussian(2, streams * 8));
+            let (channel, received) = (&channel[..], &received[..]);
+            let mixture = Mixture {
+                streams,
+                antennas: streams,
+                channel,
+                received,
+                stride: 8,
+                noise_variance: 1e-12,
+            };
+            on_each_level(|| {
+                for equalizer in [Equalizer::Zf, Equalizer::Mmse] {
+                    let (points, variances) = run(equalizer, mixture);
+                    assert!(points.iter().all(|point| point.is_finite()), "{streams} {level}");
+                    assert!(
+                        variances.iter().all(|it| it.is_finite() && *it > 0.2),
+                        "{variances:?}"
+                    );
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The stretches of blocks that live links and studies both build from a flowgraph.
+
+use super::Flowgraph;
+use super::steering::Steering;
+use crate::channel::{Channel, Outlet};
+use crate::link::coding::Encode;
+use crate::link::scope::Keeper;
+use crate::link::signal_density;
+use crate::link::sync::{Blind, Expected, Perfect, Sync, Told};
+use crate::runtime::Chain;
+use crate::waveform::Waveform;
+use crate::waveform::time_reversal::{Feedback, Sounded};
+
+/// Where a transmitter's samples go once they have been through the emulator.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Destination {
+    /// To the receiver of a live link, and to any bystander.
+    Emulated,
+    /// To one receiver like the flowgraph's own.
+    Receiver,
+    /// To a file, or a radio that nothing comes back from.
+    Away,
+    /// To a radio, and on to a receiver that can feed back.
+    Air,
+}
+
+impl Flowgraph {
+    pub(super) fn expected(&self) -> Expected {
+        let antennas = self.waveform.combined_antennas().unwrap_or(1);
+        Expected { grid: self.schedule.grid, scheme: self.schedule.header.scheme, antennas }
+    }
+
+    /// Whether a second antenna, where there is one, goes to a receiver of its own.
+    pub(super) fn has_bystander(&self) -> bool {
+        matches!(self.waveform, Waveform::TimeReversal(own) if own.has_bystander && !own.is_elsewhere)
+    }
+
+    /// A way back to the transmitter, if that has a channel to learn.
+    pub(super) fn feedback(&self) -> Option<Feedback> {
+        let learns =
+            matches!(self.waveform, Waveform::TimeReversal(_)) && !self.receiver.perfect_csi;
+        learns.then(Feedback::default)
+    }
+
+    /// Only a receiver is joined by cables; otherwise each antenna goes out as it is.
+    fn channel_to(&self, destination: Destination) -> Channel {
+        let (channel, array) = (&self.channel, self.channel.array.as_ref());
+        match destination {
+            Destination::Away | Destination::Air if array.is_some_and(|array| array.is_cabled) => {
+                Channel { array: None, ..channel.clone() }
+            }
+            Destination::Air if self.feedback().is_some() => channel.with_outlet(Outlet::Apart),
+            Destination::Emulated if self.has_bystander() => {
+                channel.with_outlet(Outlet::Places { first: 0, count: 2 })
+            }
+            _ => channel.clone(),
+        }
+    }
+
+    /// The antennas' worth of samples that come out of the emulator.
+    pub(super) fn antennas_to(&self, destination: Destination) -> usize {
+        let array = self.channel_to(destination).array;
+        array.map_or(self.waveform.transmit_antennas(), |array| array.outputs())
+    }
+
+    /// Appends the blocks from payloads to data symbols.
+    pub(super) fn add_modulator(
+        &self,
+        chain: &mut Chain,
+        seed: u64,
+        (destination, feedback): (Destination, Option<Feedback>),
+        steering: &mut Steering,
+    ) {
+        let (schedule, channel) = (self.schedule, (&self.channel, &mut steering.channel));
+        let precoder = match (self.waveform, feedback) {
+            (Waveform::TimeReversal(own), Some(feedback)) => Some(Box::new(match destination {
+                Destination::Air => Sounded::on_air(own, schedule, self.sample_rate, feedback),
+                _ => Sounded::emulated(own, schedule, channel, seed, feedback),
+            }) as _),
+            _ => self.waveform.knowing_precoder(schedule.grid, &self.channel, seed),
+        };
+        chain.push(Encode::new(schedule.grid));
+        self.waveform.add_modulator(chain, schedule, precoder);
+    }
+
+    pub(super) fn add_channel(
+        &self,
+        chain: &mut Chain,
+        seed: u64,
+        destination: Destination,
+        steering: &mut Steering,
+    ) {
+        let density = signal_density(self.schedule.grid);
+        self.channel_to(destination).add_blocks(chain, density, seed, &mut steering.channel);
+    }
+
+    /// Only perfect knowledge uses `seed` and `told`.
+    pub(super) fn add_sync(
+        &self,
+        chain: &mut Chain,
+        seed: u64,
+        told: Option<Told>,
+        steering: &mut Steering,
+    ) {
+        let (expected, channel) = (self.expected(), &self.channel);
+        let keep = || Keeper::new(self.schedule, steering.failures.clone());
+        let keeper;
+        (keeper, steering.verdicts) = steering.receiver.is_live().then(keep).unzip();
+        if self.receiver.perfect_csi {
+            let precoder = self.waveform.knowing_precoder(expected.grid, channel, seed);
+            let finder =
+                Perfect::new(expected, channel, seed, precoder, told, steering.channel.follow());
+            chain.push(Sync::new(expected, finder).with_keeper(keeper));
+        } else {
+            chain.push(Sync::new(expected, Blind::new(expected)).with_keeper(keeper));
+        }
+    }
+
+    /// Appends the blocks from synchronised symbols to payloads.
+    pub(super) fn add_demodulator(
+        &self,
+        chain: &mut Chain,
+        may_change: bool,
+        feedback: Option<Feedback>,
+    ) {
+        self.waveform.add_demodulator(chain, self.expected(), self.receiver, may_change, feedback);
+    }
+}

@@ -1,0 +1,29 @@
+//! The settings that every waveform's receiver has.
+
+use crate::dsp::equalizer::Equalizer;
+use crate::runtime::Batch;
+
+/// The receiver's choices. Modulation and spreading come from each frame's header.
+#[derive(Clone, Copy, Debug)]
+pub struct Receiver {
+    pub equalizer: Equalizer,
+    /// The most passes that may follow the equaliser's, for a frame that fails its CRC.
+    pub passes: usize,
+    /// The most iterations of the LDPC decoder on a block, in each pass.
+    pub iterations: usize,
+    /// The emulator tells the receiver the channel, noise level, timing and frequency.
+    pub perfect_csi: bool,
+    pub soft_decisions: bool,
+}
+
+impl Receiver {
+    /// Takes on the settings that `batch` is tagged with, if any.
+    pub fn follow(&mut self, batch: &Batch) {
+        *self = batch.tags.first().unwrap_or(*self);
+    }
+
+    /// Further passes need every segment, and what lay beside it.
+    pub fn iterates(self) -> bool {
+        self.passes > 0
+    }
+}
