@@ -4,6 +4,9 @@
 //! CRC-32. Both receivers loop over about 400,000 samples of back-to-back frames at 30 dB. The two
 //! take turns, and the median of the rounds' ratios is reported.
 //!
+//! The receivers of `cooperative` and `time-reversal` run as they are built in. Their rate is that
+//! on each antenna, with all antennas on the one core.
+//!
 //! Needs liquid-dsp (Debian: `libliquid-dev`). Run it with `cargo bench --bench liquid`.
 
 use libloading::{Library, Symbol};
@@ -31,6 +34,7 @@ const SNR_DB: f32 = 30.0;
 const CAPTURE_SAMPLES: usize = 400_000;
 const ROUNDS: usize = 7;
 const SECONDS: f64 = 0.5;
+const OTHER_RECEIVERS: [&str; 2] = ["cooperative", "time-reversal"];
 
 /// liquid-dsp's `framedatastats_s`.
 #[repr(C)]
@@ -169,9 +173,9 @@ impl Liquid {
 }
 
 /// The output of `echomodem bench --json`.
-fn echomodem() -> Result<Value> {
+fn echomodem(flowgraph: &str) -> Result<Value> {
     let output = Command::new(env!("CARGO_BIN_EXE_echomodem"))
-        .args(["bench", "wire", "--json", "--seconds", &SECONDS.to_string()])
+        .args(["bench", flowgraph, "--json", "--seconds", &SECONDS.to_string()])
         .args(["--set", &format!("channel.snr_db={SNR_DB}")])
         .output()?;
     Ok(serde_json::from_slice(&output.stdout)?)
@@ -187,9 +191,9 @@ fn main() -> Result<()> {
     let liquid = Liquid::new()?;
     let mut capture = liquid.capture()?;
     let (mut transmit, mut receive, mut intact) = (Vec::new(), Vec::new(), Vec::new());
-    let mut ours = Value::Null;
+    let (mut ours, mut others) = (Value::Null, OTHER_RECEIVERS.map(|name| (name, Vec::new())));
     for _ in 0..ROUNDS {
-        ours = echomodem()?;
+        ours = echomodem("wire")?;
         let figure = |part: &str, field: &str| {
             ours[part][field].as_f64().ok_or("bench printed no such field")
         };
@@ -198,6 +202,11 @@ fn main() -> Result<()> {
         receive.push([figure("receiver", "samples_per_second")?, rate]);
         let frames = figure("receiver", "frames_received")? + figure("receiver", "frames_lost")?;
         intact.push([figure("receiver", "frames_ok")? / frames, share]);
+        for (name, rounds) in &mut others {
+            let rate = echomodem(name)?["receiver"]["samples_per_second"].as_f64();
+            rounds
+                .push([rate.ok_or("bench printed no rate")?, liquid.receive_rate(&mut capture)?.0]);
+        }
     }
     println!(
         "echomodem ({}) and liquid-dsp {}, one core",
@@ -207,7 +216,9 @@ fn main() -> Result<()> {
     println!("{:14}{:>12}{:>12}{:>8}", "", "echomodem", "liquid-dsp", "ratio");
     let column =
         |rounds: &[[f64; 2]], index: usize| median(rounds.iter().map(|round| round[index]));
-    for (name, rounds) in [("transmit MS/s", &transmit), ("receive MS/s", &receive)] {
+    for (name, rounds) in
+        [("transmit MS/s", transmit), ("receive MS/s", receive)].iter().chain(&others)
+    {
         let ratio = median(rounds.iter().map(|[ours, theirs]| ours / theirs));
         println!(
             "{name:14}{:12.1}{:12.1}{ratio:8.1}",

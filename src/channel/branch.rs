@@ -9,6 +9,11 @@ use crate::dsp::{ZERO, vector};
 /// A filter's response is taken to start and end where this share of its energy lies outside.
 const FILTER_FRINGE: f64 = 0.005;
 
+/// Taps on each side of a delay that falls between samples. The short kernel is flat over three
+/// quarters of the sample rate, and the long one over 94 %.
+pub const SHORT_KERNEL: usize = 8;
+pub const LONG_KERNEL: usize = 32;
+
 /// The direct path is a branch with a flat second hop.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Branch {
@@ -22,6 +27,8 @@ pub struct Branch {
     /// The impulse response of the repeater's filter.
     pub filter: Vec<f64>,
     pub noise: Option<InputNoise>,
+    /// [`SHORT_KERNEL`] or [`LONG_KERNEL`].
+    pub kernel_half: usize,
 }
 
 /// Noise at a repeater's input, as a share of the mean signal there within the signal's band.
@@ -44,7 +51,8 @@ impl InputNoise {
 impl Branch {
     /// A repeater with no noise and no filter.
     pub fn ideal(inbound: Hop, outbound: Hop, delay: f64, gain: f64) -> Self {
-        Self { inbound, outbound, delay, gain, is_on: true, filter: vec![1.0], noise: None }
+        let (filter, kernel_half) = (vec![1.0], SHORT_KERNEL);
+        Self { inbound, outbound, delay, gain, is_on: true, filter, noise: None, kernel_half }
     }
 
     pub fn direct(hop: Hop) -> Self {

@@ -19,7 +19,7 @@ mod steered;
 mod tests;
 
 pub use array::{Array, Outlet, Responses, Station};
-pub use branch::{Branch, InputNoise};
+pub use branch::{Branch, InputNoise, SHORT_KERNEL};
 pub use fading::Draws;
 pub use front_end::FrontEnd;
 pub use glitches::{Recurring, Slip};
@@ -141,7 +141,9 @@ impl Channel {
 
     /// How long a frame goes on after its last sample: its echoes, and the tails of filters.
     pub fn ringing(&self) -> usize {
-        self.multipath.extent.1.ceil() as usize + 32
+        self.multipath.extent.1.ceil() as usize
+            + 32
+            + self.multipath.latency.saturating_sub(SHORT_KERNEL)
     }
 
     /// Appends a block for each effect that is switched on.

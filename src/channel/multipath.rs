@@ -4,7 +4,7 @@
 use super::branch::{Branch, InputNoise, mean_power};
 use super::fading::Fading;
 use super::hop::Hop;
-use super::routes::{Routes, SINC_HALF, is_whole};
+use super::routes::{Routes, is_whole};
 use crate::dsp::ofdm::Grid;
 use std::sync::Arc;
 
@@ -53,8 +53,8 @@ impl Multipath {
     }
 
     fn scaled(branches: &[Branch], correlation: f64, scale: f64) -> Self {
-        let mut pairs = branches.iter().flat_map(Branch::pairs);
-        let latency = if pairs.all(|pair| is_whole(pair.2)) { 0 } else { SINC_HALF - 1 };
+        let between = branches.iter().filter(|branch| branch.pairs().any(|pair| !is_whole(pair.2)));
+        let latency = between.map(|branch| branch.kernel_half - 1).max().unwrap_or(0);
         Self::laid_out(branches, correlation, scale, latency)
     }
 

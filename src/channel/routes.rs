@@ -7,9 +7,6 @@ use crate::dsp::fir::windowed_sinc;
 use num_complex::{Complex32, Complex64};
 use std::collections::BTreeSet;
 
-/// Taps on each side of a delay that falls between samples.
-pub const SINC_HALF: usize = 8;
-
 pub fn is_whole(delay: f64) -> bool {
     (delay - delay.round()).abs() < 1e-6
 }
@@ -38,14 +35,15 @@ impl Routes {
         scale: f64,
     ) -> Self {
         let route = |(paths, delay, branch): ([usize; 2], f64, &Branch)| {
+            let half = branch.kernel_half;
             let (first_tap, count) = match is_whole(delay) {
                 true => (delay.round() as usize, 1),
-                false => (delay as usize + 1 - SINC_HALF, 2 * SINC_HALF),
+                false => (delay as usize + 1 - half, 2 * half),
             };
             let mut weights = vec![0.0; count + branch.filter.len() - 1];
             for tap in 0..count {
                 let offset = (first_tap + tap) as f64 - delay;
-                let weight = windowed_sinc(offset, SINC_HALF as f64) * branch.gain * scale;
+                let weight = windowed_sinc(offset, half as f64) * branch.gain * scale;
                 let filtered = weights[tap..].iter_mut().zip(&branch.filter);
                 filtered.for_each(|(sum, filter)| *sum += weight * filter);
             }

@@ -2,6 +2,7 @@
 
 use super::equalizer::{Equalizer, TINY};
 use super::simd::{Cx, LANES, Span, vectorized};
+use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
@@ -73,61 +74,68 @@ fn separate<S: Simd, const MOST: usize>(
             energy += entries[n].0;
         }
         let loading = (energy * LEAST_LOADING).max(loading.max(TINY));
-        invert(&mut matrix, streams, loading);
+        solve(&mut matrix, &mut matched, streams, loading);
         for n in 0..streams {
-            let mut sum = Cx(matched[n].0 * matrix[n][n].0);
-            for m in 0..n {
-                sum = sum + matched[m].mul_conj(matrix[m][n]);
-            }
-            for m in n + 1..streams {
-                sum = sum + matched[m] * matrix[n][m];
-            }
-            let unbias = (-loading).mul_add(matrix[n][n].0, 1.0).max(1e-7).recip();
-            at(n * width).store(Cx(sum.0 * unbias), points);
-            let variance = (loading.max(noise_variance) * matrix[n][n].0 * unbias).max(TINY);
+            let diagonal = inverse_diagonal(&matrix, &mut row, n, streams);
+            let unbias = (-loading).mul_add(diagonal, 1.0).max(1e-7).recip();
+            at(n * width).store(Cx(matched[n].0 * unbias), points);
+            let variance = (loading.max(noise_variance) * diagonal * unbias).max(TINY);
             variances[at(n * width).range()]
                 .copy_from_slice(&variance.unzip_low(variance).to_array()[..LANES]);
         }
     }
 }
 
-/// Replaces a Hermitian matrix by the inverse of itself plus `loading` on its diagonal. Only the
-/// upper triangle is held, and each real value on the diagonal lies in both parts.
+/// Solves `(A + loading·I)·z = right` in place, by Cholesky's `Uᴴ·D·U`. That keeps its precision
+/// where `A` is nearly singular, which forming the inverse does not.
 ///
-/// The inverse grows by a row and a column at a time: with `b` the new column and `w = B·b`, the
-/// Schur complement is `s = a − bᴴ·w`, and the new inverse is `[B + w·wᴴ/s, −w/s; ·, 1/s]`.
+/// `matrix` holds the upper triangle of `A`, with each real value of the diagonal in both parts.
+/// It is left with `U` above the diagonal, and `1/D` on it.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the indices are those of the algebra")]
-fn invert<S: Simd, const MOST: usize>(
+fn solve<S: Simd, const MOST: usize>(
     matrix: &mut [[Cx<S>; MOST]; MOST],
+    right: &mut [Cx<S>; MOST],
     size: usize,
-    loading: fearless_simd::f32x16<S>,
+    loading: f32x16<S>,
 ) {
-    for n in 0..size {
-        let mut rest = matrix[n][n].0 + loading;
-        // The unused lower triangle holds `w`.
-        for i in 0..n {
-            let mut w = Cx(matrix[i][n].0 * matrix[i][i].0);
-            for j in 0..i {
-                w = w + matrix[j][n].mul_conj(matrix[j][i]);
+    for p in 0..size {
+        let inverse = (matrix[p][p].re().max(0.0) + loading).recip();
+        for i in p + 1..size {
+            let factor = Cx(matrix[p][i].0 * inverse);
+            for j in i..size {
+                matrix[i][j] = matrix[i][j] - matrix[p][j].mul_conj(factor);
             }
-            for j in i + 1..n {
-                w = w + matrix[j][n] * matrix[i][j];
-            }
-            rest -= w.mul_conj(matrix[i][n]).re();
-            matrix[n][i] = w;
+            right[i] = right[i] - right[p].mul_conj(factor);
+            matrix[p][i] = factor;
         }
-        let inverse = rest.max(loading).recip();
-        for i in 0..n {
-            let scaled = Cx(matrix[n][i].0 * inverse);
-            matrix[i][i].0 += matrix[n][i].norm_sqr() * inverse;
-            for j in i + 1..n {
-                matrix[i][j] = matrix[i][j] + scaled.mul_conj(matrix[n][j]);
-            }
-            matrix[i][n] = Cx(-scaled.0);
-        }
-        matrix[n][n].0 = inverse;
+        (matrix[p][p].0, right[p].0) = (inverse, right[p].0 * inverse);
     }
+    for p in (0..size).rev() {
+        for j in p + 1..size {
+            right[p] = right[p] - matrix[p][j] * right[j];
+        }
+    }
+}
+
+/// Entry `n` on the diagonal of the inverse, from the factors that [`solve`] leaves: `Σⱼ |Vₙⱼ|²/Dⱼ`
+/// with `V = U⁻¹`. `row` is room for that row of `V`.
+#[inline(always)]
+fn inverse_diagonal<S: Simd, const MOST: usize>(
+    factors: &[[Cx<S>; MOST]; MOST],
+    row: &mut [Cx<S>; MOST],
+    n: usize,
+    size: usize,
+) -> f32x16<S> {
+    let mut sum = factors[n][n].0;
+    for j in n + 1..size {
+        row[j].0 = -factors[n][j].0;
+        for i in n + 1..j {
+            row[j] = row[j] - row[i] * factors[i][j];
+        }
+        sum = row[j].norm_sqr().mul_add(factors[j][j].0, sum);
+    }
+    sum
 }
 
 #[cfg(test)]
@@ -189,10 +197,10 @@ mod tests {
                         solve((0..streams).map(row).collect())
                     };
                     let biased = solved(&|n| against(n, &|r| wide(received[r * stride + k])));
-                    for n in 0..streams {
+                    for (n, biased) in biased.iter().enumerate() {
                         let diagonal = solved(&|m| f64::from(m == n).into())[n].re;
                         let gain = 1.0 - loading * diagonal;
-                        let (point, variance) = (biased[n] / gain, 0.1 * diagonal / gain);
+                        let (point, variance) = (biased / gain, 0.1 * diagonal / gain);
                         let index = n * width + k;
                         assert!((wide(points[index]) - point).norm() < 5e-3 * (1.0 + point.norm()));
                         assert!((f64::from(variances[index]) / variance - 1.0).abs() < 5e-3);

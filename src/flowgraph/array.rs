@@ -4,6 +4,7 @@ use super::channel::{LONGEST_DELAY, MOST_PATH_PAIRS, MOST_TAPS, SNR_RANGE_DB};
 use super::field::Field;
 use super::keys;
 use crate::channel::{Array, Hop, Multipath, Outlet, Profile, Station};
+use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
 use crate::error::Result;
 use crate::waveform::{Waveform, cooperative, time_reversal};
@@ -30,18 +31,17 @@ const OF_THE_AIR: [&str; 7] = [
 pub fn read(
     table: &Field,
     waveform: &mut Waveform,
+    grid: Grid,
     sample_rate: f64,
     doppler_hz: f64,
 ) -> Result<Option<(Array, Multipath)>> {
-    if matches!(waveform, Waveform::DftSOfdm) {
-        return Ok(None);
-    }
-    let hop = hop(table, sample_rate)?.map(|hop| hop.with_doppler(doppler_hz / sample_rate));
     let one = Station { number: 0, gain: 1.0, delay: 0.0, carrier_offset: 0.0, is_on: true };
-    let (all, own, antennas_per_station, outlet, gain);
+    let (hop, all, own, antennas_per_station, outlet, gain);
+
     match waveform {
         Waveform::DftSOfdm => return Ok(None),
         Waveform::Cooperative(settings) => {
+            hop = read_hop(table, sample_rate, doppler_hz)?;
             all = match hop {
                 Some(_) => stations(table, settings, sample_rate)?,
                 None => (0..settings.stations).map(|number| Station { number, ..one }).collect(),
@@ -51,13 +51,14 @@ pub fn read(
             gain = all.iter().map(|station| station.gain).sum();
         }
         Waveform::TimeReversal(settings) => {
+            hop = read_hop(table, sample_rate, doppler_hz)?;
             focus(table, settings, sample_rate)?;
             (all, own, antennas_per_station) = (vec![one], 0..1, settings.antennas);
             outlet = Outlet::Places { first: settings.is_elsewhere.into(), count: 1 };
             gain = settings.focused_power();
         }
     }
-    let laid_out = Array::lay_out(&all, hop.as_ref());
+    let laid_out = Array::lay_out(&all, hop.as_ref(), grid);
     let (envelope, paths) = laid_out.ok_or_else(|| table.error("no signal gets through"))?;
     let array = Array {
         stations: all[own.clone()].to_vec(),
@@ -83,7 +84,7 @@ pub fn read(
 }
 
 /// The hop between each pair of antennas; `None` for cables.
-fn hop(table: &Field, sample_rate: f64) -> Result<Option<Hop>> {
+fn read_hop(table: &Field, sample_rate: f64, doppler_hz: f64) -> Result<Option<Hop>> {
     #[derive(Clone, Copy)]
     enum Shape {
         Independent,
@@ -94,7 +95,7 @@ fn hop(table: &Field, sample_rate: f64) -> Result<Option<Hop>> {
     let shapes: Vec<_> =
         shapes.chain(Profile::NAMES.map(|it| (it.0, Shape::Standard(it.1)))).collect();
     let [profile, taps] = ["profile", "taps"].map(|key| table.get(key).unless_none());
-    Ok(Some(match (profile.choice(&shapes)?, taps.count(1..=MOST_TAPS)?) {
+    let hop = match (profile.choice(&shapes)?, taps.count(1..=MOST_TAPS)?) {
         (None, None) => {
             let fields = OF_THE_AIR.map(|key| table.get(key).unless_none());
             let problem = "without channel.profile the antennas are joined by cables; give one, as \
@@ -111,7 +112,8 @@ fn hop(table: &Field, sample_rate: f64) -> Result<Option<Hop>> {
             let problem = "channel.taps goes only with channel.profile = \"independent\"";
             return Err(taps.or(&profile).error(problem));
         }
-    }))
+    };
+    Ok(Some(hop.with_doppler(doppler_hz / sample_rate)))
 }
 
 /// Each station has the power gain `A·d^−ξ`. The list may be shorter or longer than their count.

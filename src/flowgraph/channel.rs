@@ -2,7 +2,8 @@
 
 use super::field::Field;
 use super::{array, conditions, keys};
-use crate::channel::{Branch, Channel, Hop, InputNoise, Multipath, Profile};
+use crate::channel::{Branch, Channel, Hop, InputNoise, Multipath, Profile, SHORT_KERNEL};
+use crate::dsp::ofdm::Grid;
 use crate::dsp::{butterworth, power_from_db};
 use crate::error::Result;
 use crate::waveform::Waveform;
@@ -24,12 +25,17 @@ pub const HIGHEST_GAIN: f64 = 1e6;
 const FASTEST_DOPPLER: f64 = 1e-3;
 
 /// It completes the `waveform`'s settings with those that lie in this table.
-pub fn read(table: Field, waveform: &mut Waveform, sample_rate: f64) -> Result<Channel> {
+pub fn read(
+    table: Field,
+    waveform: &mut Waveform,
+    grid: Grid,
+    sample_rate: f64,
+) -> Result<Channel> {
     let table = table.unless_none().table(keys::CHANNEL)?;
     let hops = Hops { sample_rate, doppler_hz: 0.0 };
     let hops = Hops { doppler_hz: hops.doppler_hz(&table)?, ..hops };
     let (array, (multipath, repeaters)) =
-        match array::read(&table, waveform, sample_rate, hops.doppler_hz)? {
+        match array::read(&table, waveform, grid, sample_rate, hops.doppler_hz)? {
             Some((array, envelope)) => (Some(Arc::new(array)), (envelope, Arc::default())),
             None => (None, branches(&table, &hops)?),
         };
@@ -146,6 +152,7 @@ impl Hops {
                 .optional_table(keys::FILTER, |table| self.filter(&table))?
                 .unwrap_or_else(|| vec![1.0]),
             noise,
+            kernel_half: SHORT_KERNEL,
         })
     }
 

@@ -258,7 +258,7 @@ format!(
     fn clipping(&self, earlier: Peaks) -> Option<String> {
         let peaks = self.progress.peaks;
         let parts = peaks.parts_at_highest.saturating_sub(earlier.parts_at_highest);
-        let share = parts as f64 / peaks.samples.saturating_sub(earlier.samples).max(1) as f64;
+        let share = parts as f64 / peaks.examined.saturating_sub(earlier.examined).max(1) as f64;
         // Faint noise also piles up, on a converter's first steps.
         let has_signal =
             self.report.snr_db.is_some() || self.progress.surroundings.signal.is_some();

@@ -68,7 +68,7 @@ impl Link {
         }
         let mut link = Self::empty(flowgraph, options, Medium::Emulator { paced: options.paced })?;
         link.add_transmitter(Destination::Emulated);
-        link.chain.push(Clipping::default());
+        link.add_clipping();
         link.add_receiver(link.antennas_sent);
         Ok(link)
     }
@@ -166,7 +166,11 @@ impl Link {
         let limit = self.options.samples_at(self.sources.stream_rate);
         self.chain.append(Box::new(ReadSamples::new(samples, layout, limit)), true);
         self.chain.push_some(self.options.chunk.map(|size| Rechunk::new("chunk", size)));
-        self.chain.push(Clipping::default());
+        self.add_clipping();
+    }
+
+    pub(super) fn add_clipping(&mut self) {
+        self.chain.push(Clipping::new(self.sources.flowgraph.expected().antennas));
     }
 
     /// Adds a receiver of as many antennas as it combines, which has a source of its own.

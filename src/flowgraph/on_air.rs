@@ -8,7 +8,7 @@ use crate::dsp::power_from_db;
 use crate::error::{Error, Result};
 use crate::io::radio::{self, Clamp, Direction, End, MOST_CHANNELS, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
-use crate::link::clipping::Clipping;
+
 use crate::link::header::Content;
 use crate::waveform::Waveform;
 
@@ -97,7 +97,7 @@ impl Link {
             self.chain.append(block, false);
         } else {
             self.chain.append(block, true);
-            self.chain.push(Clipping::default());
+            self.add_clipping();
             conversion.add_inward(&mut self.chain);
             self.add_receiver(tuned.channels.len());
         }

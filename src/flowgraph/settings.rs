@@ -66,7 +66,7 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
         ..Schedule::tight(grid, header)
     };
     let receiver = receiver(&root.get("receiver"), waveform)?;
-    let channel = channel::read(root.get("channel"), &mut waveform, sample_rate)?;
+    let channel = channel::read(root.get("channel"), &mut waveform, grid, sample_rate)?;
     let conditions = &channel.conditions;
     if receiver.perfect_csi && (conditions.oscillator.is_some() || conditions.slip.is_some()) {
         return Err(root.get("receiver").get("csi").error(

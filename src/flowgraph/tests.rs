@@ -135,7 +135,9 @@ fn values_typed_loosely_read_the_same() {
 fn the_text_that_recordings_carry_gives_the_same_settings() {
     let overrides = ["channel.direct={fixed=[[1e-7,-2]]}", r#"radio={clock_source='é "\ #'}"#];
     for name in built_in_names().split(", ") {
-        let flowgraph = Flowgraph::parse(name, built_in(name).unwrap(), &overrides).unwrap();
+        let has_array = Flowgraph::load(name, &[]).unwrap().channel.array.is_some();
+        let overrides = &overrides[usize::from(has_array)..];
+        let flowgraph = Flowgraph::parse(name, built_in(name).unwrap(), overrides).unwrap();
         let again = Flowgraph::parse(name, &flowgraph.text, &[]).unwrap();
         assert_eq!(format!("{again:?}"), format!("{flowgraph:?}"));
     }
@@ -178,6 +180,48 @@ proptest! {
     }
 }
 
+const EXTREMES: [&str; 13] =
+    ["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4", "-1e4", "65535", "1e6", "1e300"];
+
+/// Runs two frames with these `settings`, unless they are refused.
+fn refuse_or_run(name: &str, settings: &[(&str, &str)], fixed: &[&str]) {
+    let settings: Vec<String> =
+        settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
+    let overrides: Vec<&str> =
+        fixed.iter().copied().chain(settings.iter().map(String::as_str)).collect();
+    if let Ok(flowgraph) = Flowgraph::load(name, &overrides) {
+        let link = Link::run(&flowgraph, &Options::default().frames(2)).unwrap();
+        let report = link.start().unwrap().wait().unwrap();
+        assert_eq!(report.frames_received + report.frames_lost, 2);
+        assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(500))]
+    #[test]
+    fn extreme_values_for_several_antennas_are_refused_or_run(
+        settings in prop::collection::vec((
+            prop::sample::select(&[
+                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix", "channel.snr_db",
+                "channel.doppler_hz", "channel.correlation", "channel.taps", "channel.level_db",
+                "frame.lead_in_samples", "waveform.stations", "waveform.streams",
+                "waveform.sought_antennas", "waveform.most_delay", "receiver.antennas",
+                "channel.distance_m", "channel.path_loss_exponent", "channel.gain_at_1m_db",
+                "channel.stations.0.distance_m", "channel.stations.1.delay",
+                "channel.stations.2.cfo_hz", "waveform.antennas", "waveform.back_off",
+                "waveform.sounding_symbols", "channel.sounding_age_ms", "channel.sounding_snr_db",
+            ][..]),
+            prop::sample::select(&EXTREMES[..]),
+        ), 1..3),
+        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+        rule in prop::sample::select(&["waveform.rule=haar", "waveform.rule=delay"][..]),
+    ) {
+        refuse_or_run("cooperative", &settings, &["frame.payload_bytes=9", csi, rule]);
+        refuse_or_run("time-reversal", &settings, &["frame.payload_bytes=9", csi]);
+    }
+}
+
 proptest! {
     #![proptest_config(cases(600))]
     #[test]
@@ -195,19 +239,10 @@ proptest! {
                 "channel.slip.insert_samples", "channel.slip.delete_samples",
                 "channel.driver_block_samples", "channel.read_samples",
             ][..]),
-            prop::sample::select(&["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4",
-                "-1e4", "65535", "1e6", "1e300"][..]),
+            prop::sample::select(&EXTREMES[..]),
         ), 1..3),
         csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
     ) {
-        let settings: Vec<String> =
-            settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
-        let overrides: Vec<&str> = settings.iter().map(String::as_str).chain([csi]).collect();
-        if let Ok(flowgraph) = Flowgraph::load("repeater", &overrides) {
-            let link = Link::run(&flowgraph, &Options::default().frames(2)).unwrap();
-            let report = link.start().unwrap().wait().unwrap();
-            assert_eq!(report.frames_received + report.frames_lost, 2);
-            assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
-        }
+        refuse_or_run("repeater", &settings, &[csi]);
     }
 }

@@ -16,6 +16,8 @@ const FULL_SCALE: RangeInclusive<f32> = 0.99..=1.01;
 pub struct Peaks {
     /// On one antenna.
     pub samples: u64,
+    /// On all that are looked at.
+    pub examined: u64,
     /// The highest real or imaginary part so far, and how many parts have reached it.
     pub highest: f32,
     pub parts_at_highest: u64,
@@ -31,8 +33,17 @@ impl Peaks {
     }
 }
 
-#[derive(Default)]
-pub struct Clipping(Peaks);
+pub struct Clipping {
+    antennas: usize,
+    peaks: Peaks,
+}
+
+impl Clipping {
+    /// It looks at the first so many `antennas`.
+    pub fn new(antennas: usize) -> Self {
+        Self { antennas, peaks: Peaks::default() }
+    }
+}
 
 impl Block for Clipping {
     fn name(&self) -> &str {
@@ -40,8 +51,9 @@ impl Block for Clipping {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let (rail, peaks) = (self.0.rail(), &mut self.0);
-        let samples = &batch.samples[..batch.samples_per_antenna()];
+        let (rail, peaks) = (self.peaks.rail(), &mut self.peaks);
+        let len = batch.samples_per_antenna();
+        let samples = &batch.samples[..len * self.antennas.min(batch.antennas())];
         if !vector::is_below(samples, rail) {
             let (highest, mut count) = vector::peak(samples, rail);
             peaks.highest = peaks.highest.max(highest);
@@ -50,7 +62,8 @@ impl Block for Clipping {
             }
             peaks.parts_at_highest += count;
         }
-        peaks.samples += samples.len() as u64;
+        peaks.samples += len as u64;
+        peaks.examined += samples.len() as u64;
         batch.tags.add(0, *peaks);
         out.send(batch)
     }

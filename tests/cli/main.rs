@@ -1,5 +1,6 @@
 //! The `echomodem` program, run as a user runs it.
 
+mod antennas;
 mod bad_input;
 mod commands;
 mod monitor;

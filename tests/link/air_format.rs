@@ -47,9 +47,10 @@ fn crc32(bits: &[u8]) -> u64 {
         ^ 0xFFFF_FFFF
 }
 
-/// One 16-QAM frame of 100 bytes with a pilot interval of 3, or the like under other `fields`.
-fn frame((n, m, prefix): (usize, usize, usize), number: u64, version: u64) -> Vec<Complex32> {
-    let fields = [(version, 4), (0, 4), (6, 4), (0, 4), (0, 2), (0, 6), (100, 16), (number, 24)];
+/// The subcarriers of the preamble and header of a 16-QAM frame with a pilot interval of 3.
+fn head(m: usize, version: u64, (scheme, variant): (u64, u64), number: u64) -> Vec<Complex32> {
+    let fields =
+        [(version, 4), (scheme, 4), (6, 4), (0, 4), (0, 4), (variant, 4), (100, 16), (number, 24)];
     let mut header: Vec<u8> =
         fields.iter().flat_map(|&(value, width)| bits_of(value, width)).collect();
     header.extend(bits_of(crc16(&header), 16));
@@ -60,25 +61,22 @@ fn frame((n, m, prefix): (usize, usize, usize), number: u64, version: u64) -> Ve
     };
     let positions = 2 * m * 288usize.div_ceil(m);
     let interleaved: Vec<u8> = (0..positions).map(|p| coded(211 * p % 240)).collect();
-
-    let mut payload = sequence(1, number, 800);
-    payload.extend(bits_of(crc32(&payload), 32));
-    payload.resize(payload.len().next_multiple_of(4 * m), 0);
-    let points = qam16(&xor(&payload, &sequence(2, number, payload.len())));
-
     let preamble = qpsk(&sequence(3, 0, 2 * m));
     let mut carriers =
         [preamble.clone(), preamble.clone(), preamble.iter().map(|x| -x).collect()].concat();
     carriers.extend(qpsk(&xor(&interleaved, &sequence(5, 0, positions))));
-    for segment in points.chunks(3 * m) {
-        for x in segment.chunks(m) {
-            let dft = |j: usize| {
-                (0..m).map(|i| x[i] * cis(-((i * j) as f64) / m as f64)).sum::<Complex32>()
-            };
-            carriers.extend((0..m).map(|j| dft(j) / (m as f32).sqrt()));
-        }
-        carriers.extend(qpsk(&sequence(4, 0, 2 * m)));
-    }
+    carriers
+}
+
+/// The points of its 100 bytes, in symbols of `width`.
+fn points(width: usize, number: u64) -> Vec<Complex32> {
+    let mut payload = sequence(1, number, 800);
+    payload.extend(bits_of(crc32(&payload), 32));
+    payload.resize(payload.len().next_multiple_of(4 * width), 0);
+    qam16(&xor(&payload, &sequence(2, number, payload.len())))
+}
+
+fn samples((n, m, prefix): (usize, usize, usize), carriers: &[Complex32]) -> Vec<Complex32> {
     let sample = |x: &[Complex32], t: f64| {
         let sum: Complex32 =
             (0..m).map(|j| x[j] * cis((j as f64 - (m / 2) as f64) * t / n as f64)).sum();
@@ -88,6 +86,74 @@ fn frame((n, m, prefix): (usize, usize, usize), number: u64, version: u64) -> Ve
         .chunks(m)
         .flat_map(|x| (0..n + prefix).map(move |t| sample(x, t as f64 - prefix as f64)))
         .collect()
+}
+
+/// Such a frame, DFT-spread.
+fn frame(grid: (usize, usize, usize), number: u64, version: u64) -> Vec<Complex32> {
+    let (m, mut carriers) = (grid.1, head(grid.1, version, (0, 0), number));
+    for segment in points(m, number).chunks(3 * m) {
+        for x in segment.chunks(m) {
+            let dft = |j: usize| {
+                (0..m).map(|i| x[i] * cis(-((i * j) as f64) / m as f64)).sum::<Complex32>()
+            };
+            carriers.extend((0..m).map(|j| dft(j) / (m as f32).sqrt()));
+        }
+        carriers.extend(qpsk(&sequence(4, 0, 2 * m)));
+    }
+    samples(grid, &carriers)
+}
+
+const SPECIFIED: &str =
+    "channel=none waveform.modulation=16qam frame.payload_bytes=100 frame.pilot_interval=3";
+
+#[test]
+fn several_ports_follow_the_specification() {
+    // One station with three antennas sends three streams through an inverse DFT.
+    let (m, turn) = (64, |a: usize, b: usize| cis((a * b) as f64 / 3.0) / 3f32.sqrt());
+    let words =
+        "cooperative waveform.rule=single waveform.antennas_per_station=3 waveform.streams=3";
+    let actual = transmit(&format!("{words} receiver.antennas=3 {SPECIFIED}"), 1);
+    for antenna in 0..3 {
+        let mix = |port: &dyn Fn(usize, usize) -> Complex32| -> Vec<Complex32> {
+            (0..m).map(|k| (0..3).map(|p| port(p, k) * turn(antenna, p)).sum()).collect()
+        };
+        let pilot = |q| qpsk(&sequence(4, q as u64, 2 * m));
+        let set: Vec<_> =
+            (0..3).flat_map(|q| mix(&|p, k| pilot(q)[k] * turn(p, q).conj())).collect();
+        let data = points(3 * m, 0);
+        let data = data.chunks(3 * m).flat_map(|x| mix(&|p, k| x[p * m + k] / 3f32.sqrt()));
+        let head = head(m, 1, (2, 2), 0).into_iter().map(|x| x * turn(antenna, 0));
+        let carriers: Vec<_> = head.chain(set.clone()).chain(data).chain(set).collect();
+        let expected = samples((128, m, 32), &carriers);
+        assert_eq!(actual.len(), 3 * expected.len());
+        assert!(
+            actual[antenna..].iter().step_by(3).zip(expected).all(|(a, e)| (a - e).norm() < 1e-5)
+        );
+    }
+}
+
+#[test]
+fn a_back_off_follows_the_specification() {
+    for (back_off, training) in [(3, 3f32), (16, 4.0)] {
+        let (m, width) = (48, 48 / back_off);
+        let chips: Vec<f32> =
+            sequence(7, 0, m).iter().map(|&bit| 1.0 - 2.0 * f32::from(bit)).collect();
+        let weaken = |x: Vec<Complex32>| x.into_iter().map(|x| x / training.sqrt());
+        let mut carriers: Vec<_> = weaken(head(m, 1, (3, back_off as u64 % 13), 0)).collect();
+        for segment in points(width, 0).chunks(3 * width) {
+            for x in segment.chunks(width) {
+                carriers.extend((0..m).map(|k| x[k % width] * chips[k] / (back_off as f32).sqrt()));
+            }
+            carriers.extend(weaken(qpsk(&sequence(4, 0, 2 * m))));
+        }
+        let words = format!(
+            "time-reversal waveform.antennas=1 waveform.back_off={back_off} waveform.fft_size=64 \
+             waveform.subcarriers=48 waveform.cyclic_prefix=8 receiver.csi=perfect {SPECIFIED}"
+        );
+        let (actual, expected) = (transmit(&words, 1), samples((64, m, 8), &carriers));
+        assert_eq!(actual.len(), expected.len());
+        assert!(actual.iter().zip(expected).all(|(a, e)| (a - e).norm() < 1e-5), "{words}");
+    }
 }
 
 #[test]

@@ -16,7 +16,7 @@ fn results(report: &Report) -> serde_json::Value {
 /// The received samples, the equalised symbols and the results.
 fn outcome(words: &str, options: &Options) -> (Vec<u32>, Vec<u32>, serde_json::Value) {
     let mut link = Link::run(&flowgraph(words), options).unwrap();
-    let taps = ["noise", "despread"].map(|block| Capture::of(&mut link, block));
+    let taps = ["noise", "equalize"].map(|block| Capture::of(&mut link, block));
     let report = finish(link);
     assert!(report.frames_received > 10 && report.bit_errors > 0);
     (taps[0].values(), taps[1].values(), results(&report))
@@ -34,6 +34,13 @@ fn chunks_and_threads_change_nothing() {
          channel.slip={every=40000,insert_samples=9}",
         "vehicular channel.snr_db=12",
         "vehicular channel.snr_db=12 receiver.csi=perfect",
+        "cooperative waveform.antennas_per_station=1 channel.taps=3 channel.stations.1.delay=2.5 \
+         channel.stations.2.cfo_hz=40 channel.cfo_hz=9e3 channel.clock_ppm=30 channel.snr_db=15 \
+         channel.phase_noise_hz=1 channel.tone.level_db=-25 channel.interferer.level_db=-25 \
+         channel.settling_us=20 channel.driver_block_samples=1020 channel.invalid.every=50000 \
+         channel.slip={every=40000,delete_samples=9} frame.gap_samples=77 frame.payload_bytes=200",
+        "time-reversal channel.profile=independent channel.doppler_hz=30 channel.snr_db=3 \
+         frame.payload_bytes=100",
     ] {
         let expected = outcome(words, &options(20));
         for (chunk, threads) in [(1, 1), (7, 2), (160, 3), (1001, 5), (100_000, 64)] {

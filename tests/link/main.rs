@@ -1,6 +1,7 @@
 //! Whole links, through the library's public interface.
 
 mod air_format;
+mod antennas;
 mod codes;
 mod conditions;
 mod determinism;

@@ -126,6 +126,19 @@ class Monitor(unittest.TestCase):
         self.assertGreater(self.number("#tile-ber output"), 1.5 * before)
         expect(self.page.get_by_label("Repeater 1")).not_to_be_checked()
 
+    def test_stations_can_leave_and_a_focus_is_shown(self):
+        self.watch("run", "cooperative", "--set", "waveform.antennas_per_station=2")
+        self.expect_drawn(PLOTS)
+        self.until(lambda: self.number("#tile-snr output"), lambda snr: 33 < snr < 35.5)
+        for station in ["Station 0", "Station 2"]:
+            self.page.get_by_label(station).click()
+        # One station in three leaves 4.8 dB less.
+        self.until(lambda: self.number("#tile-snr output"), lambda snr: 28 < snr < 30.5)
+        self.after_frames(10)
+        self.watch("run", "time-reversal", "--set", "channel.profile=independent")
+        self.until(lambda: self.number("#tile-focusing output"), lambda gain: 4 < gain < 10)
+        self.expect_drawn(PLOTS)
+
     def test_moving_a_delay_moves_its_echo(self):
         self.watch("run", "repeater", "--set", "channel.snr_db=40")
 

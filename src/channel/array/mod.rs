@@ -9,7 +9,9 @@ mod responses;
 pub use antennas::Antennas;
 pub use responses::Responses;
 
+use super::branch::{LONG_KERNEL, SHORT_KERNEL};
 use super::{Branch, Hop, Multipath};
+use crate::dsp::ofdm::Grid;
 use crate::dsp::random::{self, Purpose};
 use crate::dsp::rotate::Ramp;
 use crate::dsp::vector;
@@ -66,12 +68,19 @@ pub struct Array {
 impl Array {
     /// Returns what the paths of `all` stations lie within, and each one's own. With no `hop` they
     /// are cables.
-    pub fn lay_out(all: &[Station], hop: Option<&Hop>) -> Option<(Multipath, Vec<Arc<Multipath>>)> {
+    pub fn lay_out(
+        all: &[Station],
+        hop: Option<&Hop>,
+        grid: Grid,
+    ) -> Option<(Multipath, Vec<Arc<Multipath>>)> {
         let Some(hop) = hop else {
             let cable = Arc::new(Multipath::wire());
             return Some((Multipath::wire(), vec![cable; all.len()]));
         };
+        // A band that reaches past the short kernel's would lose power at its edges.
+        let is_wide = 4 * grid.subcarriers > 3 * grid.fft_size;
         let branch = |station: &Station| Branch {
+            kernel_half: if is_wide { LONG_KERNEL } else { SHORT_KERNEL },
             delay: station.delay,
             gain: station.gain.sqrt(),
             ..Branch::direct(hop.clone())

@@ -76,6 +76,11 @@ pub fn text(flowgraph: &str, total: &Value, status: &Value) -> String {
     let others = [
         family("info", "The flowgraph that runs", [(label("flowgraph", flowgraph), &1.into())]),
         plain("changes_total", "Changes of settings, and resets", &status["changes"]),
+        plain(
+            "focusing_db",
+            "Power at the focus over that at the bystander",
+            &status["bystander"]["focusing_db"],
+        ),
         plain("warnings", "Findings of the diagnosis at present", &warnings),
         of_blocks("block_seconds_total", "Time spent in each block", "seconds"),
         of_blocks("ring_fill_ratio", "How full the ring beside a block is", "ring_fill"),

@@ -1,7 +1,7 @@
 //! The delay profile, the subcarrier correlation and the PAPR, against closed forms.
 
 use super::*;
-use crate::study::analysis::Analysis;
+
 use std::f64::consts::PI;
 
 /// Two columns of the rows with this label.

@@ -1,8 +1,11 @@
 mod accuracy;
 mod analyses;
+mod cooperative;
 mod intervals;
 mod tables;
+mod time_reversal;
 
+use super::analysis::Analysis;
 use super::sweep::Sweep;
 use super::{Method, Point, Rate, Shard, engine, variants};
 use crate::flowgraph::Flowgraph;
@@ -13,10 +16,25 @@ const CHANNELS: [&str; 3] = ["channel.repeaters=[]", ONE_REPEATER, ""];
 /// One tap of Rayleigh fading.
 const FLAT: &str = "channel.repeaters=[] channel.direct.taps=1";
 
-/// `repeater` with perfect knowledge and short frames, then overrides separated by spaces.
+/// A link with perfect knowledge and short frames. `words` are overrides separated by spaces,
+/// after the name of a built-in flowgraph if that is not `repeater`.
 fn link(words: &str) -> Flowgraph {
+    let mut words = words.split_whitespace().peekable();
+    let name = words.next_if(|word| !word.contains('=')).unwrap_or("repeater");
     let usual = ["receiver.csi=perfect", "frame.payload_bytes=14"].into_iter();
-    Flowgraph::load("repeater", &usual.chain(words.split_whitespace()).collect::<Vec<_>>()).unwrap()
+    Flowgraph::load(name, &usual.chain(words).collect::<Vec<_>>()).unwrap()
+}
+
+/// One column of `analyze gains`.
+fn gains(words: &str, column: &str) -> Vec<Option<f64>> {
+    let variants = variants::variants(&link(words), &[]).unwrap();
+    let table = Analysis::Gains { nmse_db: -10.0, seed: 1 }.table(&variants).unwrap();
+    table.iter().map(|row| row.number(column).unwrap()).collect()
+}
+
+/// The point after exactly so many `trials`.
+fn after(words: &str, method: Method, snr_db: f64, trials: u64) -> Point {
+    finish(&Sweep { precision: None, trials: Some(trials), ..sweep(words, method, snr_db, 0.0) })
 }
 
 fn sweep(words: &str, method: Method, snr_db: f64, precision: f64) -> Sweep {

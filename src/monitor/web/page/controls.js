@@ -133,7 +133,7 @@ function build(link) {
     },
     (on) => set("channel.snr_db", on ? lastSnr : null),
   );
-  const switches = matching(/\.enabled$/).map(({ key }) => key);
+  const switches = matching(/repeaters.*enabled$/).map(({ key }) => key);
   const all = toggle(
     "All repeaters",
     (values) => switches.some((key) => values.get(key)),
@@ -147,12 +147,19 @@ function build(link) {
     element.classList.add("repeater");
     return element;
   });
+  const stations = matching(/stations.*enabled$/).map(({ key }) => {
+    const label = `Station ${key.split(".")[2]}`;
+    const isOn = (/** @type {Map<string, Setting>} */ values) => values.get(key) === true;
+    const own = toggle(label, isOn, (on) => set(key, on));
+    return make("div", { className: "group" }, row(make("h2", {}, label), own));
+  });
   return [
     group("Modem", /^(waveform|frame|receiver)\./),
     group("Radio gains", /^radio\./),
     group("Emulated noise", /^channel\.snr_db$/, noise),
     make("div", { className: "group", hidden: switches.length < 2 }, master),
     ...repeaters,
+    ...stations,
   ];
 }
 

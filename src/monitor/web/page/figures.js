@@ -35,6 +35,10 @@ function tiles({ status, summary, receives }, estimates) {
   const isTiny = predicted !== null && predicted < LEAST_PREDICTION;
   const hertz =
     offset !== null && Math.abs(offset) >= 1000 ? si(offset, "Hz") : tenths(offset, "Hz");
+  const other = estimates.bystander;
+  const focusing = other
+    ? [["focusing", "Focusing", tenths(other.focusing_db, "dB"), `bystander ${rate(other.ber)}`]]
+    : [];
   return [
     ["ber", "BER", rate(ber), ber === null ? "no test frames" : `95 %: ${interval}`],
     [
@@ -53,6 +57,7 @@ function tiles({ status, summary, receives }, estimates) {
     ],
     ["offset", "Offset", hertz, `clock ${tenths(estimates.clock_ppm, "ppm")}`],
     ["throughput", "Throughput", si(status.throughput_bps, "b/s"), "good payload"],
+    ...focusing,
   ];
 }
 
@@ -94,7 +99,7 @@ export class Figures {
       it.elapsed_seconds > status.elapsed_seconds - hold;
     this.recent = [...this.recent.filter(isRecent), status];
     const texts = tiles(link, this.recent.findLast((it) => it.snr_db !== null) ?? status);
-    rebuild(find("tiles"), link.receives, () =>
+    rebuild(find("tiles"), [link.receives, texts.length], () =>
       texts.map(([id]) =>
         make(
           "div",

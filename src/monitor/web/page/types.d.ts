@@ -40,6 +40,7 @@ interface Status {
   samples_clamped: number;
   throughput_bps: number;
   elapsed_seconds: number;
+  bystander?: { ber: number | null; focusing_db: number | null };
   blocks: BlockLoad[];
   warnings: string[];
 }
