@@ -11,11 +11,12 @@ ECHOMODEM=$(realpath "$(command -v "$ECHOMODEM")")
 mkdir -p "${1:-figures}"
 cd "${1:-figures}"
 
-# sweep NAME LABEL FLAGS...: sweeps `repeater`, with perfect channel knowledge, into NAME.csv.
+# sweep NAME LABEL FLAGS...: sweeps $flowgraph, or else `repeater`, with perfect channel knowledge,
+# into NAME.csv.
 sweep() {
     echo "$1.csv" >&2
-    "$ECHOMODEM" sweep repeater --set receiver.csi=perfect --out "$1.csv" --label "$2" "${@:3}" \
-        >/dev/null
+    "$ECHOMODEM" sweep "${flowgraph:-repeater}" --set receiver.csi=perfect --out "$1.csv" \
+        --label "$2" "${@:3}" >/dev/null
 }
 
 # draw NAME FILES_AND_FLAGS...: draws NAME.svg and NAME.png.
