@@ -34,15 +34,36 @@ install_system_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
-run_tests() {
+install_test_tools() {
     [ -x "$tools/bin/pip" ] || "$python" -m venv --system-site-packages "$tools"
     "$tools/bin/pip" install -q --disable-pip-version-check -r scripts/requirements-test.txt
-    SOAPY_SDR_PLUGIN_PATH=$(hardware/virtual-radio/build.sh)
-    export SOAPY_SDR_PLUGIN_PATH
+    hardware/virtual-radio/build.sh >/dev/null
+}
 
+# The radio's tests mostly wait, so the others run in the time that they leave.
+run_rust_tests() {
+    local name others=(--lib --bins) failed=0
+    for name in tests/*.rs tests/*/main.rs; do
+        name=$(basename "${name%/main.rs}" .rs)
+        [ "$name" = radio ] || others+=(--test "$name")
+    done
+    cargo test --locked --features soapy --test radio >target/radio-tests.log 2>&1 &
+    nice -n 10 cargo test --locked --features soapy "${others[@]}" || failed=1
+    nice -n 10 cargo test --locked --features soapy --doc || failed=1
+    wait $! || failed=1
+    cat target/radio-tests.log
+    return $failed
+}
+
+run_tests() {
+    install_test_tools &
     # Only this test differs without the feature. It moves no samples, so a quick build will do.
     cargo test --locked --config profile.dev.package.echomodem.opt-level=0 --test cli without_soapy
-    cargo test --locked --features soapy
+    cargo test --locked --features soapy --no-run
+    wait $!
+    SOAPY_SDR_PLUGIN_PATH=$(hardware/virtual-radio/build.sh)
+    export SOAPY_SDR_PLUGIN_PATH
+    run_rust_tests
     ECHOMODEM=$(realpath "${CARGO_TARGET_DIR:-target}")/debug/echomodem \
         "$tools/bin/python" -B -m unittest discover --start-directory tests/python
 }
