@@ -19,17 +19,15 @@ sweep miso "2 antennas" "${paper[@]}" --snr 0:2.5:30 --vary waveform.back_off=1,
 draw time-reversal-snr siso.csv miso.csv
 
 sweep antennas "" "${paper[@]}" --snr 30 --vary waveform.back_off=1,2,4,8 \
-    --vary waveform.antennas=1,2,3,4,6,8
+    --vary waveform.antennas=1,2,3,4,6,8 --set waveform.cyclic_prefix=64
 draw time-reversal-antennas antennas.csv --x-label Antennas
 
 "$ECHOMODEM" analyze gains time-reversal --set sample_rate=61.44e6 --out gains.csv --force \
     --vary waveform.back_off=1,2,4,8 --vary waveform.antennas=1,2,3,4,5,6,7,8
 draw time-reversal-gain gains.csv --x waveform.antennas --x-label Antennas --y snr_gain_db
 
-for method in exact closed-form high-snr low-snr; do
-    sweep "$method" "$method" --method "$method" --set waveform.back_off=2 --snr -10:1:12
-done
-draw time-reversal-forms exact.csv closed-form.csv high-snr.csv low-snr.csv
+sweep forms "" --method exact,closed-form,high-snr,low-snr --set waveform.back_off=2 --snr -10:1:12
+draw time-reversal-forms forms.csv
 
 sweep place "" "${independent[@]}" "${short[@]}" --snr 10 --trials 3000 \
     --set channel.place=elsewhere --set waveform.antennas=4 --vary waveform.back_off=1,4,16 \

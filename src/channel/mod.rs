@@ -165,11 +165,9 @@ impl Channel {
         let (mut seed, mut signal_density) = (seed, signal_density);
         if let Some(array) = &self.array {
             array::Antennas::new(array, seed).add_to(chain, changes.follow());
-            match array.outlet {
-                Outlet::Sounding => seed = random::subseed(seed, Purpose::Sounding, 0),
-                // The air adds up the noise of all antennas, and the gain is not divided out.
-                Outlet::Apart => signal_density *= array.gain / array.inputs() as f64,
-                Outlet::Places { .. } => {}
+            signal_density *= array.noise_share();
+            if array.outlet == Outlet::Sounding {
+                seed = random::subseed(seed, Purpose::Sounding, 0);
             }
         } else if !self.multipath.is_wire() || changes.is_live() && !self.repeaters.is_empty() {
             repeaters::Repeaters::new(self, signal_density, seed).add_to(chain, changes.follow());

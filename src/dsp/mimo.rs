@@ -28,14 +28,14 @@ impl Equalizer {
     /// Writes each stream's points, and the variance of their noise and interference.
     ///
     /// With `B = (HᴴH + λ·I)⁻¹`, where `λ` is σ² for MMSE and nearly zero for zero forcing, a point
-    /// is `(B·Hᴴ·y)ₙ/(1 − λ·Bₙₙ)`, which has no bias. Its variance is `σ²·Bₙₙ/(1 − λ·Bₙₙ)`: one over
-    /// equations 13 and 15 of Verde, Darsena and Scaglione.
+    /// is `(B·Hᴴ·y)ₙ/(1 − λ·Bₙₙ)`, which has no bias. Its variance is `σ²·Bₙₙ/(1 − λ·Bₙₙ)`: one
+    /// over equations 13 and 15 of Verde, Darsena and Scaglione.
     pub fn separate(self, mixture: Mixture, points: &mut [Complex32], variances: &mut [f32]) {
         let loading = if self == Self::Mmse { mixture.noise_variance } else { 0.0 };
         vectorized!(simd => match mixture.streams {
             // Two are the usual case, and fit into registers.
             2 => separate::<_, 2>(simd, 2, mixture, loading, points, variances),
-            streams => separate::<_, MOST_STREAMS>(simd, streams, mixture, loading, points, variances),
+            more => separate::<_, MOST_STREAMS>(simd, more, mixture, loading, points, variances),
         })
     }
 }

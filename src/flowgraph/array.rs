@@ -74,8 +74,8 @@ pub fn read(
     let taps = pairs * hop.map_or(1, |hop| hop.path_count());
     if taps > MOST_PATH_PAIRS || pairs as f64 * envelope.extent.1 > LONGEST_MEMORY {
         return Err(table.error(format_args!(
-            "with {pairs} pairs of antennas, each may have up to {} taps and a delay of up to {:.0} \
-             samples; use fewer antennas, or shorter paths",
+            "with {pairs} pairs of antennas, each may have up to {} taps and a delay of up to \
+             {:.0} samples; use fewer antennas, or shorter paths",
             MOST_PATH_PAIRS / pairs,
             LONGEST_MEMORY / pairs as f64
         )));

@@ -121,8 +121,10 @@ impl Flowgraph {
         destination: Destination,
     ) -> Result<Settings> {
         let (mut settings, sent) = (settings.clone(), self.antennas_to(destination));
-        // A B210 cannot send on two channels and receive on one.
-        let heard = if self.schedule.sounding_samples > 0 { sent } else { 1 };
+        // A B210 cannot use two channels one way and one the other, and a bystander wants one too.
+        let is_duplex = directions.len() == 2 && settings.tx.args == settings.rx.args;
+        let is_paired = is_duplex || self.schedule.sounding_samples > 0;
+        let least = if is_paired { sent.max(self.expected().antennas) } else { 1 };
         let sides = [
             (Direction::Tx, &mut settings.tx, sent),
             (Direction::Rx, &mut settings.rx, self.expected().antennas),
@@ -134,7 +136,7 @@ impl Flowgraph {
                 true if given < needed => format!("radio.{prefix}_channels gives {given}"),
                 true => continue,
                 false => {
-                    side.channels = (0..needed.max(heard).min(MOST_CHANNELS)).collect();
+                    side.channels = (0..needed.max(least).min(MOST_CHANNELS)).collect();
                     continue;
                 }
             };
@@ -142,7 +144,7 @@ impl Flowgraph {
                 (Direction::Tx, Waveform::Cooperative(_))
                     if sent == self.waveform.transmit_antennas() =>
                 {
-                    "use fewer antennas, or send each station from its own radio with waveform.station"
+                    "use fewer antennas, or send only one station's with waveform.station"
                 }
                 (_, Waveform::Cooperative(_)) => "lower receiver.antennas and waveform.streams",
                 _ => "lower waveform.antennas",

@@ -32,7 +32,8 @@ impl Flowgraph {
 
     /// Whether a second antenna, where there is one, goes to a receiver of its own.
     pub(super) fn has_bystander(&self) -> bool {
-        matches!(self.waveform, Waveform::TimeReversal(own) if own.has_bystander && !own.is_elsewhere)
+        let Waveform::TimeReversal(own) = self.waveform else { return false };
+        own.has_bystander && !own.is_elsewhere
     }
 
     /// A way back to the transmitter, if that has a channel to learn.

@@ -125,13 +125,14 @@ fn check_antennas(own: cooperative::Settings, table: &Field, heard_on: &Field) -
         )
     } else if rule == Rule::Haar && each > sought {
         let problem = format!(
-            "`haar` needs at least as many sought_antennas, {sought}, as antennas_per_station, {each}"
+            "`haar` needs at least as many sought_antennas, {sought}, as antennas_per_station, \
+             {each}; raise waveform.sought_antennas"
         );
         refuse(&["sought_antennas", "antennas_per_station"], problem)
     } else if rule == Rule::AntennaSelection && !sought.is_multiple_of(each) {
         let problem = format!(
-            "under `antenna-selection`, antennas_per_station = {each} must divide sought_antennas = \
-             {sought}; make that {}",
+            "under `antenna-selection`, antennas_per_station = {each} must divide \
+             sought_antennas = {sought}; make that {}",
             sought.next_multiple_of(each)
         );
         refuse(&["sought_antennas", "antennas_per_station"], problem)

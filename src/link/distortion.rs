@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// The tag on a frame's last segment: the mean of `|x̂ − x|²`, with `x̂` the MMSE equaliser's output.
+/// The tag on a frame's last segment: the mean of `|x̂ − x|²`, with `x̂` as MMSE gives it.
 #[derive(Clone, Copy)]
 pub struct SquaredError(pub f64);
 

@@ -221,7 +221,8 @@ pub mod tests {
             if let Ok(header) = Header::from_bits(bits, Scheme::Spread) {
                 assert_eq!(header.to_bits(), bits);
             }
-            assert_eq!(Header::from_bits(bits ^ 1u128 << flip, Scheme::Spread), Err(Rejected::Corrupt));
+            let flipped = Header::from_bits(bits ^ 1u128 << flip, Scheme::Spread);
+            assert_eq!(flipped, Err(Rejected::Corrupt));
         }
     }
 }

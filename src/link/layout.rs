@@ -132,7 +132,7 @@ impl Segment {
         })
     }
 
-    /// The segment that `batch` holds, if any, checked to have `width` samples a symbol and antenna.
+    /// The segment that `batch` holds, if any. Each antenna must have `width` samples a symbol.
     pub fn of(batch: &Batch, width: usize) -> Result<Option<Self>> {
         let Some(segment) = batch.tags.first::<Self>() else { return Ok(None) };
         check_size(batch.samples.len(), batch.antennas() * segment.symbols * width, "samples")?;

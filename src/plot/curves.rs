@@ -260,6 +260,6 @@ fn sample(row: Row, x: f64, y: &str, is_logarithmic: bool) -> Result<Option<Samp
     } else if is_logarithmic && value <= 0.0 {
         high.filter(|&high| high > FLOOR).map(|high| sample(high, None, true))
     } else {
-        Some(sample(value, low.zip(high).map(Into::into), false))
+        Some(sample(value, low.zip(high).filter(|(low, high)| low != high).map(Into::into), false))
     })
 }

@@ -171,7 +171,9 @@ proptest! {
                  waveform.streams={streams} receiver.antennas={} waveform.rule={rule} {shared}",
                 streams + spare
             ),
-            format!("time-reversal waveform.antennas={antennas} waveform.back_off={back_off} {shared}"),
+            format!(
+                "time-reversal waveform.antennas={antennas} waveform.back_off={back_off} {shared}"
+            ),
         ] {
             assert_eq!(counts(&run(&words, 3)), [3, 0, 0], "{words}");
         }

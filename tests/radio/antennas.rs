@@ -3,9 +3,10 @@
 use crate::virtual_air::*;
 
 #[test]
-fn two_streams_cross_the_air_with_and_without_the_emulator() {
+fn streams_cross_the_air_with_and_without_the_emulator() {
     let bare = "--set channel=none --set waveform.stations=1 --set waveform.antennas_per_station=2";
-    let cases = [("b210", ""), ("lime", bare), ("b210", "--set radio.bursts=true")];
+    let one = format!("{bare} --set waveform.streams=1 --set receiver.antennas=1");
+    let cases = [("b210", ""), ("lime", bare), ("b210", &one), ("b210", "--set radio.bursts=true")];
     on_each(&cases, |air, (model, flags)| {
         let arguments = format!("run cooperative --frames 40 --set frame.code=ldpc-1/2 {flags}");
         assert_eq!(counts(&air.run(&arguments, model).json(), FRAMES), [40, 0, 0], "{flags}");

@@ -21,6 +21,9 @@ use std::sync::Arc;
 /// Moving paths have run for so many samples when the stream starts, so that a transmitter can
 /// know how they were before.
 const ORIGIN: u64 = 1 << 32;
+/// Antennas that are kept apart are weakened by this. Their one draw may well be strong, and a
+/// radio would then clamp them for the whole run.
+const HEADROOM: f64 = 4.0;
 
 #[derive(Clone, Debug)]
 pub struct Station {
@@ -104,6 +107,11 @@ impl Array {
         }
     }
 
+    /// The factor on each output's noise. The air adds up that of antennas that are kept apart.
+    pub(super) fn noise_share(&self) -> f64 {
+        if self.outlet == Outlet::Apart { self.gain / HEADROOM / self.inputs() as f64 } else { 1.0 }
+    }
+
     /// The largest of the stations' own carrier offsets.
     pub fn turning(&self) -> f64 {
         self.stations.iter().map(|station| station.carrier_offset.abs()).fold(0.0, f64::max)
@@ -116,7 +124,7 @@ impl Array {
 
     /// The factor on a station's signal.
     pub fn amplitude(&self, station: &Station) -> f32 {
-        let gain = if self.outlet == Outlet::Apart { 1.0 } else { self.gain };
+        let gain = if self.outlet == Outlet::Apart { HEADROOM } else { self.gain };
         if station.is_on { (station.gain / gain).sqrt() as f32 } else { 0.0 }
     }
 

@@ -126,7 +126,7 @@ impl Drift {
     }
 }
 
-/// Divides what was `sent` out of the symbols that were read, on each antenna. Its magnitude is one.
+/// Divides what was `sent`, of magnitude one, out of the symbols that each antenna `received`.
 pub fn strip(grid: Grid, received: &mut [Complex32], sent: &[Complex32]) {
     let (width, antennas) = (grid.subcarriers, received.len() / sent.len());
     for (symbol, sent) in received.chunks_exact_mut(antennas * width).zip(sent.chunks_exact(width))

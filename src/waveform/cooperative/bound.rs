@@ -238,7 +238,7 @@ pub fn gains(settings: Settings, subject: Subject, seed: u64) -> Result<Gains> {
     Ok(Gains {
         names: &["coding_gain_db", "below_centralized_db", "coverage_percent", "diversity_order"],
         rows: vec![(
-            "bound",
+            "high-snr",
             vec![
                 own.map(db_from_power),
                 own.map(|own| db_from_power(centralized / own)),
