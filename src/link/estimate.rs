@@ -1,6 +1,7 @@
 //! The channel estimate for each data symbol, from the frame's head and its pilots.
 
 use super::sync::{Expected, Knowledge, Reception};
+use super::training;
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
@@ -53,11 +54,22 @@ pub struct Estimate {
     mixed: Response,
     /// The channel at the anchors before and after the segment.
     ends: [Vec<Complex32>; 2],
+    ports: usize,
+    /// What the change of one port's channel in a symbol adds to the measurement of another's.
+    leaks: Vec<Complex32>,
 }
 
 impl Estimate {
     pub fn new(expected: Expected) -> Self {
         let (grid, row) = (expected.grid, vec![ZERO; expected.channel_len()]);
+        let ports = expected.scheme.ports();
+        let leak = |(into, from): (usize, usize)| {
+            let cover = |port, symbol| training::cover(ports, port, symbol);
+            let since_middle = |symbol| symbol as f32 - (ports - 1) as f32 / 2.0;
+            let term =
+                |symbol| cover(into, symbol).conj() * cover(from, symbol) * since_middle(symbol);
+            (0..ports).map(term).sum::<Complex32>() / ports as f32
+        };
         let response = Response { raw: row.clone(), smooth: row.clone() };
         Self {
             subcarriers: grid.subcarriers,
@@ -68,6 +80,23 @@ impl Estimate {
             pilot: response.clone(),
             mixed: response,
             ends: [row.clone(), row],
+            ports,
+            leaks: (0..ports * ports).map(|index| leak((index / ports, index % ports))).collect(),
+        }
+    }
+
+    /// A set's symbols tell the ports apart only while the channel keeps still. Its slope over the
+    /// `span` between the ends shows what has leaked.
+    fn remove_leaks(&mut self, span: f32) {
+        let (change, len) = (&mut self.mixed.raw, self.width / self.ports);
+        change.copy_from_slice(&self.ends[1]);
+        vector::add_scaled(change, &self.ends[0], (-1.0).into());
+        for end in &mut self.ends {
+            for (into, leaks) in end.chunks_exact_mut(len).zip(self.leaks.chunks(self.ports)) {
+                let others =
+                    change.chunks_exact(len).zip(leaks).filter(|it| it.1.norm_sqr() > 1e-6);
+                others.for_each(|(from, leak)| vector::add_scaled(into, from, -leak / span));
+            }
         }
     }
 
@@ -119,6 +148,9 @@ impl Block for Estimate {
                         self.state.best(self.variance, self.denoiser.noise_gain(), end);
                     }
                 }
+            }
+            if self.ports > 1 {
+                self.remove_leaks(span);
             }
             batch.side.resize(segment.symbols * self.width, ZERO);
             for (symbol, row) in batch.side.chunks_exact_mut(self.width).enumerate() {

@@ -22,7 +22,9 @@ pub fn write(drawing: &Drawing) -> Result<Vec<u8>> {
     }
     for (path, outline) in drawing.paths.iter().filter_map(|path| Some((path, outline(path)?))) {
         let mask = path.is_clipped.then_some(&window);
-        if let Some((colour, opacity)) = path.fill {
+        // The band around a level line has no area, and the library would log that.
+        let has_area = outline.bounds().width().min(outline.bounds().height()) > 1e-3;
+        if let Some((colour, opacity)) = path.fill.filter(|_| has_area) {
             pixels.fill_path(&outline, &paint(colour, opacity), FillRule::Winding, zoom, mask);
         }
         if let Some(stroke) = path.stroke {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub const FEWEST_RUNS: u64 = 20;
 
 /// Beside a squared error, a smaller BER than this need not be precise.
-const SMALL_BER: f64 = 1e-4;
+const SMALL_BER: f64 = 1e-3;
 
 /// What the points of one curve share.
 #[derive(Clone)]

@@ -54,6 +54,20 @@ fn stations_join_and_leave_between_frames_unannounced() {
     assert!((report.cfo_hz.unwrap() - 7e3).abs() < 30.0);
 }
 
+#[test]
+fn stations_whose_carriers_are_a_hundredth_of_a_subcarrier_off_do_little_harm() {
+    let of = |hertz: i32| {
+        let stations = format!("channel.stations=[{{cfo_hz={hertz}}},{{delay=9,cfo_hz=-{hertz}}}]");
+        let words = "cooperative waveform.antennas_per_station=1 channel.snr_db=25";
+        run(&format!("{words} frame.pilot_interval=3 {stations}"), 300)
+    };
+    let (still, turning) = (of(0), of(150));
+    // Their leakage between subcarriers is a fifth of the noise. Taking their turning for noise
+    // would make it 12 dB, and treble the errors.
+    assert!(still.snr_db.unwrap() - turning.snr_db.unwrap() < 1.5, "{turning:?}");
+    assert!(turning.ber.unwrap() < 1.6 * still.ber.unwrap(), "{turning:?}, {still:?}");
+}
+
 /// Silences the first antenna.
 struct Unplug;
 

@@ -7,7 +7,7 @@ use super::{Expected, NOISE_FLOOR};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
-use crate::link::header::{Header, Rejected};
+use crate::link::header::{Header, Rejected, Scheme};
 use crate::link::layout::{self, PREAMBLE_SYMBOLS};
 use crate::link::training::{self, HeaderCodec, PREAMBLE_SIGNS};
 use num_complex::Complex32;
@@ -29,6 +29,8 @@ pub struct Head {
 
 pub struct HeadReader {
     grid: Grid,
+    /// Streams may come from several transmitters, whose carriers turn against each other.
+    allows_trend: bool,
     reader: SymbolReader,
     codec: HeaderCodec,
     denoiser: Denoiser,
@@ -66,6 +68,7 @@ impl HeadReader {
         sent.resize(symbols * width, ZERO);
         Self {
             grid,
+            allows_trend: matches!(expected.scheme, Scheme::Streams(_)),
             reader: SymbolReader::new(expected, symbols),
             codec: HeaderCodec::new(grid, expected.scheme),
             denoiser: Denoiser::new(grid),
@@ -134,6 +137,25 @@ impl HeadReader {
         Err(Rejected::Corrupt)
     }
 
+    /// The variance of the head's symbols about their mean or, if one is allowed, their trend.
+    fn scatter(&mut self) -> f32 {
+        let (width, symbols) = (self.response.len(), layout::head_symbols(self.grid));
+        if self.allows_trend {
+            let (middle, count) = ((symbols - 1) as f32 / 2.0, symbols as f32);
+            let (slope, spread) = (&mut self.other, count * (count * count - 1.0) / 12.0);
+            slope.fill(ZERO);
+            for (symbol, row) in self.received.chunks_exact(width).enumerate() {
+                vector::add_scaled(slope, row, ((symbol as f32 - middle) / spread).into());
+            }
+            for (symbol, row) in self.received.chunks_exact_mut(width).enumerate() {
+                vector::add_scaled(row, slope, (middle - symbol as f32).into());
+            }
+        }
+        let rows = self.received.chunks_exact(width);
+        let total: f32 = rows.map(|row| vector::distance(row, &self.response)).sum();
+        total / ((symbols - 1 - usize::from(self.allows_trend)) * width) as f32
+    }
+
     /// `turns` is roughly how far the carrier still advances in a symbol.
     fn train(&mut self, header: Header, lock: Lock, turns: f64, noise_to_signal: f32) -> Head {
         let (grid, width) = (self.grid, self.response.len());
@@ -157,14 +179,8 @@ impl HeadReader {
             drift.times((symbol as f64 - middle) / apart).undo(grid, row);
         }
         average(&self.received, 0.0, &mut self.response);
-        let scatter: f32 = self
-            .received
-            .chunks_exact(width)
-            .map(|row| vector::distance(row, &self.response))
-            .sum();
         let power = vector::energy(&self.response) / width as f32;
-        let noise_variance =
-            (scatter / ((symbols - 1) * width) as f32).max(NOISE_FLOOR * power).max(1e-30);
+        let noise_variance = self.scatter().max(NOISE_FLOOR * power).max(1e-30);
         let signal_power = (power - noise_variance / symbols as f32).max(0.0);
         Head { header, lock: lock.after(middle).bent(drift, apart), signal_power, noise_variance }
     }

@@ -1,7 +1,8 @@
 //! The mean delay profile of the channel estimates.
 //!
 //! The receiver centres each frame's paths in the prefix, so their place says nothing by itself.
-//! Here every frame's profile is moved to put its first path at zero, and then they are averaged.
+//! Here every frame's profile is moved to put its first path at zero, or its focus in the middle of
+//! the prefix, and then they are averaged.
 
 use super::traces::level;
 use crate::dsp::ofdm::{Grid, Modulator};
@@ -29,6 +30,7 @@ pub struct Profile {
 
 pub struct Delays {
     grid: Grid,
+    pub is_focused: bool,
     /// Points for each sample.
     fineness: usize,
     modulator: Modulator,
@@ -46,6 +48,7 @@ impl Delays {
         let hamming = |index| (0.54 - 0.46 * (TAU * (index as f32 + 0.5) / width).cos()).into();
         Self {
             grid,
+            is_focused: false,
             fineness,
             modulator: Modulator::new(Grid { fft_size: len, ..grid }),
             taper: (0..grid.subcarriers).map(hamming).collect(),
@@ -72,7 +75,11 @@ impl Delays {
         // No path is looked for much before the prefix begins.
         let (len, blur) = (powers.len(), powers.len().div_ceil(self.grid.subcarriers));
         powers.rotate_right((self.fineness * self.grid.cyclic_prefix / 2 + 3 * blur).min(len / 2));
-        let first = first_path(&powers, blur);
+        let (highest, half) = (strongest(&powers), self.fineness * self.grid.cyclic_prefix / 2);
+        let first = match powers.iter().position(|&power| self.is_focused && power == highest) {
+            Some(focus) => (focus + len - half) % len,
+            None => first_path(&powers, blur),
+        };
         powers.rotate_left(first);
         self.frames = (self.frames + 1.0).min(MEMORY);
         let share = self.frames.recip();

@@ -5,6 +5,7 @@ use super::delays::Delays;
 use crate::dsp::ofdm::Transform;
 use crate::dsp::{db_from_power, vector};
 use crate::flowgraph::{Flowgraph, STREAM_SNAPSHOT, Views};
+use crate::link::header::Scheme;
 use num_complex::Complex32;
 use serde::Serialize;
 use std::f32::consts::PI;
@@ -54,6 +55,7 @@ impl Traces {
             idle: 0,
             patience: 0,
         };
+        traces.delays.is_focused = matches!(flowgraph.schedule.header.scheme, Scheme::Focused(_));
         traces.restart(flowgraph);
         traces
     }
