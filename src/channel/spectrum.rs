@@ -36,7 +36,6 @@ impl Spectrum {
             taps: multipath.signal.blank_taps(),
             impulse: vec![ZERO; grid.fft_size],
             noise_taps: Vec::new(),
-
             multipath,
         }
     }

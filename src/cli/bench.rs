@@ -1,7 +1,6 @@
 //! The `bench` command: how fast each part of a link runs on this computer.
 
 use super::arguments::CommonFlags;
-
 use crate::dsp::constellation::Modulation;
 use crate::dsp::ofdm::{Grid, Transform};
 use crate::dsp::{ZERO, simd};

@@ -9,7 +9,6 @@ use crate::io::format::Format;
 use crate::io::input::{self, Hints};
 use crate::io::output::{Container, Target};
 use crate::io::radio::Direction;
-
 use crate::io::{files, sigmf};
 use crate::monitor::terminal::note;
 use crate::monitor::{radios, text};

@@ -150,11 +150,11 @@ impl Case<'_> {
             10 * heard + 10 < 9 * sent
         };
         (is_settled && is_short).then(|| {
-format!(
-"soundings lost: {heard} of {sent} were heard, so frames leave with an old estimate \
-                 or none; {advice}"
-)
-})
+            format!(
+                "soundings lost: {heard} of {sent} were heard, so frames leave with an old \
+                 estimate or none; {advice}"
+            )
+        })
     }
 
     fn unclaimed_data(&self, tally: &Tally) -> Option<String> {

@@ -10,10 +10,8 @@ use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
 use crate::io::read::{Layout, ReadSamples};
 use crate::io::write::WriteStream;
-
 use crate::link::bystander::Bystander;
 use crate::link::clipping::Clipping;
-
 use crate::link::framer::Framer;
 use crate::link::header::Content;
 use crate::link::meter::Meter;
@@ -21,9 +19,7 @@ use crate::link::pattern::TestPattern;
 use crate::link::retune::{OwnFrames, Retune};
 use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
-
 use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
-
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;

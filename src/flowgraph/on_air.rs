@@ -8,7 +8,6 @@ use crate::dsp::power_from_db;
 use crate::error::{Error, Result};
 use crate::io::radio::{self, Clamp, Direction, End, MOST_CHANNELS, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
-
 use crate::link::header::Content;
 use crate::waveform::Waveform;
 

@@ -4,7 +4,6 @@ use super::reporter::Medium;
 use super::stages::Destination;
 use super::{Flowgraph, Link, Options};
 use crate::error::{Error, Result};
-
 use crate::io::tun::Tun;
 use crate::link::header::Content;
 use crate::link::source::{Cargo, Frames};
@@ -12,7 +11,6 @@ use crate::payload::{
     LEAST_PAYLOAD_BYTES, ReceiveFile, ReceivePackets, SendFile, SendPackets, Store,
 };
 use crate::text::units::si;
-
 use std::sync::Arc;
 use std::time::Duration;
 

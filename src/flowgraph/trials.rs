@@ -17,7 +17,6 @@ use crate::link::score::{Errors, Score};
 use crate::link::source::{Frames, Numbering};
 use crate::link::sync::Told;
 use crate::runtime::{Block, Chain};
-
 use rand::RngExt;
 
 impl Flowgraph {

@@ -1,11 +1,10 @@
 //! From symbols to a frame's bits.
 
-use super::receiver::Receiver;
-use crate::dsp::constellation::{self, Constellation, Evidence, SoftDemapper};
-
 use super::header::Scheme;
 use super::layout::Segment;
 use super::meter::ErrorVector;
+use super::receiver::Receiver;
+use crate::dsp::constellation::{self, Constellation, Evidence, SoftDemapper};
 use crate::error::Result;
 use crate::fec::Code;
 use crate::runtime::{Batch, Block, Output};

@@ -1,9 +1,8 @@
 //! Removes the phase noise between pilots, symbol by symbol, using hard decisions.
 
+use super::layout::Segment;
 use super::receiver::Receiver;
 use crate::dsp::constellation::Constellation;
-
-use super::layout::Segment;
 use crate::dsp::vector;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};

@@ -64,7 +64,6 @@ impl Block for Rechunk {
         }
         for start in (0..len).step_by(self.size) {
             self.piece.clear();
-
             if start == 0 {
                 std::mem::swap(&mut self.piece.tags, &mut batch.tags);
             }

@@ -13,7 +13,6 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::link::layout::{self, Segment};
-
 use crate::runtime::Output;
 use num_complex::Complex32;
 
@@ -46,7 +45,6 @@ pub struct Tracker {
     reader: PilotReader,
     aligner: Aligner,
     placement: Placement,
-
     measured: Vec<Complex32>,
     /// The channel averaged over recent anchors, which drift is measured against.
     reference: Vec<Complex32>,

@@ -1,7 +1,6 @@
 //! The delay profile, the subcarrier correlation and the PAPR, against closed forms.
 
 use super::*;
-
 use std::f64::consts::PI;
 
 /// Two columns of the rows with this label.

@@ -7,7 +7,6 @@ use super::{RxStream, TxStream, cannot};
 use crate::error::{Error, Result};
 use crate::io::radio::{Family, Request};
 use crate::runtime::{Batch, Receiver, Wait};
-
 use soapysdr::ErrorCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
