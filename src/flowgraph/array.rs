@@ -5,7 +5,7 @@ use super::field::Field;
 use super::keys;
 use crate::channel::{Array, Hop, Multipath, Outlet, Profile, Station};
 use crate::dsp::ofdm::Grid;
-use crate::dsp::power_from_db;
+use crate::dsp::{db_from_power, power_from_db};
 use crate::error::Result;
 use crate::waveform::{Waveform, cooperative, time_reversal};
 
@@ -153,7 +153,7 @@ fn stations(
     all.extend((all.len()..settings.stations).map(plain));
     all.truncate(settings.stations);
     settings.path_loss_exponent = exponent;
-    let total_db = 10.0 * all.iter().map(|station| station.gain).sum::<f64>().log10();
+    let total_db = db_from_power(all.iter().map(|station| station.gain).sum());
     if total_db.abs() > 200.0 {
         return Err(table.get("distance_m").error(format_args!(
             "the paths have a gain of {total_db:.0} dB, beyond ±200; check it and \

@@ -4,7 +4,7 @@ use super::field::Field;
 use super::{keys, profiles};
 use crate::error::Result;
 use crate::io::radio::args::Args;
-use crate::io::radio::{Direction, Profile, Settings, Side};
+use crate::io::radio::{Direction, MOST_CHANNELS, Profile, Settings, Side};
 use crate::link::AMPLITUDE;
 
 /// `is_borrowed` says that the text of the flowgraph is not the user's own.
@@ -63,10 +63,11 @@ fn side(
 
 /// A count, or a list of channels' numbers.
 fn channels(field: &Field) -> Result<Vec<usize>> {
-    if let Ok(count) = field.count(1..=2) {
+    if let Ok(count) = field.count(1..=MOST_CHANNELS) {
         return Ok((0..count.unwrap_or(1)).collect());
     }
-    let items = field.items(1..=2, "a count of 1 or 2, or a list of as many numbers, as in [1]")?;
+    let items = field
+        .items(1..=MOST_CHANNELS, "a count of 1 or 2, or a list of as many numbers, as in [1]")?;
     let numbers = items.iter().filter_map(|item| item.count(0..=63).transpose());
     match numbers.collect::<Result<Vec<_>>>()? {
         twice if twice.len() == 2 && twice[0] == twice[1] => {

@@ -11,7 +11,6 @@ use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::link::score::Errors;
 use crate::link::theory::{Model, Sampling};
-use rand::RngExt;
 use std::sync::OnceLock;
 
 pub struct Sampler {
@@ -32,7 +31,7 @@ impl Sampler {
     }
 
     pub fn run(&self, run: u64, trials: u64) -> Result<Sums> {
-        let seed_of = |run| random::stream(self.seed, Purpose::Run, run).random();
+        let seed_of = |run| random::subseed(self.seed, Purpose::Run, run);
         let (flowgraph, seed) = (&self.flowgraph, seed_of(run));
         let Some(ideal) = self.method.ideal() else {
             let sums = Sums { trials, errors: flowgraph.try_frames(trials, seed)? };

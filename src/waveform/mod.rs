@@ -5,7 +5,7 @@ pub mod cooperative;
 pub mod dft_s_ofdm;
 pub mod time_reversal;
 
-use crate::channel::Channel;
+use crate::channel::{Array, Channel};
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
@@ -22,6 +22,7 @@ use crate::link::receiver::Receiver;
 use crate::link::sync::Expected;
 use crate::link::theory::{Gains, Ideal, Model};
 use crate::runtime::Chain;
+use std::sync::Arc;
 use time_reversal::Feedback;
 
 /// On fewer points than this, decisions add more noise to a symbol's phase than they remove.
@@ -43,7 +44,13 @@ pub struct Subject<'a> {
     pub channel: &'a Channel,
 }
 
-impl Subject<'_> {
+impl<'a> Subject<'a> {
+    /// The antennas' paths, unless they are cables.
+    fn array_in_air(self) -> Result<&'a Arc<Array>> {
+        let array = self.channel.array.as_ref().filter(|array| !array.is_cabled);
+        array.ok_or_else(|| Error::input("a link without channel.profile"))
+    }
+
     fn other_modulation(self, covered: &str) -> Error {
         let name = self.header.modulation.name();
         Error::input(format!("waveform.modulation = {name}, only {covered}"))

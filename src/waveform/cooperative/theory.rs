@@ -5,7 +5,7 @@ use super::rules::Randomiser;
 use crate::channel::Array;
 use crate::dsp::constellation::{Constellation, Disturbed, Regions};
 use crate::dsp::equalizer::Equalizer;
-use crate::dsp::mimo::Mixture;
+use crate::dsp::mimo::{MOST_STREAMS, Mixture};
 use crate::dsp::random::Stream;
 use crate::dsp::{ZERO, vector};
 use crate::error::{Error, Result};
@@ -20,8 +20,7 @@ const SUBCARRIERS: usize = 16;
 
 /// The array of a link whose paths are all Rayleigh's and keep still (a2 and a6).
 pub(super) fn fading_array(subject: Subject) -> Result<Arc<Array>> {
-    let array = subject.channel.array.clone().filter(|array| !array.is_cabled);
-    let array = array.ok_or_else(|| Error::input("a link without channel.profile"))?;
+    let array = subject.array_in_air()?.clone();
     if array.turning() > 0.0 {
         return Err(Error::input("a cfo_hz in channel.stations"));
     }
@@ -36,7 +35,7 @@ pub(super) fn variances(
     noise_variance: f32,
     out: &mut Vec<f32>,
 ) {
-    let (mut points, len) = ([ZERO; 16 * SUBCARRIERS], channel.len() / antennas);
+    let (mut points, len) = ([ZERO; MOST_STREAMS * SUBCARRIERS], channel.len() / antennas);
     out.resize(len, 0.0);
     let mixture =
         Mixture { streams, antennas, channel, received: channel, stride: 0, noise_variance };

@@ -16,9 +16,7 @@ pub(super) fn focused_paths(settings: Settings, subject: Subject) -> Result<Arc<
     if settings.is_elsewhere {
         return Err(Error::input("channel.place = elsewhere"));
     }
-    let array = subject.channel.array.as_ref().filter(|array| !array.is_cabled);
-    let paths = array.map(|array| array.paths[0].clone());
-    paths.ok_or_else(|| Error::input("a link without channel.profile"))
+    Ok(subject.array_in_air()?.paths[0].clone())
 }
 
 /// `γ/U²`: a point's SNR is this times `K²`.
