@@ -67,6 +67,13 @@ impl Convolver {
         self.routes.taps(self.draws.gains(next), &mut self.next_taps);
     }
 
+    /// Takes over from `earlier`, which has the same latency, and lets that ring on.
+    pub fn inherit(&mut self, earlier: &mut Self) {
+        self.succeed(earlier);
+        earlier.starts.clear();
+        self.echoes = earlier.ring_out();
+    }
+
     /// What the input so far still has to give.
     pub fn ring_out(&mut self) -> Vec<Complex32> {
         let mut tail = vec![ZERO; self.memory];

@@ -3,6 +3,7 @@
 
 use super::branch::Branch;
 use super::hop::Path;
+use super::surface::Surface;
 use crate::dsp::ZERO;
 use crate::dsp::random::{self, Purpose};
 use num_complex::{Complex32, Complex64};
@@ -28,6 +29,8 @@ pub struct Fading {
     doppler: Vec<f64>,
     /// With Doppler, the samples between the knots at which the fading is evaluated.
     pub knot_spacing: Option<usize>,
+    /// With one, the sources are its elements'.
+    surface: Option<Arc<Surface>>,
 }
 
 impl Fading {
@@ -42,6 +45,8 @@ impl Fading {
         }
         let moving = paths.iter().zip(&doppler).filter(|(path, _)| path.scatter > 0.0);
         let fastest = moving.map(|(_, shift)| *shift).fold(0.0, f64::max);
+        let surface = branches.first().and_then(|branch| branch.inbound.surface.clone());
+        doppler = surface.as_ref().map_or(doppler, |surface| surface.shifts(fastest));
         let mut sources = BTreeMap::new();
         let share = |place| {
             *sources.entry(place).or_insert_with(|| {
@@ -51,6 +56,7 @@ impl Fading {
         };
         Self {
             paths,
+            surface,
             shared: places.into_iter().filter(|_| correlation > 0.0).map(share).collect(),
             weights: [1.0 - correlation, correlation].map(|power| power.sqrt() as f32),
             doppler,
@@ -99,6 +105,9 @@ impl Fading {
 
     /// Writes the paths' gains, given circular Gaussian `sources` of unit power.
     pub fn gains(&self, sources: &[Complex32], gains: &mut [Complex32]) {
+        if let Some(surface) = &self.surface {
+            return surface.gains(sources, gains);
+        }
         let [own, shared] = self.weights;
         for ((gain, path), source) in gains.iter_mut().zip(&self.paths).zip(sources) {
             *gain = path.steady + source * (own * path.scatter);

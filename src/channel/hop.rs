@@ -1,7 +1,9 @@
 //! One radio hop: its paths, with their delays and statistics. Every hop has unit mean power.
 
+use super::surface::Surface;
 use crate::dsp::power_from_db;
 use num_complex::Complex32;
+use std::sync::Arc;
 
 /// The multipath profiles of 3GPP TS 36.104, annex B.2.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +51,8 @@ pub struct Hop {
     pub(super) paths: Vec<Path>,
     /// The greatest Doppler shift, in cycles per sample.
     pub(super) doppler: f64,
+    /// It draws the paths' gains, if there is one. Such a hop is alone in its channel.
+    pub(super) surface: Option<Arc<Surface>>,
 }
 
 impl Hop {
@@ -63,7 +67,7 @@ impl Hop {
         let used = taps.iter().enumerate().filter(|(_, tap)| **tap != Complex32::ZERO);
         let paths =
             used.map(|(delay, tap)| Path { delay: delay as f64, steady: tap / norm, scatter: 0.0 });
-        Self { paths: paths.collect(), doppler: 0.0 }
+        Self { paths: paths.collect(), doppler: 0.0, surface: None }
     }
 
     /// Rayleigh taps of equal power, one sample apart.
@@ -84,7 +88,11 @@ impl Hop {
             steady: Complex32::ZERO,
             scatter: (power / total).sqrt() as f32,
         };
-        Self { paths: delays_and_powers.into_iter().map(path).collect(), doppler: 0.0 }
+        Self {
+            paths: delays_and_powers.into_iter().map(path).collect(),
+            doppler: 0.0,
+            surface: None,
+        }
     }
 
     /// Turns a Rayleigh hop Rician: `K/(K + 1)` of its power moves to a steady first path.
@@ -92,6 +100,12 @@ impl Hop {
         let k = power_from_db(k_db);
         self.paths.iter_mut().for_each(|path| path.scatter /= (k + 1.0).sqrt() as f32);
         self.paths[0].steady = ((k / (k + 1.0)).sqrt() as f32).into();
+        self
+    }
+
+    /// Moves its paths `factor` times as far apart.
+    pub fn stretched(mut self, factor: usize) -> Self {
+        self.paths.iter_mut().for_each(|path| path.delay *= factor as f64);
         self
     }
 

@@ -6,6 +6,7 @@ mod branch;
 pub mod convert;
 mod convolver;
 mod fading;
+mod forwarded;
 mod front_end;
 mod glitches;
 mod hop;
@@ -15,10 +16,11 @@ mod repeaters;
 mod routes;
 mod spectrum;
 mod steered;
+mod surface;
 #[cfg(test)]
 mod tests;
 
-pub use array::{Array, Outlet, Responses, Station};
+pub use array::{Array, Drawn, Outlet, Responses, Station};
 pub use branch::{Branch, InputNoise, SHORT_KERNEL};
 pub use fading::Draws;
 pub use front_end::FrontEnd;
@@ -27,6 +29,7 @@ pub use hop::{Hop, Profile};
 pub use multipath::Multipath;
 pub use oscillator::Oscillator;
 pub use spectrum::Spectrum;
+pub use surface::Phases;
 
 use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
@@ -164,7 +167,7 @@ impl Channel {
         chain.push_some(conditions.muted.then_some(glitches::Mute));
         let (mut seed, mut signal_density) = (seed, signal_density);
         if let Some(array) = &self.array {
-            array::Antennas::new(array, seed).add_to(chain, changes.follow());
+            array::Antennas::new(array, signal_density, seed).add_to(chain, changes.follow());
             signal_density *= array.noise_share();
             if array.outlet == Outlet::Sounding {
                 seed = random::subseed(seed, Purpose::Sounding, 0);

@@ -52,7 +52,7 @@ impl Multipath {
         (power > 1e-9).then(|| Self::scaled(&branches, correlation, scale))
     }
 
-    fn scaled(branches: &[Branch], correlation: f64, scale: f64) -> Self {
+    pub(super) fn scaled(branches: &[Branch], correlation: f64, scale: f64) -> Self {
         let between = branches.iter().filter(|branch| branch.pairs().any(|pair| !is_whole(pair.2)));
         let latency = between.map(|branch| branch.kernel_half - 1).max().unwrap_or(0);
         Self::laid_out(branches, correlation, scale, latency)

@@ -1,23 +1,17 @@
 //! The block that applies the direct path and the repeaters, with the noise that these forward.
 
 use super::convolver::Convolver;
+use super::forwarded::Forwarded;
 use super::steered::Retune;
 use super::{Channel, FrameStart, Multipath};
-use crate::dsp::noise::Noise;
+
+use crate::dsp::ZERO;
 use crate::dsp::random::{self, Purpose};
-use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 use rand::RngExt;
 use std::sync::Arc;
-
-/// The noise at one repeater's input, and its way to the receiver.
-struct Forwarded {
-    noise: Noise,
-    variance: f32,
-    onward: Convolver,
-}
 
 pub struct Repeaters {
     multipath: Arc<Multipath>,
@@ -25,7 +19,7 @@ pub struct Repeaters {
     seed: u64,
     signal: Convolver,
     forwarded: Vec<Forwarded>,
-    spare: Vec<Complex32>,
+
     /// The samples taken in with these settings, and the changes before them.
     consumed: u64,
     changes: u64,
@@ -42,24 +36,13 @@ impl Repeaters {
         let multipath = channel.multipath.clone();
         let convolver = |routes| Convolver::new(&multipath.fading, Arc::clone(routes), seed);
         let mut seeds = random::stream(seed, Purpose::RepeaterNoise, changes);
-        let forwarded = multipath.noises.iter().map(|(noise, routes)| Forwarded {
-            noise: Noise::new(seeds.random()),
-            variance: (signal_density * noise.to_signal(channel.noise_to_signal())) as f32,
-            onward: convolver(routes),
+        let forwarded = multipath.noises.iter().map(|(noise, routes)| {
+            let variance = signal_density * noise.to_signal(channel.noise_to_signal());
+            Forwarded::new(seeds.random(), variance, convolver(routes))
         });
         let (signal, forwarded) = (convolver(&multipath.signal), forwarded.collect());
-        let (spare, consumed, echoes) = Default::default();
-        Self {
-            multipath,
-            signal_density,
-            seed,
-            signal,
-            forwarded,
-            spare,
-            consumed,
-            changes,
-            echoes,
-        }
+        let (consumed, echoes) = Default::default();
+        Self { multipath, signal_density, seed, signal, forwarded, consumed, changes, echoes }
     }
 
     fn send(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
@@ -94,12 +77,9 @@ impl Block for Repeaters {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let starts = || batch.tags.iter::<FrameStart>().map(|(at, start)| (at, start.number));
         self.signal.filter(&mut batch.samples, starts());
-        for Forwarded { noise, variance, onward } in &mut self.forwarded {
-            self.spare.clear();
-            self.spare.resize(batch.samples.len(), ZERO);
-            noise.add(&mut self.spare, *variance);
-            onward.filter(&mut self.spare, starts());
-            vector::add_scaled(&mut batch.samples, &self.spare, Complex32::ONE);
+        for forwarded in &mut self.forwarded {
+            let always = std::iter::once(0..batch.samples.len());
+            forwarded.add(&mut batch.samples, always, starts());
         }
         // The latency is dropped from the stream's start, so output lines up with input.
         let latency = self.multipath.latency as u64;

@@ -1,9 +1,12 @@
 //! Kernels on slices. Nothing here knows of frames, threads or files.
 
+pub mod alamouti;
 pub mod butterworth;
+pub mod comb;
 pub mod constellation;
 pub mod denoise;
 pub mod equalizer;
+pub mod filter_bank;
 pub mod fir;
 pub mod mimo;
 pub mod noise;

@@ -4,6 +4,7 @@ use super::ZERO;
 use super::rotate::Ramp;
 use num_complex::Complex32;
 use rustfft::{Fft, FftDirection, FftPlanner};
+use std::f32::consts::FRAC_PI_2;
 use std::sync::Arc;
 
 /// The sizes of an OFDM symbol.
@@ -106,6 +107,25 @@ impl Demodulator {
             let (below, above) = row.split_at_mut(self.grid.centre());
             above.copy_from_slice(&bins[..above.len()]);
             below.copy_from_slice(&bins[fft_size - below.len()..]);
+        }
+    }
+}
+
+/// A raised cosine that rises from zero to one over `len` samples.
+pub fn rising(len: usize) -> Vec<f32> {
+    (0..len).map(|n| (FRAC_PI_2 * (n as f32 + 0.5) / len as f32).sin().powi(2)).collect()
+}
+
+/// Fades each symbol into the next, over a `ramp` that is centred on their boundary. `samples` are
+/// symbols with their prefixes, then room for the last one's half of the ramp.
+pub fn cross_fade(grid: Grid, ramp: &[f32], samples: &mut [Complex32]) {
+    let (edge, size) = (ramp.len() / 2, grid.fft_size);
+    for boundary in (grid.symbol_len()..samples.len()).step_by(grid.symbol_len()) {
+        let is_last = boundary + edge == samples.len();
+        for (at, weight) in (boundary - edge..).zip(ramp) {
+            let (earlier, later) = if at < boundary { (at, at + size) } else { (at - size, at) };
+            let later = if is_last { ZERO } else { samples[later] };
+            samples[at] = samples[earlier] + (later - samples[earlier]) * weight;
         }
     }
 }

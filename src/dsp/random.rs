@@ -29,6 +29,8 @@ pub enum Purpose {
     Antenna = 11,
     /// The seed of what a sounding frame meets on its way.
     Sounding = 12,
+    /// The seed of the noise at a relay's input.
+    RelayNoise = 13,
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.

@@ -2,7 +2,7 @@
 
 use super::channel::{LONGEST_DELAY, MOST_PATH_PAIRS, MOST_TAPS, SNR_RANGE_DB};
 use super::field::Field;
-use super::keys;
+use super::{keys, pairs};
 use crate::channel::{Array, Hop, Multipath, Outlet, Profile, Station};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{db_from_power, power_from_db};
@@ -17,7 +17,7 @@ const USUAL_DISTANCE_M: f64 = 250.0;
 /// The most samples that the emulator remembers, over all pairs of antennas.
 const LONGEST_MEMORY: f64 = 4e6;
 /// The keys that mean nothing on cables.
-const OF_THE_AIR: [&str; 7] = [
+const OF_THE_AIR: [&str; 12] = [
     "distance_m",
     "path_loss_exponent",
     "gain_at_1m_db",
@@ -25,6 +25,11 @@ const OF_THE_AIR: [&str; 7] = [
     "correlation",
     "doppler_hz",
     "place",
+    "rician_k_db",
+    "relay_snr_db",
+    "elements",
+    "phases",
+    "phase_bits",
 ];
 
 /// The array, and what its paths lie within. It completes the `waveform`'s settings.
@@ -35,11 +40,17 @@ pub fn read(
     sample_rate: f64,
     doppler_hz: f64,
 ) -> Result<Option<(Array, Multipath)>> {
-    let one = Station { number: 0, gain: 1.0, delay: 0.0, carrier_offset: 0.0, is_on: true };
+    let one = Station::PLAIN;
     let (hop, all, own, antennas_per_station, outlet, gain);
 
     match waveform {
         Waveform::DftSOfdm => return Ok(None),
+        Waveform::Relay(own) => {
+            return pairs::relayed(table, own, grid, doppler_hz / sample_rate).map(Some);
+        }
+        Waveform::Reflector(own) => {
+            return pairs::reflected(table, own, grid, sample_rate, doppler_hz).map(Some);
+        }
         Waveform::Cooperative(settings) => {
             hop = read_hop(table, sample_rate, doppler_hz)?;
             all = match hop {
@@ -83,8 +94,19 @@ pub fn read(
     Ok(Some((array, envelope)))
 }
 
+/// Fails if there is a key that needs the air, which the absent `key` would give.
+pub fn refuse_on_cables(table: &Field, key: &str, example: &str) -> Result<()> {
+    let fields = OF_THE_AIR.map(|key| table.get(key).unless_none());
+    fields.iter().find(|field| field.is_present()).map_or(Ok(()), |field| {
+        Err(field.error(format_args!(
+            "without channel.{key} the antennas are joined by cables; give one, as in {key} = \
+             {example}, or remove this key"
+        )))
+    })
+}
+
 /// The hop between each pair of antennas; `None` for cables.
-fn read_hop(table: &Field, sample_rate: f64, doppler_hz: f64) -> Result<Option<Hop>> {
+pub fn read_hop(table: &Field, sample_rate: f64, doppler_hz: f64) -> Result<Option<Hop>> {
     #[derive(Clone, Copy)]
     enum Shape {
         Independent,
@@ -96,15 +118,7 @@ fn read_hop(table: &Field, sample_rate: f64, doppler_hz: f64) -> Result<Option<H
         shapes.chain(Profile::NAMES.map(|it| (it.0, Shape::Standard(it.1)))).collect();
     let [profile, taps] = ["profile", "taps"].map(|key| table.get(key).unless_none());
     let hop = match (profile.choice(&shapes)?, taps.count(1..=MOST_TAPS)?) {
-        (None, None) => {
-            let fields = OF_THE_AIR.map(|key| table.get(key).unless_none());
-            let problem = "without channel.profile the antennas are joined by cables; give one, as \
-                           in profile = \"epa\", or remove this key";
-            return fields
-                .iter()
-                .find(|it| it.is_present())
-                .map_or(Ok(None), |it| Err(it.error(problem)));
-        }
+        (None, None) => return refuse_on_cables(table, "profile", "\"epa\"").map(|()| None),
         (None | Some(Shape::Independent), count) => Hop::equal_power(count.unwrap_or(USUAL_TAPS)),
         (Some(Shape::Flat), None) => Hop::equal_power(1),
         (Some(Shape::Standard(profile)), None) => Hop::profile(profile, sample_rate),
@@ -143,13 +157,7 @@ fn stations(
             is_on: item.get("enabled").flag()?.unwrap_or(true),
         });
     }
-    let plain = |number| Station {
-        number,
-        gain: gain(usual),
-        delay: 0.0,
-        carrier_offset: 0.0,
-        is_on: true,
-    };
+    let plain = |number| Station { number, gain: gain(usual), ..Station::PLAIN };
     all.extend((all.len()..settings.stations).map(plain));
     all.truncate(settings.stations);
     settings.path_loss_exponent = exponent;

@@ -3,6 +3,7 @@
 use super::Flowgraph;
 use super::channel::{HIGHEST_GAIN, LONGEST_DELAY, SNR_RANGE_DB};
 use super::keys::nearest;
+use super::pairs::MOST_ELEMENTS;
 use super::settings::equalizers;
 use super::tree::Node;
 use crate::dsp::constellation::Modulation;
@@ -64,20 +65,36 @@ impl Flowgraph {
                 Control::new(key("gain"), json!(repeater.gain), Some([0.0, HIGHEST_GAIN])),
             ]);
         }
-        if let (Waveform::Cooperative(_), Some(array)) = (self.waveform, &self.channel.array) {
-            controls.extend(array.stations.iter().filter(|_| !array.is_cabled).map(|station| {
-                let key = format!("channel.stations.{}.enabled", station.number);
-                Control::new(key, json!(station.is_on), None)
-            }));
+        match (self.waveform, self.channel.array.as_ref().filter(|array| !array.is_cabled)) {
+            (Waveform::Cooperative(_), Some(array)) => {
+                controls.extend(array.stations.iter().map(|station| {
+                    let key = format!("channel.stations.{}.enabled", station.number);
+                    Control::new(key, json!(station.is_on), None)
+                }));
+            }
+            (Waveform::Relay(own), Some(_)) => {
+                let range = Some([lowest, highest]);
+                controls.push(Control::new("channel.relay_snr_db", json!(own.relay_snr_db), range));
+            }
+            (Waveform::Reflector(own), Some(_)) => {
+                let range = Some([0.0, MOST_ELEMENTS as f64]);
+                controls.push(Control::new("channel.elements", json!(own.elements), range));
+            }
+            _ => {}
         }
         controls
     }
 
     pub(super) fn receiver_controls(&self) -> Vec<Control> {
-        let own = (self.receiver.equalizer, self.receiver.passes > 0);
         let options = equalizers(self.waveform);
-        let present = options.iter().filter(|option| option.1 == own && options.len() > 1);
-        present.map(|option| Control::choice("receiver.equalizer", option.0, options)).collect()
+        let control = || Control::choice("receiver.equalizer", self.equalizer_name(), options);
+        (options.len() > 1).then(control).into_iter().collect()
+    }
+
+    /// The value of `receiver.equalizer`.
+    pub(super) fn equalizer_name(&self) -> &'static str {
+        let own = (self.receiver.equalizer, self.receiver.detector);
+        equalizers(self.waveform).iter().find(|option| option.1 == own).map_or("", |it| it.0)
     }
 
     /// The same link with new `values` for some of its `controls`. They pass a flowgraph's checks.

@@ -127,8 +127,8 @@ impl Case<'_> {
         let count = self.progress.headers_foreign;
         (count > self.progress.headers_failed.div_ceil(FAILURES_FOR_A_FLUKE)).then(|| {
             format!(
-                "another waveform: {} passed over; waveform.kind, streams and back_off must be the \
-                 transmitter's",
+                "another waveform: {} passed over; waveform.kind, streams, back_off, padding and \
+                 block_size must be the transmitter's",
                 counted(count, "frame")
             )
         })

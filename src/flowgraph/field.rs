@@ -58,6 +58,10 @@ impl<'a> Field<'a> {
         matches!(self.value, Some(Value::Text(text)) if text.eq_ignore_ascii_case("none"))
     }
 
+    pub fn is_list(&self) -> bool {
+        matches!(self.value, Some(Value::List(_)))
+    }
+
     pub fn is_override(&self) -> bool {
         matches!(self.origin, Origin::Override(_))
     }

@@ -21,6 +21,10 @@ pub const WAVEFORM: &[&str] = &[
     "back_off",
     "power",
     "sounding_symbols",
+    "block_size",
+    "padding",
+    "oversampling",
+    "half_duplex",
 ];
 pub const FRAME: &[&str] =
     &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
@@ -39,6 +43,12 @@ pub const CHANNEL: &[&str] = &[
     "place",
     "sounding_age_ms",
     "sounding_snr_db",
+    "memory",
+    "rician_k_db",
+    "relay_snr_db",
+    "elements",
+    "phases",
+    "phase_bits",
     "correlation",
     "doppler_hz",
     "cfo_hz",
@@ -61,11 +71,19 @@ pub const CHANNEL: &[&str] = &[
     "restart_frames",
 ];
 const ONE_ANTENNA: &[&str] = &["dft-s-ofdm"];
-const ARRAYS: &[&str] = &["cooperative", "time-reversal"];
+const PROFILED: &[&str] = &["cooperative", "time-reversal", "reflector"];
+const MULTICARRIER: &[&str] = &["dft-s-ofdm", "cooperative", "time-reversal", "reflector"];
+const UNPAIRED: &[&str] = &["dft-s-ofdm", "cooperative", "time-reversal"];
+const PAIRED: &[&str] = &["relay", "reflector"];
+const RELAY: &[&str] = &["relay"];
+const REFLECTOR: &[&str] = &["reflector"];
 const COOPERATIVE: &[&str] = &["cooperative"];
 const TIME_REVERSAL: &[&str] = &["time-reversal"];
 /// The keys that only some kinds of waveform have: table, key and kinds.
-pub const OWNED: [(&str, &str, &[&str]); 26] = [
+pub const OWNED: [(&str, &str, &[&str]); 40] = [
+    ("waveform", "fft_size", MULTICARRIER),
+    ("waveform", "subcarriers", MULTICARRIER),
+    ("waveform", "cyclic_prefix", MULTICARRIER),
     ("waveform", "spreading", ONE_ANTENNA),
     ("waveform", "rule", COOPERATIVE),
     ("waveform", "stations", COOPERATIVE),
@@ -79,12 +97,16 @@ pub const OWNED: [(&str, &str, &[&str]); 26] = [
     ("waveform", "back_off", TIME_REVERSAL),
     ("waveform", "power", TIME_REVERSAL),
     ("waveform", "sounding_symbols", TIME_REVERSAL),
+    ("waveform", "block_size", PAIRED),
+    ("waveform", "padding", RELAY),
+    ("waveform", "oversampling", RELAY),
+    ("waveform", "half_duplex", RELAY),
     ("receiver", "antennas", COOPERATIVE),
     ("receiver", "bystander", TIME_REVERSAL),
     ("channel", "direct", ONE_ANTENNA),
     ("channel", "repeaters", ONE_ANTENNA),
-    ("channel", "profile", ARRAYS),
-    ("channel", "taps", ARRAYS),
+    ("channel", "profile", PROFILED),
+    ("channel", "taps", PROFILED),
     ("channel", "stations", COOPERATIVE),
     ("channel", "distance_m", COOPERATIVE),
     ("channel", "path_loss_exponent", COOPERATIVE),
@@ -92,6 +114,13 @@ pub const OWNED: [(&str, &str, &[&str]); 26] = [
     ("channel", "place", TIME_REVERSAL),
     ("channel", "sounding_age_ms", TIME_REVERSAL),
     ("channel", "sounding_snr_db", TIME_REVERSAL),
+    ("channel", "memory", RELAY),
+    ("channel", "rician_k_db", RELAY),
+    ("channel", "relay_snr_db", RELAY),
+    ("channel", "elements", REFLECTOR),
+    ("channel", "phases", REFLECTOR),
+    ("channel", "phase_bits", REFLECTOR),
+    ("channel", "correlation", UNPAIRED),
 ];
 pub const STATION: &[&str] = &["distance_m", "delay", "cfo_hz", "enabled"];
 pub const TONE: &[&str] = &["level_db", "offset_hz"];

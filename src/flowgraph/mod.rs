@@ -12,6 +12,7 @@ mod keys;
 mod link;
 mod on_air;
 mod options;
+mod pairs;
 mod payloads;
 mod profiles;
 mod radio;

@@ -51,7 +51,7 @@ impl Link {
         let destination = if directions.len() == 2 && !has_packets {
             Destination::Air
         } else {
-            Destination::Away
+            Destination::Radio
         };
         let mut sent = flowgraph.clone();
         if let (Waveform::TimeReversal(own), Destination::Air) = (sent.waveform, destination) {
@@ -146,6 +146,10 @@ impl Flowgraph {
                     "use fewer antennas, or send only one station's with waveform.station"
                 }
                 (_, Waveform::Cooperative(_)) => "lower receiver.antennas and waveform.streams",
+                (_, Waveform::Relay(_)) => "have the emulator add them up, with channel.memory",
+                (_, Waveform::Reflector(_)) => {
+                    "have the emulator add them up, with channel.profile"
+                }
                 _ => "lower waveform.antennas",
             };
             let more = if needed <= MOST_CHANNELS { "give it more, or " } else { "" };

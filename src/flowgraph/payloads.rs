@@ -6,6 +6,7 @@ use super::{Flowgraph, Link, Options};
 use crate::error::{Error, Result};
 use crate::io::tun::Tun;
 use crate::link::header::Content;
+use crate::link::layout::Schedule;
 use crate::link::source::{Cargo, Frames};
 use crate::payload::{
     LEAST_PAYLOAD_BYTES, ReceiveFile, ReceivePackets, SendFile, SendPackets, Store,
@@ -35,8 +36,10 @@ impl Flowgraph {
         if content == Content::Packets {
             let gap = self.channel.ringing() + PUSHING_SAMPLES;
             schedule.gap_samples = schedule.gap_samples.max(gap);
-            if self.radio.is_some() && schedule.lead_in_samples == 0 {
-                schedule.lead_in_samples = super::settings::burst_lead_in(self.sample_rate);
+            let least = Schedule::tight(schedule.grid, schedule.header).lead_in_samples;
+            if self.radio.is_some() && schedule.lead_in_samples == least {
+                schedule.lead_in_samples =
+                    super::settings::burst_lead_in(self.sample_rate).max(least);
             }
         }
         Ok(self)

@@ -10,18 +10,20 @@ use crate::error::Result;
 use crate::fec::Code;
 use crate::link::header::{Content, Header, PILOT_INTERVALS};
 use crate::link::layout::Schedule;
-use crate::link::receiver::Receiver;
+use crate::link::receiver::{Detector, Receiver};
 use crate::waveform::Waveform;
 
 /// The version of the flowgraph format.
 const VERSION: usize = 1;
 
-/// Each one's first pass, and whether further ones may follow.
-const EQUALIZERS: [(&str, (Equalizer, bool)); 3] = [
-    ("mmse", (Equalizer::Mmse, false)),
-    ("zf", (Equalizer::Zf, false)),
-    ("iterative", (Equalizer::Mmse, true)),
-];
+/// A value of `receiver.equalizer`, and what it stands for.
+type Choice = (&'static str, (Equalizer, Detector));
+
+const MMSE: Choice = ("mmse", (Equalizer::Mmse, Detector::Linear));
+const ZF: Choice = ("zf", (Equalizer::Zf, Detector::Linear));
+const ITERATIVE: Choice = ("iterative", (Equalizer::Mmse, Detector::Iterative));
+const TWO_STAGE: Choice = ("two-stage", (Equalizer::Mmse, Detector::TwoStage));
+const ALAMOUTI: Choice = ("alamouti", (Equalizer::Zf, Detector::Combiner));
 
 /// With bursts, the usual lead-in, which covers a transmitter's settling, and the usual gap.
 const BURST_LEAD_IN_SECONDS: f64 = 250e-6;
@@ -60,10 +62,12 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
         payload_bytes: frame.get("payload_bytes").count(1..=65_535)?.unwrap_or(500),
         sequence: 0,
     };
+    let (tight, lead_in) = (Schedule::tight(grid, header), frame.get("lead_in_samples"));
     let mut schedule = Schedule {
-        lead_in_samples: frame.get("lead_in_samples").count(0..=LONGEST_LEAD_IN)?.unwrap_or(0),
+        lead_in_samples: lead_in.count(0..=LONGEST_LEAD_IN)?.unwrap_or(0),
         gap_samples: frame.get("gap_samples").count(0..=100_000_000)?.unwrap_or(0),
-        ..Schedule::tight(grid, header)
+        is_half_duplex: matches!(waveform, Waveform::Relay(own) if own.is_half_duplex),
+        ..tight
     };
     let receiver = receiver(&root.get("receiver"), waveform)?;
     let channel = channel::read(root.get("channel"), &mut waveform, grid, sample_rate)?;
@@ -77,10 +81,11 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
     if radio.as_ref().is_some_and(|radio| radio.bursts) {
         make_room_for_bursts(&mut schedule, &frame, sample_rate, channel.ringing())?;
     }
+    schedule.lead_in_samples = schedule.lead_in_samples.max(tight.lead_in_samples);
     let longest = LARGEST_LEAD_IN / waveform.transmit_antennas();
     if schedule.lead_in_samples > longest {
         let problem = format_args!("with so many antennas it may be up to {longest}");
-        return Err(frame.get("lead_in_samples").error(problem));
+        return Err(lead_in.error(problem));
     }
     let (name, text) = (name.into(), tree.to_toml());
     Ok(Flowgraph { name, text, sample_rate, waveform, schedule, receiver, channel, radio })
@@ -130,21 +135,24 @@ pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
     })
 }
 
-pub fn equalizers(waveform: Waveform) -> &'static [(&'static str, (Equalizer, bool))] {
+pub fn equalizers(waveform: Waveform) -> &'static [Choice] {
     match waveform {
-        Waveform::DftSOfdm => &EQUALIZERS,
-        Waveform::Cooperative(_) => &EQUALIZERS[..2],
-        Waveform::TimeReversal(_) => &EQUALIZERS[..1],
+        Waveform::DftSOfdm => &[MMSE, ZF, ITERATIVE],
+        Waveform::Cooperative(_) => &[MMSE, ZF],
+        Waveform::TimeReversal(_) => &[MMSE],
+        Waveform::Relay(_) => &[MMSE, TWO_STAGE, ITERATIVE],
+        Waveform::Reflector(_) => &[MMSE, ALAMOUTI],
     }
 }
 
 fn receiver(table: &Field, waveform: Waveform) -> Result<Receiver> {
-    let (equalizer, iterates) =
-        table.get("equalizer").choice(equalizers(waveform))?.unwrap_or(EQUALIZERS[0].1);
+    let (equalizer, detector) =
+        table.get("equalizer").choice(equalizers(waveform))?.unwrap_or(MMSE.1);
     let passes = table.get("passes").count(1..=100)?.unwrap_or(10);
     Ok(Receiver {
         equalizer,
-        passes: if iterates { passes } else { 0 },
+        detector,
+        passes: if detector == Detector::Iterative { passes } else { 0 },
         iterations: table.get("iterations").count(1..=200)?.unwrap_or(25),
         perfect_csi: table
             .get("csi")

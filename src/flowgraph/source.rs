@@ -9,7 +9,7 @@ use std::path::Path;
 const LARGEST_FILE: usize = 1 << 20;
 
 /// The files of `flowgraphs/`, by name.
-const BUILT_IN: [(&str, &str); 8] = [
+const BUILT_IN: [(&str, &str); 10] = [
     ("repeater", include_str!("../../flowgraphs/repeater.toml")),
     ("vehicular", include_str!("../../flowgraphs/vehicular.toml")),
     ("wire", include_str!("../../flowgraphs/wire.toml")),
@@ -18,6 +18,8 @@ const BUILT_IN: [(&str, &str); 8] = [
     ("virtual-radio", include_str!("../../flowgraphs/virtual-radio.toml")),
     ("cooperative", include_str!("../../flowgraphs/cooperative.toml")),
     ("time-reversal", include_str!("../../flowgraphs/time-reversal.toml")),
+    ("relay", include_str!("../../flowgraphs/relay.toml")),
+    ("reflector", include_str!("../../flowgraphs/reflector.toml")),
 ];
 
 pub fn built_in(name: &str) -> Option<&'static str> {

@@ -3,6 +3,7 @@
 use super::Flowgraph;
 use super::steering::Steering;
 use crate::channel::{Channel, Outlet};
+use crate::io::radio::Settings;
 use crate::link::coding::Encode;
 use crate::link::scope::Keeper;
 use crate::link::signal_density;
@@ -18,8 +19,10 @@ pub enum Destination {
     Emulated,
     /// To one receiver like the flowgraph's own.
     Receiver,
-    /// To a file, or a radio that nothing comes back from.
+    /// To a file.
     Away,
+    /// To a radio that nothing comes back from.
+    Radio,
     /// To a radio, and on to a receiver that can feed back.
     Air,
 }
@@ -43,14 +46,28 @@ impl Flowgraph {
         learns.then(Feedback::default)
     }
 
+    /// A pair of antennas gets a channel of the radio each, unless that is given only one.
+    fn sends_pair_apart(&self) -> bool {
+        let has_one =
+            |radio: &Settings| radio.tx.has_given_channels && radio.tx.channels.len() == 1;
+        self.schedule.header.scheme.is_paired() && !self.radio.as_ref().is_some_and(has_one)
+    }
+
     /// Only a receiver is joined by cables; otherwise each antenna goes out as it is.
     fn channel_to(&self, destination: Destination) -> Channel {
         let (channel, array) = (&self.channel, self.channel.array.as_ref());
         match destination {
-            Destination::Away | Destination::Air if array.is_some_and(|array| array.is_cabled) => {
+            Destination::Away | Destination::Radio | Destination::Air
+                if array.is_some_and(|array| array.is_cabled) =>
+            {
                 Channel { array: None, ..channel.clone() }
             }
-            Destination::Air if self.feedback().is_some() => channel.with_outlet(Outlet::Apart),
+            Destination::Air if self.feedback().is_some() => {
+                channel.with_outlet(Outlet::Apart { is_held: true })
+            }
+            Destination::Radio | Destination::Air if self.sends_pair_apart() => {
+                channel.with_outlet(Outlet::Apart { is_held: false })
+            }
             Destination::Emulated if self.has_bystander() => {
                 channel.with_outlet(Outlet::Places { first: 0, count: 2 })
             }

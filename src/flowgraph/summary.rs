@@ -3,7 +3,7 @@
 use super::Flowgraph;
 use crate::channel::Array;
 use crate::link::header::Scheme;
-use crate::link::layout;
+use crate::link::layout::{self, Spacing};
 use crate::link::sync::{clock_range, search_range};
 use crate::text::units::counted;
 use crate::waveform::Waveform;
@@ -36,6 +36,8 @@ pub struct Summary {
     pub data_rate_bps: f64,
     /// From the earliest path to the latest, in samples.
     pub delay_spread: f64,
+    /// The most that it may be.
+    pub delay_budget: usize,
     pub cfo_range_hz: f64,
     pub warnings: Vec<String>,
 }
@@ -53,28 +55,37 @@ impl Flowgraph {
             title: self.title(),
             transmit_antennas: self.waveform.transmit_antennas(),
             receive_antennas: self.expected().antennas,
-            streams: header.scheme.ports(),
+            streams: if header.scheme.is_paired() { 1 } else { header.scheme.ports() },
             sample_rate: self.sample_rate,
             fft_size: grid.fft_size,
             subcarriers: grid.subcarriers,
             cyclic_prefix: grid.cyclic_prefix,
             modulation: header.modulation.name(),
             code: header.code.name(),
-            spreading: header.scheme == Scheme::Spread,
+            spreading: header.scheme.is_spread(),
             subcarrier_spacing_hz: spacing,
             bandwidth_hz: self.signal().bandwidth,
             payload_bytes: header.payload_bytes,
-            frame_symbols: layout::frame_symbols(grid, header),
+            frame_symbols: self.frame_symbols(),
             data_symbols: layout::data_symbols(grid, header),
             frame_samples: self.schedule.period(),
             data_rate_bps: 8.0 * header.payload_bytes as f64 * self.sample_rate
                 / self.schedule.period() as f64,
             delay_spread: last - first + added as f64,
+            delay_budget: layout::delay_budget(grid, header.scheme),
             cfo_range_hz: self.signal().margin,
             warnings: Vec::new(),
         };
         summary.warnings = self.warnings(&summary);
         summary
+    }
+
+    /// FBMC's symbols have no prefix, and its head's have.
+    fn frame_symbols(&self) -> usize {
+        let (grid, head) = (self.schedule.grid, layout::head_symbols(self.schedule.grid));
+        let rest = self.schedule.frame_samples() as usize - head * grid.symbol_len();
+        let is_fbmc = self.schedule.header.scheme.is_fbmc();
+        head + rest.div_ceil(if is_fbmc { grid.fft_size } else { grid.symbol_len() })
     }
 
     fn title(&self) -> String {
@@ -98,15 +109,23 @@ impl Flowgraph {
             Waveform::TimeReversal(own) => {
                 format!("{}, back-off {},", count(own.antennas, "antenna"), own.back_off)
             }
+            Waveform::Relay(_) => "relayed single-carrier".into(),
+            Waveform::Reflector(own) if own.elements == 0 => "FBMC-OQAM".into(),
+            Waveform::Reflector(own) => {
+                format!("surfaces of {}, FBMC-OQAM", count(own.elements, "element"))
+            }
         }
     }
 
     fn warnings(&self, summary: &Summary) -> Vec<String> {
         let (grid, channel, spread) = (self.schedule.grid, &self.channel, summary.delay_spread);
         let (prefix, estimated) = (grid.cyclic_prefix, !self.receiver.perfect_csi);
-        let fits_prefix = spread <= prefix as f64 + 1e-6;
-        let pilots_apart =
-            ((self.schedule.header.pilot_interval + summary.streams) * grid.symbol_len()) as f64;
+        let fits_prefix = spread <= summary.delay_budget as f64 + 1e-6;
+        let scheme = self.schedule.header.scheme;
+        let (part, factor) = if scheme.is_fbmc() { ("half of ", 2.0) } else { ("", 1.0) };
+        let Spacing { lead, pitch, trail, .. } = Spacing::of(grid, scheme);
+        let across = (self.schedule.header.segment_symbols() - 1) as f64 * pitch;
+        let pilots_apart = (lead + across + trail) * grid.symbol_len() as f64;
         let array = channel.array.as_deref();
         let stations = || array.into_iter().flat_map(|array| &array.stations).filter(|it| it.is_on);
         let offsets = || stations().map(|station| station.carrier_offset);
@@ -120,10 +139,10 @@ impl Flowgraph {
             (
                 !fits_prefix,
                 format!(
-                    "the last echo has a delay of {spread:.1} samples, beyond the cyclic prefix of \
-                     {prefix}, so symbols will interfere; shorten the delays or raise \
+                    "the last echo has a delay of {spread:.1} samples, beyond {part}the cyclic \
+                     prefix of {prefix}, so symbols will interfere; shorten the delays or raise \
                      waveform.cyclic_prefix to {}",
-                    spread.ceil()
+                    (factor * spread).ceil()
                 ),
             ),
             (

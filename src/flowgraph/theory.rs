@@ -4,7 +4,7 @@ use super::Flowgraph;
 use crate::channel::{FrontEnd, Oscillator};
 use crate::dsp::db_from_power;
 use crate::error::{Error, Result};
-use crate::link::layout::Schedule;
+use crate::link::layout::{self, Schedule};
 use crate::link::theory::{Gains, Ideal, Model};
 use crate::waveform::Subject;
 
@@ -22,7 +22,7 @@ impl Flowgraph {
 
     fn subject(&self) -> Subject<'_> {
         let Schedule { grid, header, .. } = self.schedule;
-        Subject { grid, header, equalizer: self.receiver.equalizer, channel: &self.channel }
+        Subject { grid, header, receiver: self.receiver, channel: &self.channel }
     }
 
     /// See [`crate::waveform::Waveform::gains`].
@@ -39,8 +39,8 @@ impl Flowgraph {
         let code = self.schedule.header.code;
         reasons.extend(code.rate().map(|_| format!("frame.code = {}", code.name())));
         // The matched-filter bound holds for every receiver.
-        if self.receiver.passes > 0 && ideal != Ideal::MatchedFilter {
-            reasons.push("receiver.equalizer = iterative".into());
+        if (self.receiver.iterates() || self.receiver.cancels()) && ideal != Ideal::MatchedFilter {
+            reasons.push(format!("receiver.equalizer = {}", self.equalizer_name()));
         }
         reasons.extend(self.model(ideal).err().map(|error| error.to_string()));
         // A formula has paths of its own.
@@ -80,7 +80,13 @@ impl Flowgraph {
     fn beyond_the_prefix(&self) -> Option<String> {
         let (grid, multipath) = (self.schedule.grid, &self.channel.multipath);
         let (prefix, spread) = (grid.cyclic_prefix, multipath.extent.1 - multipath.extent.0);
-        if spread > prefix as f64 + 1e-6 {
+        if self.schedule.header.scheme.is_fbmc() {
+            // Its timing follows the paths only so far.
+            let longest = layout::delay_budget(grid, self.schedule.header.scheme);
+            return (spread > longest as f64 + 1e-6).then(|| {
+                format!("a delay of {spread:.1} samples, beyond half of waveform.cyclic_prefix")
+            });
+        } else if spread > prefix as f64 + 1e-6 {
             return Some(format!(
                 "a delay of {spread:.1} samples, beyond waveform.cyclic_prefix = {prefix}"
             ));

@@ -82,6 +82,7 @@ impl Flowgraph {
     fn can_go_bare(&self) -> bool {
         let (channel, grid) = (&self.channel, self.schedule.grid);
         self.receiver.perfect_csi
+            && !self.schedule.header.scheme.is_fbmc()
             && channel.conditions == Conditions::default()
             && channel.clock_offset == 0.0
             && !channel.moves()

@@ -1,7 +1,7 @@
 //! The keys that set one waveform apart from another, with their defaults and limits.
 
 use super::field::Field;
-use super::{keys, settings};
+use super::{keys, pairs, settings};
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::link::header::{MOST_PORTS, Scheme};
@@ -18,8 +18,13 @@ const USUAL_SOUNDING: usize = 8;
 
 type Reader = fn(&Field, &Field) -> Result<(Waveform, Grid, Scheme)>;
 
-const KINDS: [(&str, Reader); 3] =
-    [("dft-s-ofdm", dft_s_ofdm), ("cooperative", cooperative), ("time-reversal", time_reversal)];
+const KINDS: [(&str, Reader); 5] = [
+    ("dft-s-ofdm", dft_s_ofdm),
+    ("cooperative", cooperative),
+    ("time-reversal", time_reversal),
+    ("relay", pairs::relay),
+    ("reflector", pairs::reflector),
+];
 
 /// Reads `[waveform]`, and the waveform's own keys of `[receiver]`.
 pub fn read(root: &Field) -> Result<(Waveform, Grid, Scheme)> {
@@ -29,11 +34,14 @@ pub fn read(root: &Field) -> Result<(Waveform, Grid, Scheme)> {
     for (table, key, owners) in keys::OWNED {
         let field = root.get(table).get(key);
         if field.is_present() && !owners.contains(&kind) {
-            let is_of_hop = table == "channel" && keys::HOP.contains(&key);
-            let fix = if is_of_hop {
-                "here it belongs in a hop, such as channel.direct"
-            } else {
-                "remove it"
+            let fix = match (kind, table) {
+                ("dft-s-ofdm", "channel") if keys::HOP.contains(&key) => {
+                    "here it belongs in a hop, such as channel.direct"
+                }
+                ("relay", "waveform") if owners.len() > 1 => {
+                    "here the sizes are block_size, padding and oversampling"
+                }
+                _ => "remove it",
             };
             return Err(field.error(format_args!(
                 "it belongs to waveform.kind = {}, and this is {kind}; {fix}",

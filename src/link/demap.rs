@@ -1,6 +1,5 @@
 //! From symbols to a frame's bits.
 
-use super::header::Scheme;
 use super::layout::Segment;
 use super::meter::ErrorVector;
 use super::receiver::Receiver;
@@ -48,7 +47,7 @@ impl Demap {
         for ((symbols, variances), labels) in rows.zip(labels) {
             let error = constellation.decide(symbols, labels);
             self.error_energy += f64::from(error);
-            if header.code != Code::None && header.scheme == Scheme::Spread {
+            if header.code != Code::None && header.scheme.is_spread() {
                 // The equaliser knows nothing of distortion, and a decoder must not be too sure.
                 let least = error / width as f32;
                 variances.iter_mut().for_each(|variance| *variance = variance.max(least));

@@ -3,7 +3,7 @@
 use super::sync::{Expected, Knowledge, Reception};
 use super::training;
 use crate::dsp::denoise::Denoiser;
-use crate::dsp::ofdm::Grid;
+
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
@@ -43,7 +43,8 @@ impl Response {
 /// It is a Kalman filter from pilot to pilot. While a pilot differs from the estimate by no more
 /// than noise, it is averaged in; a larger difference is taken as movement and interpolated.
 pub struct Estimate {
-    subcarriers: usize,
+    /// Those that each antenna has for a symbol.
+    values: usize,
     /// Those of all ports and antennas.
     width: usize,
     denoiser: Denoiser,
@@ -70,9 +71,10 @@ impl Estimate {
                 |symbol| cover(into, symbol).conj() * cover(from, symbol) * since_middle(symbol);
             (0..ports).map(term).sum::<Complex32>() / ports as f32
         };
+        let has_sets = ports > 1 && !expected.scheme.is_fbmc();
         let response = Response { raw: row.clone(), smooth: row.clone() };
         Self {
-            subcarriers: grid.subcarriers,
+            values: expected.symbol_values(),
             width: row.len(),
             denoiser: Denoiser::new(grid),
             state: response.clone(),
@@ -81,7 +83,10 @@ impl Estimate {
             mixed: response,
             ends: [row.clone(), row],
             ports,
-            leaks: (0..ports * ports).map(|index| leak((index / ports, index % ports))).collect(),
+            leaks: (0..ports * ports)
+                .filter(|_| has_sets)
+                .map(|index| leak((index / ports, index % ports)))
+                .collect(),
         }
     }
 
@@ -128,7 +133,7 @@ impl Block for Estimate {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let Some((segment, reception)) = Reception::of(batch, self.subcarriers)? else {
+        let Some((segment, reception)) = Reception::of(batch, self.values)? else {
             return out.send(batch);
         };
         if let Knowledge::Measured { head_variance, pilot_variance, lead, span } =
@@ -149,7 +154,7 @@ impl Block for Estimate {
                     }
                 }
             }
-            if self.ports > 1 {
+            if !self.leaks.is_empty() {
                 self.remove_leaks(span);
             }
             batch.side.resize(segment.symbols * self.width, ZERO);
@@ -164,7 +169,7 @@ impl Block for Estimate {
 }
 
 /// Stands in for [`Estimate`] where the true channel already lies beside the subcarriers.
-pub struct KnownChannel(pub Grid);
+pub struct KnownChannel(pub Expected);
 
 impl Block for KnownChannel {
     fn name(&self) -> &str {
@@ -172,7 +177,7 @@ impl Block for KnownChannel {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if Reception::of(batch, self.0.subcarriers)?.is_some() {
+        if Reception::of(batch, self.0.symbol_values())?.is_some() {
             std::mem::swap(&mut batch.samples, &mut batch.side);
             batch.set_antennas(1);
         }

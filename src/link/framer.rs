@@ -1,5 +1,6 @@
 //! The block that surrounds data symbols with lead-in, preamble, header, pilots and gap.
 
+use super::columns::head_edge;
 use super::header::Scheme;
 use super::layout::{self, Schedule, Segment, check_size};
 use super::precode::Weights;
@@ -7,7 +8,7 @@ use super::training::{self, HeaderCodec, PREAMBLE_SIGNS};
 use super::{port_gain, transmit_gain};
 use crate::channel::FrameStart;
 use crate::dsp::ZERO;
-use crate::dsp::ofdm::{Grid, Modulator, add_prefixes};
+use crate::dsp::ofdm::{Grid, Modulator, add_prefixes, cross_fade, rising};
 use crate::error::Result;
 use crate::fec::sequence::Sequence;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Onset, Output};
@@ -54,6 +55,11 @@ pub struct Framer {
     pilots: Training,
     codec: HeaderCodec,
     synthesis: Synthesis,
+    /// With a pair of antennas, their weights in the head.
+    head_weights: Option<Vec<Complex32>>,
+    /// With FBMC, what the head's symbols fade into each other by, and room for that.
+    ramp: Vec<f32>,
+    faded: Batch,
     framed: Batch,
     /// The frames so far, and their samples.
     frames: u64,
@@ -77,7 +83,12 @@ impl Framer {
         }
         let training =
             |carriers, ports, gain| Training { carriers, ports, gain, samples: Batch::default() };
-        let (precoded, bodies) = Default::default();
+        let (precoded, bodies, faded, mut unmixed) = Default::default();
+        let head_weights = scheme.is_paired().then(|| {
+            let (one, unused) = (vec![Complex32::ONE; width], vec![ZERO; width]);
+            let weights = [one, unused.clone(), training::head_delay(grid), unused].concat();
+            weights.into_iter().map(|weight| weight * port_gain(scheme)).collect::<Vec<_>>()
+        });
         let mut framer = Self {
             schedule: Schedule { sounding_samples: 0, ..schedule },
             opening: training(opening, 1, gain),
@@ -85,13 +96,39 @@ impl Framer {
             pilots: training(pilots, ports, gain * port_gain(scheme)),
             codec: HeaderCodec::new(grid, scheme),
             synthesis: Synthesis { grid, modulator: Modulator::new(grid), precoded, bodies },
+            head_weights,
+            ramp: rising(if scheme.is_fbmc() { 2 * head_edge(grid) } else { 0 }),
+            faded,
             framed: Batch::default(),
             frames: 0,
             position: 0,
         };
-        framer.synthesis.make(&mut framer.opening, None);
-        framer.synthesis.make(&mut framer.pilots, None);
+        let head = framer.head_weights.as_deref().map(|values| Weights::new(grid, scheme, values));
+        framer.synthesis.make(&mut framer.opening, head);
+        Weights::unmixed(width, ports, &mut unmixed);
         framer
+            .synthesis
+            .make(&mut framer.pilots, head.map(|_| Weights::new(grid, scheme, &unmixed)));
+        if scheme.is_fbmc() {
+            // Its pilots are among its columns.
+            framer.pilots.samples.keep(0..0);
+        }
+        framer
+    }
+
+    /// Joins the opening and the header with soft edges, so that they leak little out of the band.
+    fn fade_head(&mut self, start: usize) {
+        self.faded.clear();
+        self.faded.append_all(&self.opening.samples);
+        self.faded.append_all(&self.header.samples);
+        self.faded.grow(self.ramp.len() / 2).for_each(drop);
+        for samples in self.faded.each_antenna() {
+            cross_fade(self.schedule.grid, &self.ramp, samples);
+            samples[start..]
+                .iter_mut()
+                .zip(&self.ramp)
+                .for_each(|(sample, weight)| *sample *= weight);
+        }
     }
 
     fn open_frame(&mut self, segment: Segment, batch: &Batch, out: &mut Output) -> Result<()> {
@@ -111,18 +148,25 @@ impl Framer {
             self.synthesis.make(&mut self.pilots, weights);
         }
         self.codec.encode(segment.header, &mut self.header.carriers);
-        self.synthesis.make(&mut self.header, weights);
-
-        let end = self.opening.samples.samples_per_antenna();
+        let own = self.head_weights.as_deref().map(|values| Weights::new(grid, scheme, values));
+        self.synthesis.make(&mut self.header, weights.or(own));
         let len = self.schedule.lead_in_samples + PREAMBLE_SIGNS.len() * grid.symbol_len();
-        for start in (end - len..end).step_by(BATCH_SAMPLES) {
+        let first = self.opening.samples.samples_per_antenna() - len;
+        if scheme.is_fbmc() {
+            self.fade_head(first);
+        }
+        let opening = if scheme.is_fbmc() { &self.faded } else { &self.opening.samples };
+        let end = opening.samples_per_antenna();
+        for start in (first..end).step_by(BATCH_SAMPLES) {
             if !self.framed.samples.is_empty() {
                 out.send(&mut self.framed)?;
                 self.framed.clear();
             }
-            self.framed.append(&self.opening.samples, start..end.min(start + BATCH_SAMPLES));
+            self.framed.append(opening, start..end.min(start + BATCH_SAMPLES));
         }
-        self.framed.append_all(&self.header.samples);
+        if !scheme.is_fbmc() {
+            self.framed.append_all(&self.header.samples);
+        }
         if scheme.ports() > 1 {
             self.framed.append_all(&self.pilots.samples);
         }
@@ -136,9 +180,9 @@ impl Block for Framer {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let Some(segment) = Segment::of(batch, self.schedule.grid.symbol_len())? else {
-            return Ok(());
-        };
+        let Some(segment) = batch.tags.first::<Segment>() else { return Ok(()) };
+        let expected = segment.samples(self.schedule.grid);
+        check_size(batch.samples.len(), batch.antennas() * expected, "samples")?;
         self.framed.clear();
         if segment.first == 0 {
             self.open_frame(segment, batch, out)?;
@@ -148,7 +192,7 @@ impl Block for Framer {
         self.framed.append_all(batch);
         self.framed.append_all(&self.pilots.samples);
         out.send(&mut self.framed)?;
-        let gap = if segment.is_last() { self.schedule.gap_samples } else { 0 };
+        let gap = if segment.is_last() { self.schedule.silence() as usize } else { 0 };
         out.send_zeros(&mut self.framed, antennas, gap)
     }
 }

@@ -22,18 +22,40 @@ pub enum Scheme {
     Streams(usize),
     /// Each point on so many subcarriers, precoded to add up at one place.
     Focused(usize),
+    /// Single-carrier blocks that end in so many zeros, Alamouti-coded in pairs over two ports.
+    Relayed(usize),
+    /// FBMC on two ports, Alamouti-coded within blocks of so many subcarriers.
+    Mirrored(usize),
     /// Training for each antenna of a transmitter. The payload's length counts its symbols.
     Sounding,
 }
 
 impl Scheme {
-    /// A back-off is too long for the header, which has its remainder by this. So a receiver with
-    /// another one nearly always notices, and always if both are powers of two up to 2,048.
-    const BACK_OFF_MODULUS: usize = 13;
+    /// A back-off, padding or block is too long for the header, which has its remainder by this. So
+    /// a receiver with another nearly always notices, and always between powers of two up to 2,048.
+    const MODULUS: usize = 13;
 
     /// The channels that a receiver must estimate on each of its antennas.
     pub fn ports(self) -> usize {
-        if let Self::Streams(streams) = self { streams } else { 1 }
+        match self {
+            Self::Streams(streams) => streams,
+            _ if self.is_paired() => 2,
+            _ => 1,
+        }
+    }
+
+    /// Whether two antennas send it in Alamouti's code, each on a port of its own.
+    pub fn is_paired(self) -> bool {
+        matches!(self, Self::Relayed(_) | Self::Mirrored(_))
+    }
+
+    /// Whether each point is spread over all subcarriers.
+    pub fn is_spread(self) -> bool {
+        matches!(self, Self::Spread | Self::Relayed(_))
+    }
+
+    pub fn is_fbmc(self) -> bool {
+        matches!(self, Self::Mirrored(_))
     }
 
     /// The header's fields for scheme and variant.
@@ -42,7 +64,9 @@ impl Scheme {
             Self::Spread => [0, 0],
             Self::Plain => [1, 0],
             Self::Streams(streams) => [2, streams - 1],
-            Self::Focused(back_off) => [3, back_off % Self::BACK_OFF_MODULUS],
+            Self::Focused(back_off) => [3, back_off % Self::MODULUS],
+            Self::Relayed(padding) => [4, padding % Self::MODULUS],
+            Self::Mirrored(block) => [5, block % Self::MODULUS],
             Self::Sounding => [15, 0],
         }
     }
@@ -51,11 +75,11 @@ impl Scheme {
     fn read(self, numbers: [usize; 2]) -> Result<Self, Rejected> {
         let understood = match self {
             Self::Spread | Self::Plain => [Self::Spread, Self::Plain],
-            Self::Streams(_) => [self; 2],
+            Self::Streams(_) | Self::Relayed(_) | Self::Mirrored(_) => [self; 2],
             Self::Focused(_) | Self::Sounding => [self, Self::Sounding],
         };
         understood.into_iter().find(|scheme| scheme.numbers() == numbers).ok_or(match numbers {
-            [0 | 1 | 15, 0] | [2, _] | [3, ..Self::BACK_OFF_MODULUS] => Rejected::Foreign,
+            [0 | 1 | 15, 0] | [2, _] | [3..=5, ..Self::MODULUS] => Rejected::Foreign,
             _ => Rejected::Unsupported,
         })
     }
@@ -155,6 +179,16 @@ impl Header {
         Ok(Self { scheme: expected.read([field::SCHEME, field::VARIANT].map(get))?, ..header })
     }
 
+    /// The data symbols from one pilot to the next. Pairs of blocks are not split.
+    pub fn segment_symbols(self) -> usize {
+        self.pilot_interval.next_multiple_of(self.group())
+    }
+
+    /// Data symbols come in groups of so many.
+    pub fn group(self) -> usize {
+        if matches!(self.scheme, Scheme::Relayed(_)) { 2 } else { 1 }
+    }
+
     /// The payload and its CRC, in bytes.
     pub fn coded_bytes(self) -> usize {
         self.payload_bytes + fec::CRC32_BYTES
@@ -187,7 +221,7 @@ pub mod tests {
 
     #[test]
     fn a_later_version_or_variant_is_unsupported_not_corrupt() {
-        for flipped in [1 << 1, 1 << 6, 1 << 11, 6 << 12, 3 << 18, 1 << 20, 1 << 23] {
+        for flipped in [1 << 1, 6 << 4, 1 << 11, 6 << 12, 3 << 18, 1 << 20, 1 << 23] {
             let fields = EXAMPLE.to_bits() as u64 ^ flipped;
             assert_eq!(
                 Header::from_bits(with_crc(fields), Scheme::Spread),
@@ -200,8 +234,19 @@ pub mod tests {
     #[test]
     fn a_receiver_takes_its_own_waveform_and_knows_the_others() {
         use Scheme::*;
-        let all =
-            [Spread, Streams(1), Streams(2), Streams(16), Focused(1), Focused(4), Focused(256)];
+        let all = [
+            Spread,
+            Streams(1),
+            Streams(2),
+            Streams(16),
+            Focused(1),
+            Focused(4),
+            Focused(256),
+            Relayed(8),
+            Relayed(4),
+            Mirrored(32),
+            Mirrored(16),
+        ];
         for (sent, expected) in all.iter().flat_map(|&sent| all.map(|expected| (sent, expected))) {
             let header = Header { scheme: sent, ..EXAMPLE };
             let right = if sent == expected { Ok(header) } else { Err(Rejected::Foreign) };

@@ -6,7 +6,9 @@
 //! ```
 //!
 //! With several ports each pilot is a set of as many symbols, and one more set follows the header.
+//! With FBMC all that follows the header is one run of columns: see [`columns`].
 
+use super::columns;
 use super::header::{Header, Scheme};
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
@@ -26,15 +28,50 @@ pub fn head_symbols(grid: Grid) -> usize {
     PREAMBLE_SYMBOLS + header_symbols(grid)
 }
 
-/// Symbols from the preamble's first to the first of data.
-pub fn symbols_before_data(grid: Grid, scheme: Scheme) -> usize {
-    head_symbols(grid) + if scheme.ports() > 1 { scheme.ports() } else { 0 }
+/// The delays that the paths may span, in samples.
+pub fn delay_budget(grid: Grid, scheme: Scheme) -> usize {
+    grid.cyclic_prefix - if scheme.is_fbmc() { 2 * columns::head_edge(grid) } else { 0 }
+}
+
+/// Where the middles of pilots and data symbols lie. The unit is a symbol with its prefix.
+#[derive(Clone, Copy)]
+pub struct Spacing {
+    /// From the preamble's first symbol to the pilot that follows the header or, with one port,
+    /// to the header's last symbol.
+    pub opening: f64,
+    /// From a pilot to a segment's first symbol, from that to its next, and from its last to the
+    /// next pilot.
+    pub lead: f64,
+    pub pitch: f64,
+    pub trail: f64,
+    /// From the middle of a pilot set to its last symbol.
+    pub half_set: f64,
+    /// The samples that a pilot's pulse goes on for after its FFT window.
+    pub tail: usize,
+}
+
+impl Spacing {
+    pub fn of(grid: Grid, scheme: Scheme) -> Self {
+        if scheme.is_fbmc() {
+            return columns::spacing(grid);
+        }
+        let (half_set, head) = ((scheme.ports() - 1) as f64 / 2.0, head_symbols(grid) as f64);
+        let opening = if scheme.ports() > 1 { head + half_set } else { head - 1.0 };
+        Self { opening, lead: 1.0 + half_set, pitch: 1.0, trail: 1.0 + half_set, half_set, tail: 0 }
+    }
+
+    /// From a segment's first symbol to its last.
+    pub fn across(self, segment: Segment) -> f64 {
+        (segment.symbols - 1) as f64 * self.pitch
+    }
 }
 
 /// The constellation points in one data symbol.
 pub fn symbol_points(grid: Grid, scheme: Scheme) -> usize {
     match scheme {
         Scheme::Focused(back_off) => grid.subcarriers / back_off,
+        Scheme::Relayed(padding) => grid.subcarriers - padding,
+        Scheme::Mirrored(block) => grid.subcarriers / block * (block - 2),
         _ => grid.subcarriers * scheme.ports(),
     }
 }
@@ -45,7 +82,8 @@ pub fn data_symbols(grid: Grid, header: Header) -> usize {
     }
     let bytes = header.coded_bytes();
     let bits = header.code.rate().map_or(8 * bytes, |rate| ldpc::Layout::least_bits(bytes, rate));
-    bits.div_ceil(header.modulation.bits() * symbol_points(grid, header.scheme))
+    let symbols = bits.div_ceil(header.modulation.bits() * symbol_points(grid, header.scheme));
+    symbols.next_multiple_of(header.group())
 }
 
 /// The constellation points in all data symbols.
@@ -59,15 +97,15 @@ pub fn code(grid: Grid, header: Header) -> Option<ldpc::Layout> {
     Some(ldpc::Layout::new(header.coded_bytes(), rate, header.modulation, points))
 }
 
-/// So many `data` symbols, and the pilots that follow them.
-pub fn with_pilots(header: Header, data: usize) -> usize {
-    data + header.scheme.ports() * data.div_ceil(header.pilot_interval)
-}
-
-/// Symbols from the preamble's first to the last pilot.
-pub fn frame_symbols(grid: Grid, header: Header) -> usize {
-    let data = data_symbols(grid, header);
-    symbols_before_data(grid, header.scheme) + with_pilots(header, data)
+/// Samples from the preamble to the end of the last pilot.
+pub fn frame_samples(grid: Grid, header: Header) -> u64 {
+    let (data, ports) = (data_symbols(grid, header), header.scheme.ports());
+    let segments = data.div_ceil(header.segment_symbols());
+    let (symbols, rest) = match header.scheme.is_fbmc() {
+        true => (0, columns::samples(grid, data, segments)),
+        false => (data + ports * (segments + usize::from(ports > 1)), 0),
+    };
+    (head_symbols(grid) + symbols) as u64 * grid.symbol_len() as u64 + rest
 }
 
 /// What a transmitter sends: its frames, and what surrounds each.
@@ -80,24 +118,36 @@ pub struct Schedule {
     pub gap_samples: usize,
     /// Those of a sounding that goes before each frame, with its own lead-in and gap.
     pub sounding_samples: u64,
+    /// After each frame, a relay listens to the next for as long again.
+    pub is_half_duplex: bool,
 }
 
 impl Schedule {
-    /// Frames back to back.
+    /// Frames back to back. FBMC's head needs a few samples to fade in.
     pub fn tight(grid: Grid, header: Header) -> Self {
-        Self { grid, header, lead_in_samples: 0, gap_samples: 0, sounding_samples: 0 }
+        let lead_in_samples = if header.scheme.is_fbmc() { columns::head_edge(grid) } else { 0 };
+        let (gap_samples, sounding_samples, is_half_duplex) = Default::default();
+        Self { grid, header, lead_in_samples, gap_samples, sounding_samples, is_half_duplex }
     }
 
     /// Samples from a frame's preamble to the end of its last pilot.
     pub fn frame_samples(self) -> u64 {
-        frame_symbols(self.grid, self.header) as u64 * self.grid.symbol_len() as u64
+        frame_samples(self.grid, self.header)
+    }
+
+    /// The zeros that follow a frame.
+    pub fn silence(self) -> u64 {
+        let slot = if self.is_half_duplex {
+            self.lead_in_samples as u64 + self.frame_samples()
+        } else {
+            0
+        };
+        self.gap_samples as u64 + slot
     }
 
     /// Samples from the start of one frame to the start of the next.
     pub fn period(self) -> u64 {
-        self.frame_samples()
-            + (self.lead_in_samples + self.gap_samples) as u64
-            + self.sounding_samples
+        self.lead_in_samples as u64 + self.frame_samples() + self.silence() + self.sounding_samples
     }
 }
 
@@ -116,7 +166,7 @@ pub struct Segment {
 impl Segment {
     pub fn first_of(grid: Grid, header: Header) -> Self {
         let total = data_symbols(grid, header);
-        Self { header, first: 0, symbols: total.min(header.pilot_interval), total }
+        Self { header, first: 0, symbols: total.min(header.segment_symbols()), total }
     }
 
     pub fn is_last(self) -> bool {
@@ -130,6 +180,14 @@ impl Segment {
             symbols: self.symbols.min(self.total - first),
             ..self
         })
+    }
+
+    /// Those that a transmitter makes of it, on each antenna. With FBMC they hold its pilots too.
+    pub fn samples(self, grid: Grid) -> usize {
+        match self.header.scheme.is_fbmc() {
+            true => columns::sent_with(self) * grid.fft_size / 2,
+            false => self.symbols * grid.symbol_len(),
+        }
     }
 
     /// The segment that `batch` holds, if any. Each antenna must have `width` samples a symbol.

@@ -5,6 +5,7 @@
 pub mod bystander;
 pub mod clipping;
 pub mod coding;
+pub mod columns;
 pub mod demap;
 pub mod distortion;
 pub mod estimate;

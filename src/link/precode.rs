@@ -21,6 +21,14 @@ impl<'a> Weights<'a> {
         Self { values, width: grid.subcarriers, ports: scheme.ports() }
     }
 
+    /// Replaces `values` by those that give each of the `ports` an antenna of its own.
+    pub fn unmixed(width: usize, ports: usize, values: &mut Vec<Complex32>) {
+        values.clear();
+        for row in 0..ports * ports {
+            values.resize(values.len() + width, f32::from(row / ports == row % ports).into());
+        }
+    }
+
     pub fn antennas(self) -> usize {
         self.values.len() / (self.ports * self.width)
     }

@@ -3,10 +3,23 @@
 use crate::dsp::equalizer::Equalizer;
 use crate::runtime::Batch;
 
+/// What is done beside or after the one-tap equaliser.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Detector {
+    Linear,
+    /// Soft passes, for a frame that fails its CRC.
+    Iterative,
+    /// One pass that cancels hard decisions.
+    TwoStage,
+    /// Alamouti's combiner, which takes mirrored subcarriers to share one channel.
+    Combiner,
+}
+
 /// The receiver's choices. Modulation and spreading come from each frame's header.
 #[derive(Clone, Copy, Debug)]
 pub struct Receiver {
     pub equalizer: Equalizer,
+    pub detector: Detector,
     /// The most passes that may follow the equaliser's, for a frame that fails its CRC.
     pub passes: usize,
     /// The most iterations of the LDPC decoder on a block, in each pass.
@@ -24,6 +37,11 @@ impl Receiver {
 
     /// Further passes need every segment, and what lay beside it.
     pub fn iterates(self) -> bool {
-        self.passes > 0
+        self.detector == Detector::Iterative
+    }
+
+    /// A second stage needs what lay beside each segment, too.
+    pub fn cancels(self) -> bool {
+        self.detector == Detector::TwoStage
     }
 }

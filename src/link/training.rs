@@ -3,6 +3,7 @@
 use super::header::{Header, Rejected, Scheme};
 use super::layout::{self, PREAMBLE_SYMBOLS};
 use crate::dsp::ofdm::Grid;
+use crate::dsp::rotate::rotate;
 use crate::fec::Code;
 use crate::fec::convolutional::{self, CODED_BITS};
 use crate::fec::sequence::Sequence;
@@ -42,6 +43,14 @@ pub fn pilots(grid: Grid, symbols: usize) -> Vec<Complex32> {
 /// are orthogonal.
 pub fn cover(ports: usize, port: usize, symbol: usize) -> Complex32 {
     Complex32::cis(-TAU * (port * symbol % ports) as f32 / ports as f32)
+}
+
+/// With a pair of antennas, the factor on each subcarrier of the second one's head. It is a cyclic
+/// delay, so that the head has the energy of both channels.
+pub fn head_delay(grid: Grid) -> Vec<Complex32> {
+    let mut factors = vec![Complex32::ONE; grid.subcarriers];
+    rotate(&mut factors, grid.advance(-(grid.fft_size.div_ceil(grid.subcarriers) as f64), 0.0));
+    factors
 }
 
 /// Between a header and the subcarriers of its symbols.

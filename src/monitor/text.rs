@@ -204,7 +204,11 @@ pub fn headline(summary: &Summary) -> String {
 pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
     let Summary { fft_size, subcarriers, cyclic_prefix, delay_spread, .. } = *summary;
     let time = |samples: f64| si(samples / summary.sample_rate, "s");
-    let spare = cyclic_prefix as f64 - delay_spread;
+    let (budget, spare) = (summary.delay_budget, summary.delay_budget as f64 - delay_spread);
+    let (prefixed, holder) = match budget == cyclic_prefix {
+        true => ("", "the prefix's "),
+        false => ("the head's ", ""),
+    };
     let verdict = if spare > -1e-6 {
         format!("{:.1} to spare", spare.abs())
     } else {
@@ -216,7 +220,7 @@ pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
         (
             "Symbol",
             format!(
-                "FFT {fft_size}, {subcarriers} subcarriers, prefix {cyclic_prefix} ({})",
+                "FFT {fft_size}, {subcarriers} subcarriers, {prefixed}prefix {cyclic_prefix} ({})",
                 time(cyclic_prefix as f64)
             ),
         ),
@@ -246,9 +250,7 @@ pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
         ),
         (
             "Delay budget",
-            format!(
-                "echoes span {delay_spread:.1} of the prefix's {cyclic_prefix} samples: {verdict}"
-            ),
+            format!("echoes span {delay_spread:.1} of {holder}{budget} samples: {verdict}"),
         ),
         ("Carrier", format!("offsets up to ±{} are acquired", si(summary.cfo_range_hz, "Hz"))),
     ];

@@ -3,10 +3,11 @@
 
 pub mod cooperative;
 pub mod dft_s_ofdm;
+pub mod reflector;
+pub mod relay;
 pub mod time_reversal;
 
 use crate::channel::{Array, Channel};
-use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
 use crate::link::coding::Decode;
@@ -33,6 +34,8 @@ pub enum Waveform {
     DftSOfdm,
     Cooperative(cooperative::Settings),
     TimeReversal(time_reversal::Settings),
+    Relay(relay::Settings),
+    Reflector(reflector::Settings),
 }
 
 /// A link, as its theory sees it.
@@ -40,7 +43,7 @@ pub enum Waveform {
 pub struct Subject<'a> {
     pub grid: Grid,
     pub header: Header,
-    pub equalizer: Equalizer,
+    pub receiver: Receiver,
     pub channel: &'a Channel,
 }
 
@@ -48,7 +51,8 @@ impl<'a> Subject<'a> {
     /// The antennas' paths, unless they are cables.
     fn array_in_air(self) -> Result<&'a Arc<Array>> {
         let array = self.channel.array.as_ref().filter(|array| !array.is_cabled);
-        array.ok_or_else(|| Error::input("a link without channel.profile"))
+        let key = if self.header.scheme.is_spread() { "memory" } else { "profile" };
+        array.ok_or_else(|| Error::input(format!("a link without channel.{key}")))
     }
 
     fn other_modulation(self, covered: &str) -> Error {
@@ -63,6 +67,8 @@ impl Waveform {
             Self::DftSOfdm => "dft-s-ofdm",
             Self::Cooperative(_) => "cooperative",
             Self::TimeReversal(_) => "time-reversal",
+            Self::Relay(_) => "relay",
+            Self::Reflector(_) => "reflector",
         }
     }
 
@@ -72,6 +78,7 @@ impl Waveform {
             Self::DftSOfdm => 1,
             Self::Cooperative(own) => own.own_stations().len() * own.antennas_per_station,
             Self::TimeReversal(own) => own.antennas,
+            Self::Relay(_) | Self::Reflector(_) => 2,
         }
     }
 
@@ -88,7 +95,7 @@ impl Waveform {
         seed: u64,
     ) -> Option<Box<dyn Precoder>> {
         match self {
-            Self::DftSOfdm => None,
+            Self::DftSOfdm | Self::Relay(_) | Self::Reflector(_) => None,
             Self::Cooperative(own) => Some(Box::new(cooperative::Stations::new(own, grid, seed))),
             Self::TimeReversal(own) => time_reversal::knowing(own, grid, channel, seed),
         }
@@ -107,6 +114,11 @@ impl Waveform {
             Self::DftSOfdm => dft_s_ofdm::add_transmitter(chain, grid),
             Self::Cooperative(_) => {}
             Self::TimeReversal(own) => time_reversal::add_transmitter(chain, own, grid),
+            Self::Relay(own) => relay::add_transmitter(chain, own, grid),
+            Self::Reflector(own) => {
+                chain.push(reflector::Offset::new(own, grid));
+                return chain.push(reflector::Synthesize::new(grid));
+            }
         }
         chain.push_some(precoder.map(|precoder| Precode::new(schedule, precoder)));
         chain.push(Ifft::new(grid));
@@ -123,31 +135,36 @@ impl Waveform {
         may_change: bool,
         feedback: Option<Feedback>,
     ) {
-        let (grid, mut retry) = (expected.grid, None);
-        chain.push(RemovePrefix(grid));
-        chain.push(Fft::new(grid));
+        let Expected { grid, scheme, .. } = expected;
+        if scheme.is_fbmc() {
+            chain.push(reflector::Analyze::new(grid));
+        } else {
+            chain.push(RemovePrefix(grid));
+            chain.push(Fft::new(grid));
+        }
         if let (Self::TimeReversal(own), false) = (self, receiver.perfect_csi) {
             chain.push(time_reversal::Listen::new(own, grid, feedback));
         }
         match receiver.perfect_csi {
-            true => chain.push(KnownChannel(grid)),
+            true => chain.push(KnownChannel(expected)),
             false => chain.push(Estimate::new(expected)),
         }
         match self {
-            Self::DftSOfdm => {
-                dft_s_ofdm::add_receiver(chain, grid, receiver);
-                let may_iterate = receiver.iterates() || may_change;
-                retry = may_iterate.then(|| dft_s_ofdm::retry(grid, receiver));
-            }
+            Self::DftSOfdm => dft_s_ofdm::add_receiver(chain, grid, receiver),
             Self::Cooperative(_) => chain.push(cooperative::Equalize::new(expected, receiver)),
             Self::TimeReversal(own) => time_reversal::add_receiver(chain, own, grid, receiver),
+            Self::Relay(own) => relay::add_receiver(chain, own, grid, receiver, may_change),
+            Self::Reflector(own) => chain.push(reflector::Combine::new(own, grid, receiver)),
         }
-        let width = layout::symbol_points(grid, expected.scheme);
+        let width = layout::symbol_points(grid, scheme);
         let is_wide = width >= FEWEST_POINTS_FOR_PHASE.min(grid.subcarriers);
-        chain.push_some(
-            (is_wide && !receiver.perfect_csi).then(|| TrackPhase::new(width, receiver)),
-        );
+        // Alamouti's combiner turns a phase error into interference, which no turn takes back.
+        let tracks = is_wide && !receiver.perfect_csi && !scheme.is_paired();
+        chain.push_some(tracks.then(|| TrackPhase::new(width, receiver)));
         chain.push(Demap::new(width, receiver));
+        let may_iterate =
+            matches!(self, Self::DftSOfdm | Self::Relay(_)) && (receiver.iterates() || may_change);
+        let retry = may_iterate.then(|| dft_s_ofdm::retry(grid, scheme, receiver));
         chain.push(Decode::new(grid, receiver.iterations, retry));
     }
 
@@ -158,9 +175,11 @@ impl Waveform {
 
     /// Its theory, or else what that does not cover.
     pub fn model(self, subject: Subject, ideal: Ideal) -> Result<Box<dyn Model>> {
-        let Subject { grid, header, equalizer, channel } = subject;
+        let Subject { grid, header, receiver: Receiver { equalizer, .. }, channel } = subject;
         let methods = match (self, ideal) {
-            (Self::DftSOfdm, Ideal::Linear | Ideal::Guided | Ideal::MatchedFilter) => {
+            (Self::DftSOfdm, Ideal::Linear | Ideal::Guided | Ideal::MatchedFilter)
+            | (Self::Relay(_), Ideal::Linear | Ideal::MatchedFilter) => {
+                channel.array.as_ref().map(|_| subject.array_in_air()).transpose()?;
                 let theory = dft_s_ofdm::Theory::new(grid, header, equalizer, channel, ideal);
                 let theory =
                     theory.ok_or_else(|| subject.other_modulation("square QAM and PSK"))?;
@@ -178,9 +197,14 @@ impl Waveform {
             (Self::TimeReversal(own), Ideal::Formula(formula)) => {
                 return Ok(Box::new(time_reversal::Evaluated::new(own, subject, formula)?));
             }
+            (Self::Reflector(own), Ideal::Linear) => {
+                return Ok(Box::new(reflector::Theory::new(own, subject)?));
+            }
             (Self::DftSOfdm, _) => "semi-analytic, rare-event and matched-filter",
             (Self::Cooperative(_), _) => "semi-analytic and bound",
             (Self::TimeReversal(_), _) => "semi-analytic, closed-form, high-snr, low-snr and exact",
+            (Self::Relay(_), _) => "semi-analytic and matched-filter",
+            (Self::Reflector(_), _) => "semi-analytic and no other",
         };
         Err(Error::input(format!("waveform.kind = {}, whose theories are {methods}", self.kind())))
     }
@@ -194,6 +218,8 @@ impl Waveform {
             )),
             Self::Cooperative(own) => cooperative::gains(own, subject, seed),
             Self::TimeReversal(own) => time_reversal::gains(own, subject, squared_error, seed),
+            Self::Relay(own) => relay::gains(own, subject),
+            Self::Reflector(_) => reflector::gains(subject),
         }
     }
 }

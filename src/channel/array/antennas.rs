@@ -2,53 +2,84 @@
 
 use super::{Array, ORIGIN, Outlet};
 use crate::channel::convolver::Convolver;
+use crate::channel::forwarded::Forwarded;
 use crate::channel::steered::Retune;
 use crate::channel::{Channel, FrameStart};
+use crate::dsp::random::{self, Purpose};
 use crate::dsp::rotate::rotate_stream;
 use crate::dsp::{ZERO, vector};
 use crate::error::{Error, Result};
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// The paths from one antenna to one place.
 struct Pair {
     input: usize,
     output: usize,
     convolver: Convolver,
+    /// A relay's noise.
+    forwarded: Option<Forwarded>,
 }
 
 pub struct Antennas {
     array: Array,
+    signal_density: f64,
+    seed: u64,
     pairs: Vec<Pair>,
+    /// Where the latest frames lie in the stream. Between them a relay listens, and sends nothing.
+    frames: VecDeque<Range<u64>>,
     filtered: Vec<Complex32>,
     sums: Vec<Complex32>,
     consumed: u64,
 }
 
 impl Antennas {
-    pub fn new(array: &Array, seed: u64) -> Self {
-        let mut pairs = Vec::new();
+    pub fn new(array: &Array, signal_density: f64, seed: u64) -> Self {
+        let (pairs, frames, filtered, sums, consumed) = Default::default();
+        let array = array.clone();
+        let blank = Self { array, signal_density, seed, pairs, frames, filtered, sums, consumed };
+        Self { pairs: blank.pairs(), ..blank }
+    }
+
+    fn pairs(&self) -> Vec<Pair> {
+        let (array, mut pairs) = (&self.array, Vec::new());
         for input in 0..array.inputs() {
             let paths = &array.paths[input / array.antennas_per_station];
             for place in 0..array.places() {
-                let Some(seed) = array.pair(seed, input, place) else { continue };
-                let mut convolver = Convolver::new(&paths.fading, paths.signal.clone(), seed);
-                convolver.seek(ORIGIN);
-                let output = if array.outlet == Outlet::Apart { input } else { place };
-                pairs.push(Pair { input, output, convolver });
+                let Some(seed) = array.pair(self.seed, input, place) else { continue };
+                let convolver = |routes| {
+                    let mut convolver = Convolver::new(&paths.fading, Arc::clone(routes), seed);
+                    convolver.seek(ORIGIN);
+                    convolver
+                };
+                let forwarded = paths.noises.first().map(|(noise, routes)| {
+                    let station = &array.stations[input / array.antennas_per_station];
+                    let level = self.signal_density * f64::from(array.amplitude(station)).powi(2);
+                    let seed = random::subseed(seed, Purpose::RelayNoise, self.consumed);
+                    Forwarded::new(seed, level * noise.to_signal(0.0), convolver(routes))
+                });
+                let output = if array.is_apart() { input } else { place };
+                pairs.push(Pair { input, output, convolver: convolver(&paths.signal), forwarded });
             }
         }
-        Self { array: array.clone(), pairs, filtered: Vec::new(), sums: Vec::new(), consumed: 0 }
+        pairs
     }
 
     /// Fills `sums` with every output, those that are not let out too.
     fn filter(&mut self, batch: &Batch) {
         let (array, len) = (&self.array, batch.samples_per_antenna());
-        let frames = || batch.tags.iter::<FrameStart>().filter(|_| array.outlet != Outlet::Apart);
+        let (is_held, now) = (array.outlet == Outlet::Apart { is_held: true }, self.consumed);
+        let frames = || batch.tags.iter::<FrameStart>().filter(|_| !is_held);
+        let starts = || frames().map(|(at, frame)| (at, frame.number));
+        self.frames.retain(|frame| frame.end > now);
+        self.frames.extend(frames().map(|(at, it)| now + at as u64..it.preamble + it.samples));
         let jump = frames().next().filter(|_| array.outlet == Outlet::Sounding);
         self.sums.clear();
         self.sums.resize(array.places().max(array.outputs()) * len, ZERO);
-        for Pair { input, output, convolver } in &mut self.pairs {
+        for Pair { input, output, convolver, forwarded } in &mut self.pairs {
             if let Some((offset, frame)) = jump {
                 convolver.seek(ORIGIN.wrapping_add(frame.preamble) - offset as u64);
             }
@@ -56,7 +87,13 @@ impl Antennas {
             self.filtered.clear();
             self.filtered.extend_from_slice(batch.antenna(*input));
             vector::scale(&mut self.filtered, array.amplitude(station).into());
-            convolver.filter(&mut self.filtered, frames().map(|(at, frame)| (at, frame.number)));
+            convolver.filter(&mut self.filtered, starts());
+            if let Some(forwarded) = forwarded {
+                let place = |position: u64| position.saturating_sub(now).min(len as u64) as usize;
+                let sending =
+                    self.frames.iter().map(|it| place(it.start.min(it.end))..place(it.end));
+                forwarded.add(&mut self.filtered, sending, starts());
+            }
             if station.carrier_offset != 0.0 {
                 rotate_stream(&mut self.filtered, station.carrier().skip(self.consumed));
             }
@@ -68,10 +105,17 @@ impl Antennas {
 }
 
 impl Retune for Antennas {
-    /// Stations may have been switched on or off. What they have sent rings on.
+    /// Stations may have been switched on or off, and a relay or a surface changed. What has been
+    /// sent rings on.
     fn retune(&mut self, channel: &Channel, _: &mut Output) -> Result<()> {
-        let changed = channel.array.iter().flat_map(|array| &array.stations);
-        self.array.stations.iter_mut().zip(changed).for_each(|(own, new)| own.is_on = new.is_on);
+        let Some(changed) = channel.array.as_deref() else { return Ok(()) };
+        self.array = Array { outlet: self.array.outlet, ..changed.clone() };
+        let mut pairs = self.pairs();
+        for (pair, earlier) in pairs.iter_mut().zip(&mut self.pairs) {
+            pair.forwarded.iter_mut().for_each(|noise| noise.onward.succeed(&earlier.convolver));
+            pair.convolver.inherit(&mut earlier.convolver);
+        }
+        self.pairs = pairs;
         Ok(())
     }
 }

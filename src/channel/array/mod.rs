@@ -4,9 +4,12 @@
 //! one is `ρ` times that at the one before, plus `√(1 − ρ²)` times its own.
 
 mod antennas;
+mod drawn;
+mod pairs;
 mod responses;
 
 pub use antennas::Antennas;
+pub use drawn::Drawn;
 pub use responses::Responses;
 
 use super::branch::{LONG_KERNEL, SHORT_KERNEL};
@@ -46,9 +49,9 @@ pub enum Outlet {
     /// That at place zero. Each frame meets the paths as they are at its preamble's position, and
     /// other noise than the stream's.
     Sounding,
-    /// What each antenna adds at place zero, for a radio's air to add up. The paths are not drawn
-    /// anew for each frame.
-    Apart,
+    /// What each antenna adds at place zero, for a radio's air to add up. Paths that are held are
+    /// not drawn anew for each frame.
+    Apart { is_held: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -68,6 +71,11 @@ pub struct Array {
     pub is_cabled: bool,
 }
 
+/// A band that reaches past the short kernel's would lose power at its edges.
+fn kernel_half(grid: Grid) -> usize {
+    if 4 * grid.subcarriers > 3 * grid.fft_size { LONG_KERNEL } else { SHORT_KERNEL }
+}
+
 impl Array {
     /// Returns what the paths of `all` stations lie within, and each one's own. With no `hop` they
     /// are cables.
@@ -80,10 +88,9 @@ impl Array {
             let cable = Arc::new(Multipath::wire());
             return Some((Multipath::wire(), vec![cable; all.len()]));
         };
-        // A band that reaches past the short kernel's would lose power at its edges.
-        let is_wide = 4 * grid.subcarriers > 3 * grid.fft_size;
+
         let branch = |station: &Station| Branch {
-            kernel_half: if is_wide { LONG_KERNEL } else { SHORT_KERNEL },
+            kernel_half: kernel_half(grid),
             delay: station.delay,
             gain: station.gain.sqrt(),
             ..Branch::direct(hop.clone())
@@ -103,13 +110,23 @@ impl Array {
         match self.outlet {
             Outlet::Places { count, .. } => count,
             Outlet::Sounding => 1,
-            Outlet::Apart => self.inputs(),
+            Outlet::Apart { .. } => self.inputs(),
         }
+    }
+
+    fn is_apart(&self) -> bool {
+        matches!(self.outlet, Outlet::Apart { .. })
+    }
+
+    /// What the emulator divides each station's gain by.
+    fn reference(&self) -> f64 {
+        let strongest = || self.stations.iter().map(|station| station.gain).fold(0.0, f64::max);
+        if self.is_apart() { HEADROOM * strongest() } else { self.gain }
     }
 
     /// The factor on each output's noise. The air adds up that of antennas that are kept apart.
     pub(super) fn noise_share(&self) -> f64 {
-        if self.outlet == Outlet::Apart { self.gain / HEADROOM / self.inputs() as f64 } else { 1.0 }
+        if self.is_apart() { self.gain / self.reference() / self.inputs() as f64 } else { 1.0 }
     }
 
     /// The largest of the stations' own carrier offsets.
@@ -124,8 +141,7 @@ impl Array {
 
     /// The factor on a station's signal.
     pub fn amplitude(&self, station: &Station) -> f32 {
-        let gain = if self.outlet == Outlet::Apart { HEADROOM } else { self.gain };
-        if station.is_on { (station.gain / gain).sqrt() as f32 } else { 0.0 }
+        if station.is_on { (station.gain / self.reference()).sqrt() as f32 } else { 0.0 }
     }
 
     /// The seed of the paths from one of the inputs to a place, unless there are none.
@@ -133,7 +149,7 @@ impl Array {
         let (station, own) = (input / self.antennas_per_station, input % self.antennas_per_station);
         let antenna = self.stations[station].number * self.antennas_per_station + own;
         let index = (antenna as u64 + 1) << 16 | place as u64;
-        let is_joined = !self.is_cabled || antenna == place || self.outlet == Outlet::Apart;
+        let is_joined = !self.is_cabled || antenna == place || self.is_apart();
         is_joined.then(|| random::subseed(seed, Purpose::Antenna, index))
     }
 
@@ -149,6 +165,9 @@ impl Array {
 }
 
 impl Station {
+    pub const PLAIN: Self =
+        Self { number: 0, gain: 1.0, delay: 0.0, carrier_offset: 0.0, is_on: true };
+
     /// The phase of its own carrier offset at each sample.
     fn carrier(&self) -> Ramp {
         Ramp::new(0.0, self.carrier_offset)

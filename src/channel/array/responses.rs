@@ -21,6 +21,8 @@ pub struct Responses {
     /// The last two frames or knots that were computed, with their numbers.
     cached: [(Option<u64>, Vec<Complex32>); 2],
     present: Vec<Complex32>,
+    /// In those two, the mean variance of the noise that a relay forwards.
+    forwarded: [f32; 2],
 }
 
 impl Responses {
@@ -43,6 +45,7 @@ impl Responses {
             draws,
             cached: [(None, blank.clone()), (None, blank.clone())],
             present: blank,
+            forwarded: [0.0; 2],
             array,
         })
     }
@@ -58,17 +61,28 @@ impl Responses {
         let (known, rows) = &mut self.cached[slot];
         if known.replace(index) != Some(index) {
             rows.fill(ZERO);
+            self.forwarded[slot] = 0.0;
             let pairs = rows.chunks_exact_mut(self.width).zip(&mut self.draws);
             for (pair, (row, draws)) in pairs.enumerate() {
                 let station = pair % array.inputs() / array.antennas_per_station;
                 if let Some(draws) = draws {
-                    self.spectra[station].signal(draws.gains(index), row);
+                    let (spectrum, gains) = (&mut self.spectra[station], draws.gains(index));
+                    if spectrum.is_noise_coloured() {
+                        let power = array.amplitude(&array.stations[station]).powi(2);
+                        self.forwarded[slot] += power * spectrum.noise(gains, row);
+                    }
+                    spectrum.signal(gains, row);
                 }
             }
             rotate_rows(rows, self.width, self.centring, Ramp::new(0.0, 0.0));
             array.correlate(rows, array.places());
         }
         slot
+    }
+
+    /// The noise that reaches each subcarrier through a relay, as last seen by [`Self::at`].
+    pub fn forwarded_noise(&self, frame: u64) -> f32 {
+        self.forwarded[(frame % 2) as usize]
     }
 
     /// By output, antenna and subcarrier, for a `frame` and a `position` in the transmitter's

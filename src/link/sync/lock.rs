@@ -1,7 +1,7 @@
 //! What the receiver believes about a frame's timing, carrier and level, and reading symbols by it.
 
 use super::buffer::Buffer;
-use super::{Expected, MOST_ANTENNAS, Stream};
+use super::{Expected, MOST_ANTENNAS, Stream, combs};
 use crate::dsp::ofdm::{Demodulator, Grid};
 use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_rows};
 use crate::dsp::{ZERO, vector};
@@ -92,8 +92,16 @@ impl Lock {
         self.timing.window(symbol).0 + grid.fft_size as i64
     }
 
+    /// The position up to which a segment is read, if its first symbol is this lock's zero.
+    pub fn segment_end(self, grid: Grid, segment: Segment) -> i64 {
+        match segment.header.scheme.is_fbmc() {
+            true => combs::stretch(grid, self, segment).0.end,
+            false => self.end(grid, segment.symbols - 1),
+        }
+    }
+
     /// Fills `out` with an `antenna`'s mixed-down samples from `start` on.
-    fn mix_down(
+    pub(super) fn mix_down(
         &self,
         grid: Grid,
         buffers: &[Buffer],
@@ -177,7 +185,11 @@ impl SymbolReader {
 
 impl Stream {
     /// Starts the outgoing batch with a segment's data symbols, the first of them `lock`'s zero.
-    pub(super) fn cut_segment(&mut self, grid: Grid, lock: Lock, segment: Segment) {
+    /// Returns the timing for its [`super::Reception`].
+    pub(super) fn cut_segment(&mut self, grid: Grid, lock: Lock, segment: Segment) -> Timing {
+        if segment.header.scheme.is_fbmc() {
+            return self.cut_columns(grid, lock, segment);
+        }
         let len = grid.symbol_len();
         self.outgoing.reuse(self.buffers.len() * segment.symbols * len);
         self.outgoing.set_antennas(self.buffers.len());
@@ -189,10 +201,6 @@ impl Stream {
             }
         }
         self.outgoing.tags.add(0, segment);
-    }
-
-    /// Whether the stream ended too early for a segment's data, the first of it `lock`'s zero.
-    pub(super) fn ends_within(&self, grid: Grid, lock: Lock, segment: Segment) -> bool {
-        self.buffers[0].overhang(lock.end(grid, segment.symbols - 1)) > 0
+        lock.timing
     }
 }

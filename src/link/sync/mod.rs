@@ -8,6 +8,7 @@ mod align;
 mod blind;
 mod buffer;
 mod carrier;
+mod combs;
 mod detector;
 mod head;
 mod lock;
@@ -28,7 +29,7 @@ pub use perfect::{Perfect, Told};
 
 use super::clipping::Peaks;
 use super::header::{Header, PILOT_INTERVALS, Rejected, Scheme};
-use super::layout::{self, Segment, check_size};
+use super::layout::{Segment, Spacing, check_size};
 use super::scope::Keeper;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
@@ -62,6 +63,11 @@ impl Expected {
         self.antennas * self.grid.subcarriers
     }
 
+    /// What one antenna's data symbol is transformed into: with FBMC, two columns of subcarriers.
+    pub fn symbol_values(self) -> usize {
+        self.grid.subcarriers * if self.scheme.is_fbmc() { 2 } else { 1 }
+    }
+
     /// The values in one symbol's channel: by port, antenna and subcarrier.
     pub fn channel_len(self) -> usize {
         self.scheme.ports() * self.symbol_len()
@@ -71,6 +77,7 @@ impl Expected {
 /// The tag beside each received [`Segment`].
 #[derive(Clone, Copy)]
 pub struct Reception {
+    /// With FBMC it places the start of each column's pulse among the batch's samples.
     pub timing: Timing,
     /// On one subcarrier.
     pub noise_variance: f32,
@@ -205,10 +212,11 @@ pub struct Sync<F> {
 
 impl<F: Finder> Sync<F> {
     pub fn new(Expected { grid, scheme, antennas }: Expected, finder: F) -> Self {
-        let longest_segment = PILOT_INTERVALS[PILOT_INTERVALS.len() - 1] + scheme.ports();
+        let Spacing { opening, lead, trail, half_set, tail, .. } = Spacing::of(grid, scheme);
+        let around = (opening + lead + trail + half_set).ceil() as usize + 2;
         let behind = 3 * grid.symbol_len();
         let beyond =
-            (layout::symbols_before_data(grid, scheme) + longest_segment + 2) * grid.symbol_len();
+            (around + PILOT_INTERVALS[PILOT_INTERVALS.len() - 1]) * grid.symbol_len() + tail;
         let buffer = |_| Buffer::new(behind, behind + beyond + BATCH_SAMPLES);
         let stream = Stream {
             buffers: (0..antennas).map(buffer).collect(),

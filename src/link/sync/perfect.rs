@@ -10,9 +10,9 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::link::header::Header;
-use crate::link::layout::{self, PREAMBLE_SYMBOLS, Segment};
+use crate::link::layout::{self, PREAMBLE_SYMBOLS, Segment, Spacing};
 use crate::link::precode::Precoder;
-use crate::link::training::HeaderCodec;
+use crate::link::training::{self, HeaderCodec};
 use crate::runtime::{Batch, Cues, Output};
 use num_complex::Complex32;
 use std::collections::VecDeque;
@@ -29,6 +29,9 @@ pub struct Told {
 pub struct Perfect {
     grid: Grid,
     ports: usize,
+    spacing: Spacing,
+    /// With a pair of antennas, the second one's factors in the head.
+    head_delay: Option<Vec<Complex32>>,
     truth: Truth,
     cues: Option<Cues<Channel>>,
     told: Option<Told>,
@@ -40,7 +43,7 @@ pub struct Perfect {
     starts: VecDeque<FrameStart>,
     /// The first frame in `starts`, once its header is read: its next segment and that one's
     /// symbol.
-    open: Option<(Segment, usize)>,
+    open: Option<(Segment, f64)>,
 }
 
 impl Perfect {
@@ -57,6 +60,8 @@ impl Perfect {
         Self {
             grid,
             ports: expected.scheme.ports(),
+            spacing: Spacing::of(grid, expected.scheme),
+            head_delay: expected.scheme.is_paired().then(|| training::head_delay(grid)),
             truth: Truth::new(expected, channel, seed, precoder),
             cues,
             told,
@@ -74,19 +79,29 @@ impl Perfect {
         let (grid, head) = (self.grid, layout::head_symbols(self.grid));
         self.reader.read(&stream.buffers, lock, &mut self.header_carriers);
         self.header_channel.clear();
-        self.truth.append(frame, PREAMBLE_SYMBOLS..head, &mut self.header_channel);
-        // The header is on the first port.
+        let symbols = (PREAMBLE_SYMBOLS..head).map(|symbol| symbol as f64);
+        self.truth.append(frame, symbols, &mut self.header_channel);
+        // The header is on the first port, or on both of a pair.
+
         let (width, len) = (grid.subcarriers, stream.buffers.len() * grid.subcarriers);
-        let channels = self.header_channel.chunks_exact(self.ports * len);
+        let channels = self.header_channel.chunks_exact_mut(self.ports * len);
         let symbols = self.header_carriers.chunks_exact_mut(len).zip(channels);
         self.matched.fill(ZERO);
         for (sum, (symbol, channel)) in self.matched.chunks_exact_mut(width).zip(symbols) {
+            if let Some(delay) = &self.head_delay {
+                let (first, second) = channel.split_at_mut(len);
+                first
+                    .iter_mut()
+                    .zip(second)
+                    .zip(delay)
+                    .for_each(|((sum, h), delay)| *sum += *h * delay);
+            }
             vector::multiply_conj(symbol, channel);
             symbol.chunks_exact(width).for_each(|row| vector::add_scaled(sum, row, Complex32::ONE));
         }
         match self.codec.decode(&self.matched) {
             Ok(header) => {
-                let first = layout::symbols_before_data(grid, header.scheme);
+                let first = self.spacing.opening + self.spacing.lead;
                 self.open = Some((Segment::first_of(grid, header), first));
             }
             Err(rejected) => stream.progress.count(rejected),
@@ -97,26 +112,24 @@ impl Perfect {
         &mut self,
         frame: FrameStart,
         segment: Segment,
-        (symbol, lock): (usize, Lock),
+        (symbol, lock): (f64, Lock),
         stream: &mut Stream,
     ) {
-        stream.cut_segment(self.grid, lock, segment);
+        let (timing, spacing) = (stream.cut_segment(self.grid, lock, segment), self.spacing);
+        let symbols = (0..segment.symbols).map(|index| symbol + index as f64 * spacing.pitch);
         let batch = &mut stream.outgoing;
-        let noise_variance =
-            self.truth.append(frame, symbol..symbol + segment.symbols, &mut batch.side);
-        batch
-            .tags
-            .add(0, Reception { timing: lock.timing, noise_variance, knowledge: Knowledge::Exact });
-        let pilots = if self.told.is_some_and(|told| told.is_bare) { 0 } else { self.ports };
-        let end = symbol + segment.symbols + pilots;
-        self.open = segment.next().map(|next| (next, end));
+        let noise_variance = self.truth.append(frame, symbols, &mut batch.side);
+        batch.tags.add(0, Reception { timing, noise_variance, knowledge: Knowledge::Exact });
+        let is_bare = self.told.is_some_and(|told| told.is_bare);
+        let step = if is_bare { 1.0 } else { spacing.trail + spacing.lead };
+        self.open = segment.next().map(|next| (next, symbol + spacing.across(segment) + step));
         if segment.is_last() {
             stream.progress.last_head = Some(lock.timing.position as u64);
             let level = f64::from(lock.gain).powi(-2);
             let measurement = Measurement {
                 extent: Extent {
-                    start: self.truth.lock(frame, 0).timing.position,
-                    len: end as f64 * lock.timing.spacing,
+                    start: self.truth.lock(frame, 0.0).timing.position,
+                    len: frame.samples as f64 / (1.0 + self.truth.clock_offset()),
                 },
                 signal_power: level * f64::from(vector::energy(&batch.side))
                     / (batch.side.len() / self.ports) as f64,
@@ -141,23 +154,23 @@ impl Finder for Perfect {
                 self.truth.change(&channel);
             }
             if let (None, Some(Told { header, is_bare })) = (self.open, self.told) {
-                let head =
-                    if is_bare { 0 } else { layout::symbols_before_data(grid, header.scheme) };
+                let head = if is_bare { 0.0 } else { self.spacing.opening + self.spacing.lead };
                 self.open = Some((Segment::first_of(grid, header.after(frame.number)), head));
             }
-            let (symbol, count) = match self.open {
-                Some((segment, symbol)) => (symbol, segment.symbols),
-                None => (PREAMBLE_SYMBOLS, layout::header_symbols(grid)),
-            };
+            let symbol = self.open.map_or(PREAMBLE_SYMBOLS as f64, |open| open.1);
             let lock = self.truth.lock(frame, symbol);
-            if lock.end(grid, count - 1) > stream.end() {
+            let end = match self.open {
+                Some((segment, _)) => lock.segment_end(grid, segment),
+                None => lock.end(grid, layout::header_symbols(grid) - 1),
+            };
+            if end > stream.end() {
                 // After a change, the next frame can come by a shorter path.
                 let undelayed = lock.timing.position - self.truth.delay();
                 return Ok((undelayed as i64).min(stream.end()));
             }
             // A header can pass its CRC by chance and claim to reach into the next frame.
             let overtaken = |next: &FrameStart| {
-                lock.timing.position > self.truth.lock(*next, 0).timing.position
+                lock.timing.position > self.truth.lock(*next, 0.0).timing.position
             };
             match self.open {
                 Some(_) if self.starts.get(1).is_some_and(overtaken) => self.open = None,

@@ -8,6 +8,15 @@ use crate::dsp::{ZERO, vector};
 use crate::link::training;
 use num_complex::Complex32;
 
+/// A way of measuring each port's channel on a pilot.
+pub trait Pilots: Send {
+    /// Fills `channel`, by port, antenna and subcarrier. `lock` counts from the pilot's first symbol.
+    fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]);
+
+    /// What the noise on a subcarrier is divided by in that measurement.
+    fn gain(&self) -> f32;
+}
+
 pub struct PilotReader {
     grid: Grid,
     ports: usize,
@@ -31,9 +40,14 @@ impl PilotReader {
             weights: (0..ports * ports).map(|index| weight(index) / ports as f32).collect(),
         }
     }
+}
 
-    /// Fills `channel`, by port, antenna and subcarrier, from the set that `lock` counts from.
-    pub fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]) {
+impl Pilots for PilotReader {
+    fn gain(&self) -> f32 {
+        self.ports as f32
+    }
+
+    fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]) {
         if self.ports == 1 {
             self.reader.read(buffers, lock, channel);
             return strip(self.grid, channel, &self.sent);

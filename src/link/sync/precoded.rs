@@ -4,14 +4,15 @@ use super::Expected;
 use crate::channel::{Channel, FrameStart, Responses};
 use crate::dsp::{ZERO, vector};
 use crate::link::port_gain;
-use crate::link::precode::Precoder;
+use crate::link::precode::{Precoder, Weights};
 use crate::runtime::Onset;
 use num_complex::Complex32;
 
 pub struct Precoded {
     expected: Expected,
     responses: Responses,
-    precoder: Box<dyn Precoder>,
+    /// Without one, each port is an antenna.
+    precoder: Option<Box<dyn Precoder>>,
     /// The frame that these belong to.
     frame: Option<u64>,
     weights: Vec<Complex32>,
@@ -26,7 +27,7 @@ impl Precoded {
         expected: Expected,
         channel: &Channel,
         seed: u64,
-        precoder: Box<dyn Precoder>,
+        precoder: Option<Box<dyn Precoder>>,
     ) -> Option<Self> {
         let responses = Responses::new(expected.grid, channel, seed)?;
         let (frame, weights, by_port) = Default::default();
@@ -34,14 +35,21 @@ impl Precoded {
         Some(Self { expected, responses, precoder, frame, weights, by_port, channel })
     }
 
-    pub fn into_precoder(self) -> Box<dyn Precoder> {
+    pub fn into_precoder(self) -> Option<Box<dyn Precoder>> {
         self.precoder
+    }
+
+    pub fn forwarded_noise(&self, frame: FrameStart) -> f32 {
+        self.responses.forwarded_noise(frame.number)
     }
 
     fn begin(&mut self, frame: FrameStart) {
         let (width, ports) = (self.expected.grid.subcarriers, self.expected.scheme.ports());
         let onset = Onset { frame: frame.number, position: frame.preamble };
-        self.precoder.weights(onset, &mut self.weights);
+        match &mut self.precoder {
+            Some(precoder) => precoder.weights(onset, &mut self.weights),
+            None => Weights::unmixed(width, ports, &mut self.weights),
+        }
         self.by_port.clear();
         for port in 0..ports {
             let rows = self.weights.chunks_exact(width).skip(port).step_by(ports);

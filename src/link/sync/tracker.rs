@@ -4,15 +4,17 @@
 //! interpolated, never predicted, and no decision on the data is needed.
 
 use super::align::{Aligner, CLOCK_STEP, clock_range};
+use super::combs::CombReader;
 use super::head::Head;
 use super::lock::{Drift, Lock};
-use super::pilots::PilotReader;
+use super::pilots::{PilotReader, Pilots};
 use super::placement::Placement;
 use super::{CutShort, Echoes, Expected, Extent, Knowledge, Measurement, Reception, Stream};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
-use crate::link::layout::{self, Segment};
+use crate::link::header::Scheme;
+use crate::link::layout::{self, Segment, Spacing};
 use crate::runtime::Output;
 use num_complex::Complex32;
 
@@ -42,7 +44,8 @@ struct Frame {
 pub struct Tracker {
     grid: Grid,
     ports: usize,
-    reader: PilotReader,
+    spacing: Spacing,
+    reader: Box<dyn Pilots>,
     aligner: Aligner,
     placement: Placement,
     measured: Vec<Complex32>,
@@ -58,7 +61,11 @@ impl Tracker {
         Self {
             grid,
             ports: expected.scheme.ports(),
-            reader: PilotReader::new(expected),
+            spacing: Spacing::of(grid, expected.scheme),
+            reader: match expected.scheme {
+                Scheme::Mirrored(block) => Box::new(CombReader::new(grid, block)),
+                _ => Box::new(PilotReader::new(expected)),
+            },
             aligner: Aligner::new(grid),
             placement: Placement::new(expected),
             measured: vec![ZERO; expected.channel_len()],
@@ -84,7 +91,7 @@ impl Tracker {
         self.examine_echoes(response, &mut stream.progress.echoes);
         stream.progress.last_head = Some(head.lock.timing.position as u64);
         let segment = Segment::first_of(self.grid, head.header);
-        let lead = (layout::head_symbols(self.grid) + 1) as f64 / 2.0;
+        let lead = self.spacing.opening + self.spacing.lead - self.head_middle();
         self.frame = Some(Frame {
             head,
             segment,
@@ -130,27 +137,28 @@ impl Tracker {
     /// The positions between which the next segment is read.
     pub fn needs(&self) -> Option<(i64, i64)> {
         let frame = self.frame.as_ref()?;
-        let last = frame.lock.after(self.span(frame) + self.half_set());
-        Some((frame.lock.timing.position as i64, last.end(self.grid, 0)))
+        let last = frame.lock.after(self.span(frame) + self.spacing.half_set);
+        Some((frame.lock.timing.position as i64, last.end(self.grid, 0) + self.spacing.tail as i64))
     }
 
-    /// Symbols from the middle of a pilot set to its last.
-    fn half_set(&self) -> f64 {
-        (self.ports - 1) as f64 / 2.0
+    /// Symbols from the preamble's first to the middle of the head.
+    fn head_middle(&self) -> f64 {
+        (layout::head_symbols(self.grid) - 1) as f64 / 2.0
     }
 
     /// Symbols from a frame's last anchor to its next.
     fn span(&self, frame: &Frame) -> f64 {
-        let data = if frame.is_opening { 0 } else { frame.segment.symbols };
-        frame.lead + data as f64 + self.half_set()
+        match frame.is_opening {
+            true => self.spacing.opening - self.head_middle(),
+            false => frame.lead + self.spacing.across(frame.segment) + self.spacing.trail,
+        }
     }
 
     /// Where the open frame is expected to end.
     pub fn frame_end(&self) -> Option<i64> {
         let frame = self.frame.as_ref()?;
-        let data = frame.segment.total - frame.segment.first;
-        let opening = if frame.is_opening { self.ports } else { 0 };
-        let symbols = frame.lead + (opening + layout::with_pilots(frame.head.header, data)) as f64;
+        let whole = self.extent(frame).len / self.grid.symbol_len() as f64;
+        let symbols = whole - self.head_middle() - frame.tracked;
         Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
     }
 
@@ -159,9 +167,10 @@ impl Tracker {
     pub fn step(&mut self, stream: &mut Stream, out: &mut Output) -> Result<Option<i64>> {
         let Some(mut frame) = self.frame.take() else { return Ok(None) };
         let (grid, segment, span) = (self.grid, frame.segment, self.span(&frame));
+        let end = frame.lock.after(frame.lead).segment_end(grid, segment);
         if frame.is_opening {
             return Ok(Some(self.open(frame, stream)));
-        } else if stream.ends_within(grid, frame.lock.after(frame.lead), segment) {
+        } else if stream.buffers[0].overhang(end) > 0 {
             return self.give_up(&frame, true, stream, out).map(|()| None);
         }
 
@@ -174,19 +183,19 @@ impl Tracker {
         let confirmed = likeness > Some((CLEAR_PILOT / width).max(0.1));
         let (drift, nudge) = pilot.map(|drift| (drift, self.recentre(&frame))).unwrap_or_default();
         let lock = frame.lock.bent(drift, span).bent(nudge, span);
-        let data = lock.after(frame.lead);
-        stream.cut_segment(grid, data, segment);
+        let timing = stream.cut_segment(grid, lock.after(frame.lead), segment);
 
         let batch = &mut stream.outgoing;
         let noise_variance = frame.head.noise_variance;
-        let head_symbols = if self.ports > 1 { self.ports } else { layout::head_symbols(grid) };
+        let (gain, pitch) = (self.reader.gain(), self.spacing.pitch);
+        let head_gain = if self.ports > 1 { gain } else { layout::head_symbols(grid) as f32 };
         let knowledge = Knowledge::Measured {
-            head_variance: noise_variance / head_symbols as f32,
-            pilot_variance: noise_variance / self.ports as f32,
-            lead: frame.lead as f32,
-            span: span as f32,
+            head_variance: noise_variance / head_gain,
+            pilot_variance: noise_variance / gain,
+            lead: (frame.lead / pitch) as f32,
+            span: (span / pitch) as f32,
         };
-        batch.tags.add(0, Reception { timing: data.timing, noise_variance, knowledge });
+        batch.tags.add(0, Reception { timing, noise_variance, knowledge });
         if segment.first == 0 {
             batch.side.extend_from_slice(&self.reference);
         }
@@ -202,7 +211,7 @@ impl Tracker {
         let steady = lock.after(span).bent(nudge.times(-1.0), span);
         frame.lock = steady.bent(drift.times(trust - 1.0), span);
         frame.tracked += span;
-        frame.lead = 1.0 + self.half_set();
+        frame.lead = self.spacing.lead;
         match segment.next() {
             Some(segment) => self.frame = Some(Frame { segment, ..frame }),
             None => batch.tags.add(0, self.measurement(&frame)),
@@ -215,8 +224,8 @@ impl Tracker {
     /// that set's middle.
     fn open(&mut self, frame: Frame, stream: &Stream) -> i64 {
         let span = self.span(&frame);
-        let (lock, lead) = (frame.lock.after(span), 1.0 + self.half_set());
-        self.reader.read(&stream.buffers, lock.after(-self.half_set()), &mut self.reference);
+        let (lock, Spacing { lead, half_set, .. }) = (frame.lock.after(span), self.spacing);
+        self.reader.read(&stream.buffers, lock.after(-half_set), &mut self.reference);
         self.frame = Some(Frame { lock, lead, tracked: span, is_opening: false, ..frame });
         lock.end(self.grid, 0) - self.grid.fft_size as i64 / 2
     }
@@ -229,8 +238,11 @@ impl Tracker {
 
     /// Measures the channel on the pilot, and takes out the drift since the last anchor.
     fn read_pilot(&mut self, stream: &Stream, frame: &Frame, span: f64) -> Option<Drift> {
-        let (grid, lock) = (self.grid, frame.lock.after(span - self.half_set()));
-        if stream.buffers[0].overhang(lock.end(grid, self.ports - 1)) > grid.fft_size / 128 {
+        let (grid, Spacing { half_set, tail, .. }) = (self.grid, self.spacing);
+        let lock = frame.lock.after(span - half_set);
+        // The last third of a pulse's tail holds next to nothing.
+        let end = lock.after(2.0 * half_set).end(grid, 0) + (2 * tail / 3) as i64;
+        if stream.buffers[0].overhang(end) > grid.fft_size / 128 {
             return None;
         }
         self.reader.read(&stream.buffers, lock, &mut self.measured);
@@ -262,10 +274,9 @@ impl Tracker {
 
     fn extent(&self, frame: &Frame) -> Extent {
         let len = self.grid.symbol_len() as f64;
-        let before = (layout::head_symbols(self.grid) - 1) as f64 / 2.0 * len
-            + self.grid.cyclic_prefix as f64 / 2.0;
-        let symbols = layout::frame_symbols(self.grid, frame.head.header);
-        Extent { start: frame.head.lock.timing.position - before, len: symbols as f64 * len }
+        let before = self.head_middle() * len + self.grid.cyclic_prefix as f64 / 2.0;
+        let len = layout::frame_samples(self.grid, frame.head.header) as f64;
+        Extent { start: frame.head.lock.timing.position - before, len }
     }
 
     fn measurement(&self, frame: &Frame) -> Measurement {

@@ -10,7 +10,6 @@ use crate::dsp::{ZERO, vector};
 use crate::link::precode::Precoder;
 use crate::link::transmit_gain;
 use num_complex::Complex32;
-use std::ops::Range;
 
 /// What is known of one frame or knot.
 #[derive(Clone)]
@@ -61,8 +60,7 @@ impl Truth {
             grid,
             expected,
             seed,
-            precoded: precoder
-                .and_then(|precoder| Precoded::new(expected, channel, seed, precoder)),
+            precoded: Precoded::new(expected, channel, seed, precoder),
             channel: channel.clone(),
             centre,
             draws: Draws::new(channel.multipath.fading.clone(), seed),
@@ -75,7 +73,7 @@ impl Truth {
     }
 
     pub fn change(&mut self, channel: &Channel) {
-        let precoder = self.precoded.take().map(Precoded::into_precoder);
+        let precoder = self.precoded.take().and_then(Precoded::into_precoder);
         *self = Self::new(self.expected, channel, self.seed, precoder);
     }
 
@@ -89,13 +87,13 @@ impl Truth {
     }
 
     /// The middle of a symbol's FFT window, in the transmitter's samples.
-    fn middle(&self, frame: FrameStart, symbol: usize) -> f64 {
+    fn middle(&self, frame: FrameStart, symbol: f64) -> f64 {
         let into_symbol = self.centre + self.grid.symbol_len() as f64 / 2.0;
-        (frame.preamble + (symbol * self.grid.symbol_len()) as u64) as f64 + into_symbol
+        frame.preamble as f64 + symbol * self.grid.symbol_len() as f64 + into_symbol
     }
 
     /// The lock that counts from a frame's `symbol`.
-    pub fn lock(&self, frame: FrameStart, symbol: usize) -> Lock {
+    pub fn lock(&self, frame: FrameStart, symbol: f64) -> Lock {
         let (grid, stretch) = (self.grid, 1.0 + self.channel.clock_offset);
         let middle = self.middle(frame, symbol) / stretch;
         let timing = Timing {
@@ -130,7 +128,7 @@ impl Truth {
     pub fn append(
         &mut self,
         frame: FrameStart,
-        symbols: Range<usize>,
+        symbols: impl ExactSizeIterator<Item = f64>,
         out: &mut Vec<Complex32>,
     ) -> f32 {
         let (count, mut noise) = (symbols.len() as f32, 0.0);
@@ -138,7 +136,7 @@ impl Truth {
             let middle = self.middle(frame, symbol);
             if let Some(precoded) = &mut self.precoded {
                 out.extend_from_slice(precoded.at(frame, middle));
-                noise += self.channel.noise_to_signal() as f32;
+                noise += self.channel.noise_to_signal() as f32 + precoded.forwarded_noise(frame);
                 continue;
             }
             let Some(spacing) = self.channel.multipath.fading.knot_spacing else {

@@ -5,7 +5,6 @@ use super::traces::Traces;
 use super::{metrics, verdict};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Console, Control, Flowgraph, Report};
-use crate::link::header::Scheme;
 use crate::monitor::text;
 use hyper::body::Bytes;
 use serde_json::{Map, Value, json};
@@ -173,8 +172,8 @@ impl Board {
             (repeater.is_on && repeater.gain > 0.0).then_some([start - first, end - first])
         });
         summary.warnings.retain(|_| transmits);
-        let is_spread = flowgraph.schedule.header.scheme == Scheme::Spread;
-        let iterates = flowgraph.receiver.passes > 0 && is_spread;
+        let iterates =
+            flowgraph.receiver.iterates() && flowgraph.schedule.header.scheme.is_spread();
         json!({
             "run": self.run,
             "headline": text::headline(&summary).trim_end(),

@@ -104,7 +104,7 @@ impl Bound {
         }
         Ok(Self {
             settings,
-            is_mmse: subject.equalizer == Equalizer::Mmse,
+            is_mmse: subject.receiver.equalizer == Equalizer::Mmse,
             bits: subject.header.modulation.bits(),
             snr: power_from_db(subject.channel.snr_db.unwrap_or(0.0)),
             randomiser: Randomiser::new(settings),

@@ -63,7 +63,7 @@ impl Theory {
         Ok(Self {
             settings,
             array: fading_array(subject)?,
-            equalizer: subject.equalizer,
+            equalizer: subject.receiver.equalizer,
             noise_variance: subject.channel.noise_to_signal() as f32,
             regions: regions.ok_or_else(|| subject.other_modulation("square QAM and PSK"))?,
             randomiser: Randomiser::new(settings),

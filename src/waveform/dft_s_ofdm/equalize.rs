@@ -4,7 +4,6 @@ use super::spread::unitary;
 use crate::dsp::equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
-use crate::link::header::Scheme;
 use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
 use crate::runtime::{Batch, Block, Output};
@@ -32,17 +31,15 @@ impl Block for Equalize {
         let (width, linear) = (self.width, self.receiver.equalizer);
         if let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? {
             std::mem::swap(&mut batch.samples, &mut batch.side);
-            if self.receiver.iterates() {
+            if self.receiver.iterates() || self.receiver.cancels() {
                 batch.side.extend_from_slice(&batch.samples);
             }
             batch.soft.resize(batch.samples.len(), 0.0);
             let rows = batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width));
             for ((y, h), variances) in rows.zip(batch.soft.chunks_exact_mut(width)) {
-                match segment.header.scheme {
-                    Scheme::Spread => {
-                        variances.fill(linear.spread(y, h, noise_variance, unitary(width)))
-                    }
-                    _ => equalizer::per_subcarrier(y, h, noise_variance, variances),
+                match segment.header.scheme.is_spread() {
+                    true => variances.fill(linear.spread(y, h, noise_variance, unitary(width))),
+                    false => equalizer::per_subcarrier(y, h, noise_variance, variances),
                 }
             }
         }

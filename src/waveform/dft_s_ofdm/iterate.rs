@@ -8,7 +8,7 @@ use crate::dsp::{ZERO, equalizer, vector};
 use crate::error::Result;
 use crate::link::coding::Retry;
 use crate::link::header::{Header, Scheme};
-use crate::link::layout::{Segment, check_size, head_symbols};
+use crate::link::layout::{Segment, check_size, head_symbols, symbol_points};
 use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
 use crate::runtime::Batch;
@@ -49,8 +49,10 @@ struct Row {
 /// Each pass subtracts what is believed of a symbol's points, and equalises only the rest.
 pub struct Iterate {
     width: usize,
+    /// Those of a symbol. The rest of its width is zeros.
+    points: usize,
     receiver: Receiver,
-    /// `None` where the channel is known.
+    /// `None` where the channel is known, or is that of two antennas together.
     refiner: Option<Refiner>,
     /// The share of the noise that is left in an estimate from the head and two pilots.
     guess_share: f32,
@@ -78,13 +80,14 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    pub fn new(grid: Grid, receiver: Receiver) -> Self {
-        let width = grid.subcarriers;
+    pub fn new(grid: Grid, scheme: Scheme, receiver: Receiver) -> Self {
+        let (width, points) = (grid.subcarriers, symbol_points(grid, scheme));
         let (segments, rows, equalized, guess, carriers, distrust, channel) = Default::default();
         Self {
             width,
+            points,
             receiver,
-            refiner: (!receiver.perfect_csi).then(|| Refiner::new(grid)),
+            refiner: (!receiver.perfect_csi && !scheme.is_paired()).then(|| Refiner::new(grid)),
             guess_share: 1.0 / (head_symbols(grid) + 2) as f32,
             transforms: [Transform::forward(width), Transform::inverse(width)],
             constellations: Constellation::all(),
@@ -101,7 +104,7 @@ impl Iterate {
             distrust,
             channel,
             means: vec![ZERO; width],
-            variances: vec![0.0; width],
+            variances: vec![0.0; points],
         }
     }
 
@@ -166,21 +169,23 @@ impl Iterate {
         let (width, variance) = (self.width, self.rows[row].variance);
         let points = row * width..(row + 1) * width;
         self.variances.fill(variance);
+        let equalized = &self.equalized[points.clone()];
         let evidence = Evidence {
-            symbols: &self.equalized[points.clone()],
+            symbols: &equalized[..self.points],
             variances: &self.variances,
-            priors: priors.get(points.start..).unwrap_or_default(),
-            stride: self.equalized.len(),
+            priors: priors.get(row * self.points..).unwrap_or_default(),
+            stride: self.rows.len() * self.points,
         };
         let constellation = &self.constellations[header.modulation as usize];
-        let doubt = self.demapper.means(constellation, evidence, &mut self.means);
+        let share = self.points as f32 / width as f32;
+        let doubt = share * self.demapper.means(constellation, evidence, &mut self.means);
         // What the equaliser itself said is taken out again, or it would hear its own echo.
         let echo = (doubt / variance).min(LARGEST_ECHO);
         let keep = if self.passes == 1 || doubt * (width as f32) < SETTLED { 0.0 } else { DAMPING };
         let (guess, gain) = (&mut self.guess[points.clone()], (1.0 - keep) / (1.0 - echo));
         vector::scale(guess, keep.into());
         vector::add_scaled(guess, &self.means, gain.into());
-        vector::add_scaled(guess, evidence.symbols, (-gain * echo).into());
+        vector::add_scaled(guess, equalized, (-gain * echo).into());
         self.rows[row].doubt = keep * self.rows[row].doubt + gain * doubt;
         // Unsure decisions lean towards the channel that they were made with.
         let novelty = (1.0 - doubt / variance).max(0.1);
@@ -193,13 +198,13 @@ impl Iterate {
     }
 
     fn judge(&mut self, header: Header, row: usize, priors: &[f32], llrs: &mut [f32]) {
-        let start = row * self.width;
+        let start = row * self.points;
         self.variances.fill(self.rows[row].variance);
         let evidence = Evidence {
-            symbols: &self.equalized[start..][..self.width],
+            symbols: &self.equalized[row * self.width..][..self.points],
             variances: &self.variances,
             priors: priors.get(start..).unwrap_or_default(),
-            stride: self.equalized.len(),
+            stride: self.rows.len() * self.points,
         };
         let constellation = &self.constellations[header.modulation as usize];
         self.demapper.ratios(constellation, evidence, &mut llrs[start..]);
@@ -221,14 +226,14 @@ impl Retry for Iterate {
         let Some((segment, Reception { noise_variance, .. })) = tags else { return Ok(()) };
         let needed = 2 * segment.symbols * self.width;
         check_size(batch.side.len().min(needed), needed, "subcarriers")?;
-        let index = segment.first / segment.header.pilot_interval;
+        let index = segment.first / segment.header.segment_symbols();
         self.segments.resize_with(self.segments.len().max(index + 1), Kept::default);
         let kept = &mut self.segments[index];
         std::mem::swap(&mut kept.side, &mut batch.side);
         kept.rows = segment.first..segment.first + segment.symbols;
         kept.noise_variance = noise_variance.max(equalizer::TINY);
         // Plain OFDM has no interference to cancel.
-        self.header = Some(segment.header).filter(|header| header.scheme == Scheme::Spread);
+        self.header = Some(segment.header).filter(|header| header.scheme.is_spread());
         (self.count, self.passes) = (index + 1, 0);
         Ok(())
     }

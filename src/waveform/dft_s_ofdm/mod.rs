@@ -6,10 +6,12 @@ mod iterate;
 mod spread;
 mod theory;
 
+pub use spread::unitary;
 pub use theory::Theory;
 
 use crate::dsp::ofdm::Grid;
 use crate::link::coding::Retry;
+use crate::link::header::Scheme;
 use crate::link::receiver::Receiver;
 use crate::runtime::Chain;
 
@@ -25,6 +27,6 @@ pub fn add_receiver(chain: &mut Chain, grid: Grid, receiver: Receiver) {
 }
 
 /// The further passes of the iterative receiver.
-pub fn retry(grid: Grid, receiver: Receiver) -> Box<dyn Retry> {
-    Box::new(iterate::Iterate::new(grid, receiver))
+pub fn retry(grid: Grid, scheme: Scheme, receiver: Receiver) -> Box<dyn Retry> {
+    Box::new(iterate::Iterate::new(grid, scheme, receiver))
 }

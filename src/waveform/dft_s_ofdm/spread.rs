@@ -3,7 +3,6 @@
 use crate::dsp::ofdm::{Grid, Transform};
 use crate::dsp::vector;
 use crate::error::Result;
-use crate::link::header::Scheme;
 use crate::link::layout::Segment;
 use crate::runtime::{Batch, Block, Output};
 
@@ -13,7 +12,7 @@ pub fn unitary(width: usize) -> f32 {
 }
 
 fn is_spread(batch: &Batch, width: usize) -> Result<bool> {
-    Ok(Segment::of(batch, width)?.is_some_and(|segment| segment.header.scheme == Scheme::Spread))
+    Ok(Segment::of(batch, width)?.is_some_and(|segment| segment.header.scheme.is_spread()))
 }
 
 pub struct Spread {

@@ -23,13 +23,14 @@ pub struct Interference {
 }
 
 impl Interference {
-    pub fn new(constellation: Constellation, width: usize) -> Self {
+    /// A block of `width` has so many `points`, and then zeros.
+    pub fn new(constellation: Constellation, width: usize, points: usize) -> Self {
         Self {
             constellation,
             forward: Transform::forward(width),
             inverse: Transform::inverse(width),
             ripple: vec![0.0; width],
-            labels: vec![0; width],
+            labels: vec![0; points],
             block: vec![ZERO; width],
             odds: Vec::new(),
             values: [ZERO; TILTED_DRAWS],
@@ -47,12 +48,14 @@ impl Interference {
         let mask = (self.constellation.points().len() - 1) as u8;
         rng.fill_bytes(&mut self.labels);
         self.labels.iter_mut().for_each(|label| *label &= mask);
-        self.constellation.map(&self.labels, &mut self.block);
+        let (points, padding) = self.block.split_at_mut(self.labels.len());
+        self.constellation.map(&self.labels, points);
+        padding.fill(ZERO);
         self.forward.apply(&mut self.block);
         let scale = 1.0 / self.block.len() as f32;
         self.block.iter_mut().zip(&self.ripple).for_each(|(x, ripple)| *x *= ripple * scale);
         self.inverse.apply(&mut self.block);
-        &self.block
+        &self.block[..self.labels.len()]
     }
 
     /// Draws whose symbols lean towards a nearest boundary, and weights that undo the leaning.
@@ -60,7 +63,7 @@ impl Interference {
     /// Each symbol's odds are `exp(θ·u)`, with `u` what it adds along the boundary's normal. From
     /// `tilt`, Newton's method moves θ to the saddle point, where the tilted mean of noise plus
     /// interference lies on the boundary. All the nearest boundaries are alike, so a draw for one
-    /// is weighted as if from an even mixture of them.
+    /// is weighted as if from an even mixture of them. The block must have no zeros.
     pub fn tilted(
         &mut self,
         regions: &Regions,

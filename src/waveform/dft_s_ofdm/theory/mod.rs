@@ -1,23 +1,25 @@
 //! The error rate for one draw of the channel, by the paper's equations 14 to 34.
 
 mod interference;
+mod paths;
 mod response;
 #[cfg(test)]
 mod tests;
 
-use crate::channel::{Channel, Multipath, Spectrum};
+use crate::channel::Channel;
 use crate::dsp::ZERO;
 use crate::dsp::constellation::{Constellation, Disturbed, Regions, sharpness};
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::random::Stream;
-use crate::link::header::{Header, Scheme};
+use crate::link::header::Header;
+use crate::link::layout::symbol_points;
 use crate::link::theory::{Ideal, Model, Sampling};
 use interference::Interference;
 use num_complex::Complex32;
+use paths::Paths;
 use response::Response;
 use std::f32::consts::PI;
-use std::sync::Arc;
 
 /// Tilting pays once plain draws of the interference would scatter the logarithm of the error
 /// rate with this variance.
@@ -31,11 +33,10 @@ enum Detector {
 }
 
 pub struct Theory {
-    multipath: Arc<Multipath>,
+    paths: Paths,
     detector: Detector,
     regions: Regions,
-    spectrum: Spectrum,
-    gains: Vec<Complex32>,
+
     response: Response,
     interference: Interference,
     symbols: Vec<Disturbed>,
@@ -53,31 +54,30 @@ impl Theory {
         let constellation = Constellation::new(header.modulation);
         let own_noise = channel.noise_to_signal() as f32;
         Some(Self {
-            multipath: channel.multipath.clone(),
-            detector: match (header.scheme, ideal) {
-                (Scheme::Spread, Ideal::MatchedFilter) => Detector::MatchedFilter,
-                (Scheme::Spread, _) => Detector::Despreading(equalizer),
+            paths: Paths::new(grid, channel),
+            detector: match (header.scheme.is_spread(), ideal) {
+                (true, Ideal::MatchedFilter) => Detector::MatchedFilter,
+                (true, _) => Detector::Despreading(equalizer),
                 _ => Detector::PerSubcarrier,
             },
             regions: constellation.regions()?,
-            spectrum: Spectrum::new(grid, channel),
-            gains: channel.multipath.fading.steady_gains(),
+
             response: Response {
                 channel: vec![ZERO; grid.subcarriers],
                 noise: vec![own_noise.into(); grid.subcarriers],
                 mean_noise: own_noise,
             },
-            interference: Interference::new(constellation, grid.subcarriers),
+            interference: Interference::new(
+                constellation,
+                grid.subcarriers,
+                symbol_points(grid, header.scheme),
+            ),
             symbols: Vec::new(),
         })
     }
 
     fn take(&mut self, draw: &[Complex32]) {
-        self.multipath.fading.gains(draw, &mut self.gains);
-        self.spectrum.signal(&self.gains, &mut self.response.channel);
-        if self.spectrum.is_noise_coloured() {
-            self.response.mean_noise = self.spectrum.noise(&self.gains, &mut self.response.noise);
-        }
+        self.paths.take(draw, &mut self.response);
     }
 }
 
@@ -103,8 +103,7 @@ fn gather(
 
 impl Model for Theory {
     fn dimensions(&self) -> usize {
-        let fading = &self.multipath.fading;
-        if fading.is_random() { fading.source_count() } else { 0 }
+        self.paths.dimensions()
     }
 
     fn error_rates(
@@ -115,12 +114,12 @@ impl Model for Theory {
     ) -> [f64; 2] {
         self.take(draw);
         let (groups, response) = (&mut self.symbols, &self.response);
-        let share = 1.0 / response.channel.len() as f32;
         match self.detector {
             Detector::MatchedFilter => {
                 gather(groups, &[ZERO], sharpness(response.mean_snr().recip()), |_| 1.0);
             }
             Detector::PerSubcarrier => {
+                let share = 1.0 / response.channel.len() as f32;
                 Disturbed::in_noise(groups, response.snrs().map(|snr| (snr.recip(), share)));
             }
             Detector::Despreading(equalizer) => {
@@ -134,7 +133,8 @@ impl Model for Theory {
                         self.interference.tilted(&self.regions, output.noise, tilt, rng);
                     gather(groups, values, sharpness, |index| weights[index]);
                 } else {
-                    gather(groups, self.interference.of_a_block(rng), sharpness, |_| share);
+                    let values = self.interference.of_a_block(rng);
+                    gather(groups, values, sharpness, |_| 1.0 / values.len() as f32);
                 }
             }
         }

@@ -1,9 +1,10 @@
 use super::*;
-use crate::channel::{Branch, Hop};
+use crate::channel::{Branch, Hop, Multipath};
 use crate::dsp::constellation::Modulation;
 use crate::dsp::random::{self, Purpose};
 use crate::dsp::testing::{cases, gaussian, on_each_level, q};
 use crate::fec::Code;
+use crate::link::header::Scheme;
 use num_complex::Complex64;
 use proptest::prelude::*;
 use std::f64::consts::TAU;

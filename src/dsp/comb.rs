@@ -1,0 +1,92 @@
+//! A frequency response from its values on every fourth subcarrier.
+
+use super::{ZERO, vector};
+use nalgebra::DMatrix;
+use num_complex::Complex32;
+use std::f64::consts::PI;
+
+/// Subcarriers from one tooth to the next.
+pub const PITCH: usize = 4;
+/// Each subcarrier is fitted to so many of the nearest teeth.
+const TEETH: usize = 24;
+/// The noise that the fit allows for. More would bias it, and less would let the noise grow at the
+/// band's edges.
+const LOADING: f64 = 1e-5;
+
+/// Wiener's interpolator for paths that may lie anywhere within a range of delays.
+pub struct Comb {
+    teeth: usize,
+    /// For each subcarrier from `PITCH` before a window's first tooth on, the teeth's weights.
+    weights: Vec<Complex32>,
+    values: Vec<Complex32>,
+}
+
+impl Comb {
+    /// The delays lie around zero, and span this `share` of the FFT.
+    pub fn new(subcarriers: usize, share: f64) -> Self {
+        let teeth = TEETH.min(subcarriers / PITCH);
+        let correlation = |a: usize, b: usize| match a.abs_diff(b) as f64 * PI * share {
+            0.0 => 1.0,
+            angle => angle.sin() / angle,
+        };
+        let own = DMatrix::from_fn(teeth, teeth, |a, b| correlation(PITCH * a, PITCH * b));
+        let mut eigen = own.symmetric_eigen();
+        eigen.eigenvalues.apply(|value| *value = (value.max(0.0) + LOADING).recip());
+        let places = PITCH * (teeth + 1);
+        let cross = DMatrix::from_fn(teeth, places, |at, to| correlation(PITCH * (at + 1), to));
+        let weights = eigen.recompose() * cross;
+        let weights = weights.iter().map(|&weight| (weight as f32).into()).collect();
+        Self { teeth, weights, values: vec![ZERO; subcarriers / PITCH] }
+    }
+
+    /// The first tooth that a `subcarrier` is fitted to, and the weights from there on.
+    fn window(&self, first: usize, subcarrier: usize) -> (usize, &[Complex32]) {
+        let above = (subcarrier + PITCH - first) / PITCH;
+        let start = above.saturating_sub(self.teeth / 2).min(self.values.len() - self.teeth);
+        let place = subcarrier + PITCH - first - PITCH * start;
+        (start, &self.weights[place * self.teeth..][..self.teeth])
+    }
+
+    /// Fills `response` from the subcarriers `first`, `first + PITCH`, … of `measured`.
+    pub fn interpolate(
+        &mut self,
+        measured: &[Complex32],
+        first: usize,
+        response: &mut [Complex32],
+    ) {
+        let teeth = measured[first..].iter().step_by(PITCH);
+        self.values.iter_mut().zip(teeth).for_each(|(value, tooth)| *value = *tooth);
+        for (subcarrier, out) in response.iter_mut().enumerate() {
+            let (start, weights) = self.window(first, subcarrier);
+            *out = vector::dot(&self.values[start..][..self.teeth], weights);
+        }
+    }
+
+    /// The noise on a subcarrier in the middle of the band, as a share of that on a tooth.
+    pub fn noise_gain(&self) -> f32 {
+        vector::energy(self.window(0, PITCH * self.values.len() / 2).1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{cases, cis};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(cases(40))]
+        #[test]
+        fn a_path_within_the_range_is_found_on_every_subcarrier(
+            teeth in 8usize..80, first in 0..PITCH, place in -0.06f64..0.06,
+        ) {
+            let path: Vec<_> = (0..PITCH * teeth).map(|k| cis(place * k as f64)).collect();
+            let is_tooth = |k: usize| f32::from(k % PITCH == first);
+            let measured: Vec<_> = path.iter().enumerate().map(|(k, h)| h * is_tooth(k)).collect();
+            let (mut comb, mut found) = (Comb::new(path.len(), 0.135), measured.clone());
+            comb.interpolate(&measured, first, &mut found);
+            let error = vector::distance(&found, &path) / path.len() as f32;
+            assert!(error < 1e-3 / teeth as f32 && comb.noise_gain() < 0.9, "{error:e}");
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! From a subcarrier and its mirror to the point that they carry.
+
+use super::{Settings, used};
+use crate::dsp::alamouti::{self, Pairs};
+use crate::dsp::filter_bank::SLOPE_INTERFERENCE;
+use crate::dsp::ofdm::Grid;
+use crate::dsp::{ZERO, vector};
+use crate::error::Result;
+use crate::link::layout::check_size;
+use crate::link::receiver::{Detector, Receiver};
+use crate::link::sync::Reception;
+use crate::runtime::{Batch, Block, Output};
+use num_complex::Complex32;
+
+/// Those of each subcarrier and of its mirror, for one channel. Theory uses them too.
+pub(super) struct Weights {
+    block: usize,
+    /// Both antennas' channels on the mirrored subcarriers.
+    mirrored: Vec<Complex32>,
+    /// Noise and interference on each subcarrier, then on its mirror.
+    noises: Vec<Complex32>,
+    values: Vec<Complex32>,
+    variances: Vec<f32>,
+}
+
+impl Weights {
+    pub fn new(Settings { block, .. }: Settings, grid: Grid) -> Self {
+        let (two, variances) = (vec![ZERO; 2 * grid.subcarriers], vec![0.0; grid.subcarriers]);
+        Self { block, mirrored: two.clone(), noises: two.clone(), values: two, variances }
+    }
+
+    /// `channels` are both antennas', with their centroid at delay zero.
+    pub fn set(&mut self, detector: Detector, channels: &[Complex32], noise_variance: f32) {
+        let width = self.variances.len();
+        alamouti::mirror(self.block, 1.0, channels, &mut self.mirrored);
+        let ((a, b), (d, c)) = (channels.split_at(width), self.mirrored.split_at(width));
+        let (own, other) = self.noises.split_at_mut(width);
+        alamouti::slopes([a, b], noise_variance, SLOPE_INTERFERENCE, own);
+        alamouti::mirror(self.block, 1.0, own, other);
+        let (pairs, values) =
+            (Pairs { gains: [a, b, c, d], noises: [own, other] }, self.values.split_at_mut(width));
+        pairs.weigh(detector == Detector::Combiner, values.into(), &mut self.variances);
+    }
+
+    /// Of the error on each point, in runs.
+    pub fn variances(&self) -> impl Iterator<Item = &[f32]> {
+        used(self.block, &self.variances)
+    }
+}
+
+/// Sends points, and beside them their variances.
+pub struct Combine {
+    receiver: Receiver,
+    weights: Weights,
+    /// A column and its mirror.
+    views: Vec<Complex32>,
+    /// A symbol's two columns as the first antenna sent them, with their intrinsic interference.
+    sent: Vec<Complex32>,
+    points: Vec<Complex32>,
+}
+
+impl Combine {
+    pub fn new(settings: Settings, grid: Grid, receiver: Receiver) -> Self {
+        let (weights, two) = (Weights::new(settings, grid), vec![ZERO; 2 * grid.subcarriers]);
+        Self { receiver, weights, views: two.clone(), sent: two, points: Vec::new() }
+    }
+
+    fn add_points(&mut self, columns: &[Complex32]) {
+        let (block, width) = (self.weights.block, columns.len() / 2);
+        for (column, sent) in columns.chunks_exact(width).zip(self.sent.chunks_exact_mut(width)) {
+            self.views[..width].copy_from_slice(column);
+            alamouti::mirror(block, -1.0, column, &mut self.views[width..]);
+            vector::sum_products(sent, &self.views, &self.weights.values);
+        }
+        let (first, second) = self.sent.split_at_mut(width);
+        for (first, second) in first.chunks_exact_mut(2).zip(second.chunks_exact(2)) {
+            (first[0].im, first[1].re) = (second[0].im, second[1].re);
+        }
+        used(block, first).for_each(|points| self.points.extend_from_slice(points));
+    }
+}
+
+impl Block for Combine {
+    fn name(&self) -> &str {
+        "equalize"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        self.receiver.follow(batch);
+        let len = self.views.len();
+        let Some((_, reception)) = Reception::of(batch, len)? else { return out.send(batch) };
+        check_size(batch.side.len(), batch.samples.len(), "subcarriers")?;
+        self.points.clear();
+        batch.soft.clear();
+        let mut weighed = None;
+        for (channels, columns) in batch.samples.chunks(len).zip(batch.side.chunks(len)) {
+            if weighed.replace(channels) != Some(channels) {
+                self.weights.set(self.receiver.detector, channels, reception.noise_variance);
+            }
+            self.add_points(columns);
+            self.weights.variances().for_each(|run| batch.soft.extend_from_slice(run));
+        }
+        std::mem::swap(&mut batch.samples, &mut self.points);
+        out.send(batch)
+    }
+}
