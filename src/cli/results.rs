@@ -105,6 +105,7 @@ pub fn analyze(flags: &AnalyzeFlags) -> Result<()> {
     let analysis = match flags.quantity {
         Quantity::DelayProfile => Analysis::DelayProfile,
         Quantity::Correlation => Analysis::Correlation,
+        Quantity::Spectrum => Analysis::Spectrum { seed: flags.study.seed() },
         Quantity::Gains => Analysis::Gains { nmse_db: flags.nmse, seed: flags.study.seed() },
         Quantity::Papr => Analysis::Papr { symbols: flags.trials, seed: flags.study.seed() },
     };

@@ -125,7 +125,7 @@ pub struct PlotFlags {
     /// The column along the x axis [default: snr_db; with one SNR, a varied key]
     #[arg(long, value_name = "COLUMN")]
     pub x: Option<String>,
-    /// The column up the y axis: ber, ser, fer, nmse_db, diversity or another [default: ber]
+    /// The column up the y axis: ber, ser, fer, nmse_db, diversity or another [default: ber, if any]
     #[arg(long, value_name = "COLUMN")]
     pub y: Option<String>,
     /// What to call the x axis
@@ -150,7 +150,9 @@ pub enum Quantity {
     Correlation,
     /// The distribution of a symbol's peak-to-average power ratio, beside plain OFDM's
     Papr,
-    /// The coding gain and coverage of `cooperative`, or the SNR gain of `time-reversal`
+    /// The transmitted power spectrum, beside plain OFDM's
+    Spectrum,
+    /// The paper's figures of merit, for each waveform but `dft-s-ofdm`
     Gains,
 }
 

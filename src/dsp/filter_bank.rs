@@ -15,6 +15,8 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 pub const OVERLAP: usize = 4;
 /// The pulse's spectrum, at quarters of a subcarrier from its middle.
 const SPECTRUM: [f64; OVERLAP] = [1.0, 0.971_960, FRAC_1_SQRT_2, 0.235_147];
+/// What is left between the real parts on a flat channel, −65 dB.
+pub const OWN_INTERFERENCE: f32 = 3e-7;
 /// The second moment of its power spectrum, in squared subcarriers. A channel that changes by `s`
 /// from one subcarrier to the next adds this times `|s|²` of interference.
 pub const SLOPE_INTERFERENCE: f32 = 0.1076;
@@ -146,7 +148,7 @@ mod tests {
         let error = |at: usize| ((heard[at] * axis(at).conj()).re - parts[at]).powi(2);
         let share = (0..sent.len()).map(error).sum::<f32>() / vector::energy(&sent);
         // Bellanger gives −65 dB.
-        assert!((10.0 * share.log10() + 65.0).abs() < 1.5, "{share:e}");
+        assert!((share / OWN_INTERFERENCE).log10().abs() < 0.15 && share < 1e-6, "{share:e}");
     }
 
     #[test]

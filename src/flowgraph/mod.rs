@@ -43,6 +43,7 @@ pub use report::Report;
 pub use running::Running;
 pub use source::{built_in, built_in_names};
 pub use summary::Summary;
+pub use trials::Part;
 
 use crate::channel::Channel;
 use crate::error::Result;

@@ -40,7 +40,9 @@ pub fn relay(table: &Field, _: &Field) -> Result<(Waveform, Grid, Scheme)> {
         memory: None,
         relay_snr_db: None,
     };
-    let grid = Grid { fft_size: factor * size, subcarriers: size, cyclic_prefix: factor * zeros };
+    // One symbol more than the padding makes room for the delay of the second antenna's head.
+    let cyclic_prefix = factor * (zeros + 1);
+    let grid = Grid { fft_size: factor * size, subcarriers: size, cyclic_prefix };
     Ok((Waveform::Relay(settings), grid, Scheme::Relayed(zeros)))
 }
 

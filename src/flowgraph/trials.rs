@@ -10,14 +10,26 @@ use crate::error::{Error, Result};
 use crate::link::coding::Encode;
 use crate::link::distortion;
 use crate::link::framer::{BareFramer, Framer};
-use crate::link::header::Header;
+use crate::link::header::{Header, Scheme};
 use crate::link::layout::{self, Schedule};
 use crate::link::pattern::TestPattern;
 use crate::link::score::{Errors, Score};
 use crate::link::source::{Frames, Numbering};
 use crate::link::sync::Told;
 use crate::runtime::{Block, Chain};
+use crate::waveform::Waveform;
 use rand::RngExt;
+
+/// Which of a transmitter's samples a probe gets.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    /// All, with no gap between frames.
+    Frames,
+    /// Those of the data, and with FBMC of its pilots.
+    Data,
+    /// Those of plain OFDM's data, on the same grid.
+    Ofdm,
+}
 
 impl Flowgraph {
     /// Sends so many frames through the emulator and the receiver, and counts their errors.
@@ -59,6 +71,33 @@ impl Flowgraph {
         let mut chain = payloads(grid, header, frames);
         chain.push(Encode::new(grid));
         self.waveform.add_modulator(&mut chain, Schedule::tight(grid, header), None);
+        chain.push(probe);
+        chain.run()
+    }
+
+    /// Hands `probe` whole frames of the transmitter's, with at least so many `samples`.
+    pub(crate) fn probe_samples(
+        &self,
+        part: Part,
+        seed: u64,
+        samples: u64,
+        probe: impl Block + 'static,
+    ) -> Result<()> {
+        let (grid, header) = (self.schedule.grid, self.header_for(seed));
+        let (waveform, header) = match part {
+            Part::Ofdm => (Waveform::DftSOfdm, Header { scheme: Scheme::Plain, ..header }),
+            _ => (self.waveform, header),
+        };
+        let (schedule, data) =
+            (Schedule::tight(grid, header), layout::data_symbols(grid, header) * grid.fft_size);
+        let mut chain = payloads(grid, header, samples.div_ceil(data as u64));
+        chain.push(Encode::new(grid));
+        waveform.add_modulator(
+            &mut chain,
+            schedule,
+            waveform.knowing_precoder(grid, &self.channel, seed),
+        );
+        chain.push_some((part == Part::Frames).then(|| Framer::new(schedule)));
         chain.push(probe);
         chain.run()
     }

@@ -86,7 +86,7 @@ impl Framer {
         let (precoded, bodies, faded, mut unmixed) = Default::default();
         let head_weights = scheme.is_paired().then(|| {
             let (one, unused) = (vec![Complex32::ONE; width], vec![ZERO; width]);
-            let weights = [one, unused.clone(), training::head_delay(grid), unused].concat();
+            let weights = [one, unused.clone(), training::head_factors(grid), unused].concat();
             weights.into_iter().map(|weight| weight * port_gain(scheme)).collect::<Vec<_>>()
         });
         let mut framer = Self {

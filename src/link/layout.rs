@@ -28,9 +28,19 @@ pub fn head_symbols(grid: Grid) -> usize {
     PREAMBLE_SYMBOLS + header_symbols(grid)
 }
 
+/// With a pair of antennas, the samples by which the second one's head is cyclically delayed.
+pub fn head_delay(grid: Grid) -> usize {
+    grid.fft_size.div_ceil(grid.subcarriers)
+}
+
 /// The delays that the paths may span, in samples.
 pub fn delay_budget(grid: Grid, scheme: Scheme) -> usize {
-    grid.cyclic_prefix - if scheme.is_fbmc() { 2 * columns::head_edge(grid) } else { 0 }
+    grid.cyclic_prefix
+        - match scheme {
+            Scheme::Mirrored(_) => 2 * columns::head_edge(grid),
+            Scheme::Relayed(_) => head_delay(grid),
+            _ => 0,
+        }
 }
 
 /// Where the middles of pilots and data symbols lie. The unit is a symbol with its prefix.

@@ -47,9 +47,9 @@ pub fn cover(ports: usize, port: usize, symbol: usize) -> Complex32 {
 
 /// With a pair of antennas, the factor on each subcarrier of the second one's head. It is a cyclic
 /// delay, so that the head has the energy of both channels.
-pub fn head_delay(grid: Grid) -> Vec<Complex32> {
+pub fn head_factors(grid: Grid) -> Vec<Complex32> {
     let mut factors = vec![Complex32::ONE; grid.subcarriers];
-    rotate(&mut factors, grid.advance(-(grid.fft_size.div_ceil(grid.subcarriers) as f64), 0.0));
+    rotate(&mut factors, grid.advance(-(layout::head_delay(grid) as f64), 0.0));
     factors
 }
 

@@ -205,9 +205,10 @@ pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
     let Summary { fft_size, subcarriers, cyclic_prefix, delay_spread, .. } = *summary;
     let time = |samples: f64| si(samples / summary.sample_rate, "s");
     let (budget, spare) = (summary.delay_budget, summary.delay_budget as f64 - delay_spread);
-    let (prefixed, holder) = match budget == cyclic_prefix {
-        true => ("", "the prefix's "),
-        false => ("the head's ", ""),
+    let (prefixed, holder) = match summary.waveform {
+        "reflector" => ("the head's ", ""),
+        "relay" => ("", "the padding's "),
+        _ => ("", "the prefix's "),
     };
     let verdict = if spare > -1e-6 {
         format!("{:.1} to spare", spare.abs())

@@ -12,7 +12,7 @@ use std::path::Path;
 const MOST_CURVES: usize = 200;
 
 /// Columns, what an axis calls them, and whether a y axis of them is logarithmic.
-const QUANTITIES: [(&str, &str, bool); 17] = [
+const QUANTITIES: [(&str, &str, bool); 19] = [
     ("ber", "Bit error rate", true),
     ("ser", "Symbol error rate", true),
     ("fer", "Frame error rate", true),
@@ -30,6 +30,8 @@ const QUANTITIES: [(&str, &str, bool); 17] = [
     ("power", "Mean power", false),
     ("subcarriers_apart", "Distance (subcarriers)", false),
     ("correlation", "Correlation", false),
+    ("frequency_khz", "Frequency (kHz)", false),
+    ("density_db", "Power density (dB)", false),
 ];
 
 #[derive(Clone, Default)]

@@ -1,6 +1,7 @@
 //! The figures of a link that need no receiver. Equation numbers are Iimori and Hama's.
 
 use super::results::scientific;
+use super::spectrum;
 use super::table::Table;
 use super::variants::Variant;
 use crate::dsp::{db_from_power, power_from_db, vector};
@@ -28,6 +29,9 @@ pub enum Analysis {
         symbols: u64,
         seed: u64,
     },
+    Spectrum {
+        seed: u64,
+    },
     /// SNRs are compared at this squared error.
     Gains {
         nmse_db: f64,
@@ -43,6 +47,7 @@ impl Analysis {
                 &["subcarriers_apart", "correlation", "correlation_re", "correlation_im"]
             }
             Self::Papr { .. } => &["papr_db", "ccdf", "ccdf_low", "ccdf_high", "trials", "label"],
+            Self::Spectrum { .. } => &["frequency_khz", "density_db", "label"],
             Self::Gains { .. } => &[],
         };
 
@@ -52,6 +57,7 @@ impl Analysis {
                 Self::DelayProfile => delay_profile(flowgraph),
                 Self::Correlation => correlation(flowgraph),
                 Self::Papr { symbols, seed } => papr(flowgraph, symbols, seed)?,
+                Self::Spectrum { seed } => spectrum::rows(flowgraph, seed)?,
                 Self::Gains { nmse_db, seed } => {
                     let gains = flowgraph.gains(power_from_db(nmse_db), seed)?;
                     if !own.is_empty() && own != gains.names {
@@ -75,7 +81,10 @@ impl Analysis {
 
 fn gains_row((method, values): (&str, Vec<Option<f64>>)) -> Vec<String> {
     // Adding zero turns a rounded −0 into 0.
-    let cell = |value: f64| ((value * 100.0).round() / 100.0 + 0.0).to_string();
+    let cell = |value: f64| match value < 1e12 {
+        true => ((value * 100.0).round() / 100.0 + 0.0).to_string(),
+        false => scientific(value),
+    };
     let cells = values.into_iter().map(|value| value.map(cell).unwrap_or_default());
     cells.chain([method.into()]).collect()
 }

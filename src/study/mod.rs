@@ -15,6 +15,7 @@ mod point;
 pub mod results;
 mod runs;
 mod sampler;
+mod spectrum;
 pub mod store;
 mod sums;
 pub mod sweep;

@@ -31,7 +31,7 @@ pub struct Perfect {
     ports: usize,
     spacing: Spacing,
     /// With a pair of antennas, the second one's factors in the head.
-    head_delay: Option<Vec<Complex32>>,
+    head_factors: Option<Vec<Complex32>>,
     truth: Truth,
     cues: Option<Cues<Channel>>,
     told: Option<Told>,
@@ -61,7 +61,7 @@ impl Perfect {
             grid,
             ports: expected.scheme.ports(),
             spacing: Spacing::of(grid, expected.scheme),
-            head_delay: expected.scheme.is_paired().then(|| training::head_delay(grid)),
+            head_factors: expected.scheme.is_paired().then(|| training::head_factors(grid)),
             truth: Truth::new(expected, channel, seed, precoder),
             cues,
             told,
@@ -88,7 +88,7 @@ impl Perfect {
         let symbols = self.header_carriers.chunks_exact_mut(len).zip(channels);
         self.matched.fill(ZERO);
         for (sum, (symbol, channel)) in self.matched.chunks_exact_mut(width).zip(symbols) {
-            if let Some(delay) = &self.head_delay {
+            if let Some(delay) = &self.head_factors {
                 let (first, second) = channel.split_at_mut(len);
                 first
                     .iter_mut()

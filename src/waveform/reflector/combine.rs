@@ -42,6 +42,17 @@ impl Weights {
         pairs.weigh(detector == Detector::Combiner, values.into(), &mut self.variances);
     }
 
+    /// The mean power of the interference that comes with the last `channels`, if they were set with
+    /// no noise.
+    pub fn interference(&self, detector: Detector, channels: &[Complex32]) -> f32 {
+        let width = self.variances.len();
+        let gaps =
+            used(self.block, channels).flatten().zip(used(self.block, &self.mirrored).flatten());
+        let mismatch: f32 = gaps.map(|(own, other)| (own - other.conj()).norm_sqr() / 4.0).sum();
+        let shares = f32::from(detector == Detector::Combiner);
+        vector::mean(&self.noises[..width]).re + shares * mismatch / width as f32
+    }
+
     /// Of the error on each point, in runs.
     pub fn variances(&self) -> impl Iterator<Item = &[f32]> {
         used(self.block, &self.variances)

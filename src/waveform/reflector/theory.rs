@@ -5,17 +5,23 @@ use super::banks::{advance, centroid};
 use super::combine::Weights;
 use crate::channel::Drawn;
 use crate::dsp::constellation::{Constellation, Disturbed, Regions};
-use crate::dsp::db_from_power;
+use crate::dsp::filter_bank::OWN_INTERFERENCE;
 use crate::dsp::ofdm::Grid;
-use crate::dsp::random::Stream;
-use crate::error::Result;
+use crate::dsp::random::{self, Purpose, Stream};
+use crate::dsp::{ZERO, db_from_power};
+use crate::error::{Error, Result};
 use crate::link::layout;
 use crate::link::receiver::Detector;
 use crate::link::theory::{Gains, Model, Sampling};
 use crate::waveform::Subject;
 use num_complex::Complex32;
 
-/// It is exact on a flat channel. On another, it takes the interference as Gaussian.
+/// Taken as Gaussian, interference is about a quarter too harmful. So it may be up to this share of
+/// the noise, in the mean of so many draws.
+const MOST_INTERFERENCE: f32 = 0.1;
+const DRAWS: usize = 16;
+
+/// It is exact on a flat channel.
 pub struct Theory {
     grid: Grid,
     detector: Detector,
@@ -31,7 +37,7 @@ impl Theory {
     pub fn new(settings: Settings, subject: Subject) -> Result<Self> {
         let Subject { grid, header, receiver, channel } = subject;
         let regions = Constellation::new(header.modulation).regions();
-        Ok(Self {
+        let mut theory = Self {
             grid,
             detector: receiver.detector,
             share: (layout::symbol_points(grid, header.scheme) as f32).recip(),
@@ -39,7 +45,34 @@ impl Theory {
             drawn: Drawn::new(grid, subject.array_in_air()?.clone(), channel),
             weights: Weights::new(settings, grid),
             groups: Vec::new(),
-        })
+        };
+        let share = theory.interference() / channel.noise_to_signal() as f32 / MOST_INTERFERENCE;
+        match channel.snr_db.filter(|_| share > 1.0) {
+            Some(snr_db) => Err(Error::input(format!(
+                "the interference of this channel.profile, which matters above {:.0} dB",
+                (snr_db - db_from_power(share.into())).floor()
+            ))),
+            None => Ok(theory),
+        }
+    }
+
+    fn take(&mut self, draw: &[Complex32], noise_share: f32) {
+        self.drawn.take(draw);
+        let channels = &mut self.drawn.responses;
+        advance(self.grid, centroid(self.grid, channels), channels);
+        self.weights.set(self.detector, channels, noise_share * self.drawn.noise[0].re);
+    }
+
+    /// Its mean power, the filter bank's own too.
+    fn interference(&mut self) -> f32 {
+        let (mut rng, mut total) = (random::stream(0, Purpose::Fading, 0), 0.0);
+        let mut draw = vec![ZERO; self.dimensions()];
+        for _ in 0..DRAWS {
+            draw.fill_with(|| random::gaussian(&mut rng));
+            self.take(&draw, 0.0);
+            total += self.weights.interference(self.detector, &self.drawn.responses);
+        }
+        total / DRAWS as f32 + OWN_INTERFERENCE
     }
 }
 
@@ -49,10 +82,7 @@ impl Model for Theory {
     }
 
     fn error_rates(&mut self, draw: &[Complex32], _: Sampling, _: &mut Stream) -> [f64; 2] {
-        self.drawn.take(draw);
-        let channels = &mut self.drawn.responses;
-        advance(self.grid, centroid(self.grid, channels), channels);
-        self.weights.set(self.detector, channels, self.drawn.noise[0].re);
+        self.take(draw, 1.0);
         let points = self.weights.variances().flatten().map(|&variance| (variance, self.share));
         Disturbed::in_noise(&mut self.groups, points);
         self.regions.error_rates(&self.groups).map(|rate| f64::from(rate).max(0.0))

@@ -9,6 +9,8 @@ const LABELS = {
   code: ["Code"],
   equalizer: ["Equaliser"],
   snr_db: ["SNR", "dB"],
+  relay_snr_db: ["SNR", "dB"],
+  elements: ["Elements", ""],
   delay: ["Delay", "Sa"],
   gain: ["Gain", "×"],
   tx_gain_db: ["TX", "dB"],
@@ -79,7 +81,9 @@ function dial({ key, range = [0, 1] }, { summary }) {
   const [label, unit] = LABELS[name];
   /** @type {Record<string, number[]>} */
   const usual = {
-    snr_db: [-5, 40, 0.5],
+    snr_db: [summary.waveform === "reflector" ? -20 : -5, 40, 0.5],
+    relay_snr_db: [0, 50, 0.5],
+    elements: [0, 32, 1],
     delay: [0, Math.max(16, Math.ceil(1.5 * summary.cyclic_prefix)), 1],
     gain: [0, 3, 0.05],
   };
@@ -157,6 +161,8 @@ function build(link) {
     group("Modem", /^(waveform|frame|receiver)\./),
     group("Radio gains", /^radio\./),
     group("Emulated noise", /^channel\.snr_db$/, noise),
+    group("At the relay", /^channel\.relay_snr_db$/),
+    group("Each surface", /^channel\.elements$/),
     make("div", { className: "group", hidden: switches.length < 2 }, master),
     ...repeaters,
     ...stations,

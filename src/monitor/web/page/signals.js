@@ -55,7 +55,7 @@ function drawResponse({ responses }, link) {
 
 /** @param {Signals} signals @param {Link} link */
 function drawDelays({ delays }, { summary, echoes }) {
-  const [chart, budget] = [new Chart("delays", { left: 28 }), summary.cyclic_prefix];
+  const [chart, budget] = [new Chart("delays", { left: 28 }), summary.delay_budget];
   const points = delays ? curve(delays.levels, delays.start, delays.step) : [];
   const [start, end] = [delays?.start ?? -1, points.at(-1)?.[0] ?? 1.6 * budget + 1];
   // Above 0 dB there is room for the labels of the prefix and two rows of repeaters.
@@ -67,7 +67,8 @@ function drawDelays({ delays }, { summary, echoes }) {
   chart.pen.fillRect(left, chart.top, right - left, chart.height);
   chart.pen.fillStyle = COLOURS.good;
   chart.pen.fillRect(Math.round(right), chart.top, 1, chart.height);
-  chart.text("prefix ends", right + 5, chart.y(0) + 9, COLOURS.good, "left");
+  const ends = budget === summary.cyclic_prefix ? "prefix ends" : "budget ends";
+  chart.text(ends, right + 5, chart.y(0) + 9, COLOURS.good, "left");
   echoes.slice(0, 16).forEach((echo, index) => {
     if (!echo) return;
     const [from, to, y] = [chart.x(echo[0]), chart.x(echo[1]), chart.top + 9 + 13 * (index % 2)];

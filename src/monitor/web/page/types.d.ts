@@ -53,7 +53,9 @@ interface Link {
     flowgraph: string;
     sample_rate: number;
     bandwidth_hz: number;
+    waveform: string;
     cyclic_prefix: number;
+    delay_budget: number;
     data_rate_bps: number;
     frame_samples: number;
     warnings: string[];
