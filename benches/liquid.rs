@@ -4,8 +4,8 @@
 //! CRC-32. Both receivers loop over about 400,000 samples of back-to-back frames at 30 dB. The two
 //! take turns, and the median of the rounds' ratios is reported.
 //!
-//! The receivers of `cooperative` and `time-reversal` run as they are built in. Their rate is that
-//! on each antenna, with all antennas on the one core.
+//! The other waveforms' receivers run as they are built in, and the relay's also without its silent
+//! slots. Their rate is that on each antenna, with all antennas on the one core.
 //!
 //! Needs liquid-dsp (Debian: `libliquid-dev`). Run it with `cargo bench --bench liquid`.
 
@@ -34,7 +34,15 @@ const SNR_DB: f32 = 30.0;
 const CAPTURE_SAMPLES: usize = 400_000;
 const ROUNDS: usize = 7;
 const SECONDS: f64 = 0.5;
-const OTHER_RECEIVERS: [&str; 2] = ["cooperative", "time-reversal"];
+/// Each one's name, and its flowgraph with any flags.
+const OTHER_RECEIVERS: [(&str, &str); 6] = [
+    ("cooperative", "cooperative"),
+    ("time-reversal", "time-reversal"),
+    ("relay", "relay"),
+    (" no silence", "relay --set waveform.half_duplex=false"),
+    ("reflector", "reflector"),
+    (" alamouti", "reflector --set receiver.equalizer=alamouti"),
+];
 
 /// liquid-dsp's `framedatastats_s`.
 #[repr(C)]
@@ -175,7 +183,9 @@ impl Liquid {
 /// The output of `echomodem bench --json`.
 fn echomodem(flowgraph: &str) -> Result<Value> {
     let output = Command::new(env!("CARGO_BIN_EXE_echomodem"))
-        .args(["bench", flowgraph, "--json", "--seconds", &SECONDS.to_string()])
+        .arg("bench")
+        .args(flowgraph.split(' '))
+        .args(["--json", "--seconds", &SECONDS.to_string()])
         .args(["--set", &format!("channel.snr_db={SNR_DB}")])
         .output()?;
     Ok(serde_json::from_slice(&output.stdout)?)
@@ -191,7 +201,7 @@ fn main() -> Result<()> {
     let liquid = Liquid::new()?;
     let mut capture = liquid.capture()?;
     let (mut transmit, mut receive, mut intact) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut ours, mut others) = (Value::Null, OTHER_RECEIVERS.map(|name| (name, Vec::new())));
+    let (mut ours, mut others) = (Value::Null, OTHER_RECEIVERS.map(|it| (it.0, Vec::new())));
     for _ in 0..ROUNDS {
         ours = echomodem("wire")?;
         let figure = |part: &str, field: &str| {
@@ -202,8 +212,8 @@ fn main() -> Result<()> {
         receive.push([figure("receiver", "samples_per_second")?, rate]);
         let frames = figure("receiver", "frames_received")? + figure("receiver", "frames_lost")?;
         intact.push([figure("receiver", "frames_ok")? / frames, share]);
-        for (name, rounds) in &mut others {
-            let rate = echomodem(name)?["receiver"]["samples_per_second"].as_f64();
+        for ((_, rounds), (_, flowgraph)) in others.iter_mut().zip(OTHER_RECEIVERS) {
+            let rate = echomodem(flowgraph)?["receiver"]["samples_per_second"].as_f64();
             rounds
                 .push([rate.ok_or("bench printed no rate")?, liquid.receive_rate(&mut capture)?.0]);
         }

@@ -25,6 +25,9 @@ pub struct Fading {
     shared: Vec<usize>,
     /// The weights of a path's own source and of its shared one.
     weights: [f32; 2],
+    /// The paths that have a specular part: each one's number and share. The last sources give their
+    /// phases.
+    specular: Vec<(usize, f32)>,
     /// Each source's greatest Doppler shift, in cycles per sample.
     doppler: Vec<f64>,
     /// With Doppler, the samples between the knots at which the fading is evaluated.
@@ -36,8 +39,11 @@ pub struct Fading {
 impl Fading {
     pub fn new(branches: &[Branch], correlation: f64) -> Self {
         let (mut paths, mut doppler, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let mut specular = Vec::new();
         for branch in branches {
             for (side, hop) in [&branch.inbound, &branch.outbound].into_iter().enumerate() {
+                let numbers = (paths.len()..).take(hop.paths.len()).filter(|_| hop.specular > 0.0);
+                specular.extend(numbers.map(|number| (number, hop.specular)));
                 paths.extend_from_slice(&hop.paths);
                 doppler.resize(paths.len(), hop.doppler);
                 places.extend((0..hop.paths.len()).map(|number| (side, number)));
@@ -54,10 +60,13 @@ impl Fading {
                 doppler.len() - 1
             })
         };
+        let shared = places.into_iter().filter(|_| correlation > 0.0).map(share).collect();
+        doppler.resize(doppler.len() + specular.len(), 0.0);
         Self {
             paths,
             surface,
-            shared: places.into_iter().filter(|_| correlation > 0.0).map(share).collect(),
+            shared,
+            specular,
             weights: [1.0 - correlation, correlation].map(|power| power.sqrt() as f32),
             doppler,
             // Between knots 0.04 rad apart, a straight line is within −65 dB of a two-hop product.
@@ -114,6 +123,11 @@ impl Fading {
         }
         for ((gain, path), &source) in gains.iter_mut().zip(&self.paths).zip(&self.shared) {
             *gain += sources[source] * (shared * path.scatter);
+        }
+        let phases = &sources[sources.len().min(self.doppler.len() - self.specular.len())..];
+        for (&(path, share), phase) in self.specular.iter().zip(phases) {
+            let size = self.paths[path].scatter * (share / (phase.norm_sqr() + 1e-30)).sqrt();
+            gains[path] = gains[path] * (1.0 - share).sqrt() + phase * size;
         }
     }
 }

@@ -18,6 +18,12 @@ impl Forwarded {
         Self { noise: Noise::new(seed), variance: variance as f32, onward, spare: Vec::new() }
     }
 
+    /// Goes on with the noise of an `earlier` one that has the same way, at this one's level.
+    pub fn inherit(&mut self, earlier: &mut Self) {
+        std::mem::swap(&mut self.noise, &mut earlier.noise);
+        self.onward.inherit(&mut earlier.onward);
+    }
+
     /// Adds to `samples` the noise of the stretches in which it is `amplified`. `starts` are as for
     /// [`Convolver::filter`].
     pub fn add(

@@ -51,6 +51,8 @@ pub struct Hop {
     pub(super) paths: Vec<Path>,
     /// The greatest Doppler shift, in cycles per sample.
     pub(super) doppler: f64,
+    /// The share of each path's `scatter` power that has a fixed magnitude, and a random phase.
+    pub(super) specular: f32,
     /// It draws the paths' gains, if there is one. Such a hop is alone in its channel.
     pub(super) surface: Option<Arc<Surface>>,
 }
@@ -67,7 +69,7 @@ impl Hop {
         let used = taps.iter().enumerate().filter(|(_, tap)| **tap != Complex32::ZERO);
         let paths =
             used.map(|(delay, tap)| Path { delay: delay as f64, steady: tap / norm, scatter: 0.0 });
-        Self { paths: paths.collect(), doppler: 0.0, surface: None }
+        Self { paths: paths.collect(), doppler: 0.0, specular: 0.0, surface: None }
     }
 
     /// Rayleigh taps of equal power, one sample apart.
@@ -91,6 +93,7 @@ impl Hop {
         Self {
             paths: delays_and_powers.into_iter().map(path).collect(),
             doppler: 0.0,
+            specular: 0.0,
             surface: None,
         }
     }
@@ -101,6 +104,11 @@ impl Hop {
         self.paths.iter_mut().for_each(|path| path.scatter /= (k + 1.0).sqrt() as f32);
         self.paths[0].steady = ((k / (k + 1.0)).sqrt() as f32).into();
         self
+    }
+
+    /// Turns each path of a Rayleigh hop Rician, with a phase of its own in each draw.
+    pub fn with_rician_paths(self, k_db: f64) -> Self {
+        Self { specular: (1.0 + power_from_db(-k_db)).recip() as f32, ..self }
     }
 
     /// Moves its paths `factor` times as far apart.

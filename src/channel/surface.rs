@@ -64,7 +64,7 @@ impl Surface {
         let weights = paths().zip(tap(at)).map(|((_, size), z)| [z, size / gain.sqrt()]);
         let weights = weights.map(|pair| pair.map(|weight| weight as f32)).collect();
         let surface = Some(Arc::new(Self { elements, phases, weights }));
-        (Hop { paths: moments.collect(), doppler: each.doppler, surface }, gain)
+        (Hop { paths: moments.collect(), surface, ..each.clone() }, gain)
     }
 
     /// Each source's Doppler shift: those of the hops, then those from the antenna, which are still.

@@ -203,3 +203,35 @@ fn a_repeaters_noise_passes_its_gain_filter_and_outbound_hop() {
         assert!((sum / silence.len() as f32 / expected.re - 1.0).abs() < 0.03, "{carrier}");
     }
 }
+
+#[test]
+fn a_surface_has_unit_power_in_its_band_under_every_rule() {
+    let grid = Grid { fft_size: 384, subcarriers: 256, cyclic_prefix: 96 };
+    for phases in [Phases::Ideal, Phases::Quantised { bits: 1 }, Phases::Random] {
+        let hop = Hop::profile(Profile::Etu, 5.76e6);
+        let paths = Array::reflected(6, phases, hop, grid).0.paths[0].clone();
+        let (mut draws, mut response) = (Draws::new(paths.fading.clone(), 3), vec![ZERO; 256]);
+        let mut spectrum = Spectrum::of(grid, paths);
+        let power = |frame| {
+            spectrum.signal(draws.gains(frame), &mut response);
+            energy(&response) / 256.0
+        };
+        // A draw's power has a deviation of about 0.7, so 4 % is over three of the mean's.
+        let mean = (0..4000).map(power).sum::<f32>() / 4000.0;
+        assert!((mean - 1.0).abs() < 0.04, "{phases:?}: {mean}");
+    }
+}
+
+#[test]
+fn rician_paths_each_have_the_k_factor_and_no_mean() {
+    let hop = Hop::equal_power(3).with_rician_paths(7.0);
+    let draws = draws(&multipath(vec![Branch::direct(hop)]), 20_000);
+    let k = 10f32.powf(0.7);
+    for tap in 0..3 {
+        let values: Vec<_> = draws.iter().map(|taps| taps[tap] * 3f32.sqrt()).collect();
+        let fourth = values.iter().map(|value| value.norm_sqr().powi(2)).sum::<f32>() / 2e4;
+        // Each mean has a deviation of 0.011 or less.
+        assert!((fourth - (k * k + 4.0 * k + 2.0) / (k + 1.0).powi(2)).abs() < 0.04, "{fourth}");
+        assert!(crate::dsp::vector::mean(&values).norm() < 0.03);
+    }
+}

@@ -13,6 +13,10 @@ const TEETH: usize = 24;
 /// band's edges.
 const LOADING: f64 = 1e-5;
 
+/// Paths within this share of the range count so many times more. That keeps a flat channel exact
+/// where there are few teeth.
+const NEAR: (f64, f64) = (0.25, 100.0);
+
 /// Wiener's interpolator for paths that may lie anywhere within a range of delays.
 pub struct Comb {
     teeth: usize,
@@ -25,9 +29,10 @@ impl Comb {
     /// The delays lie around zero, and span this `share` of the FFT.
     pub fn new(subcarriers: usize, share: f64) -> Self {
         let teeth = TEETH.min(subcarriers / PITCH);
-        let correlation = |a: usize, b: usize| match a.abs_diff(b) as f64 * PI * share {
-            0.0 => 1.0,
-            angle => angle.sin() / angle,
+        let sinc = |angle: f64| if angle == 0.0 { 1.0 } else { angle.sin() / angle };
+        let correlation = |a: usize, b: usize| {
+            let angle = a.abs_diff(b) as f64 * PI * share;
+            sinc(angle) + NEAR.1 * sinc(NEAR.0 * angle)
         };
         let own = DMatrix::from_fn(teeth, teeth, |a, b| correlation(PITCH * a, PITCH * b));
         let mut eigen = own.symmetric_eigen();
@@ -86,7 +91,9 @@ mod tests {
             let (mut comb, mut found) = (Comb::new(path.len(), 0.135), measured.clone());
             comb.interpolate(&measured, first, &mut found);
             let error = vector::distance(&found, &path) / path.len() as f32;
-            assert!(error < 1e-3 / teeth as f32 && comb.noise_gain() < 0.9, "{error:e}");
+            // It is all at the band's edges.
+            let most = if place.abs() < 0.015 { 1e-4 } else { 3e-3 } / teeth as f32;
+            assert!(error < most && comb.noise_gain() < 0.9, "{error:e}");
         }
     }
 }

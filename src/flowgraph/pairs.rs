@@ -9,9 +9,11 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::{comb, power_from_db};
 use crate::error::Result;
 use crate::link::header::Scheme;
+use crate::link::layout;
 use crate::waveform::{Waveform, reflector, relay};
 
 const LARGEST_FFT: usize = 16_384;
+const FEWEST_SUBCARRIERS: usize = 32;
 const LONGEST_MEMORY: usize = 255;
 pub const MOST_ELEMENTS: usize = 65_536;
 /// The most paths of a surface, and the most that move. Each is computed anew for each frame, or
@@ -40,8 +42,9 @@ pub fn relay(table: &Field, _: &Field) -> Result<(Waveform, Grid, Scheme)> {
         memory: None,
         relay_snr_db: None,
     };
-    // One symbol more than the padding makes room for the delay of the second antenna's head.
-    let cyclic_prefix = factor * (zeros + 1);
+    // Beyond the padding, one symbol is for the delay of the second antenna's head, and one on each
+    // side for the error of the timing.
+    let cyclic_prefix = factor * (zeros + 3);
     let grid = Grid { fft_size: factor * size, subcarriers: size, cyclic_prefix };
     Ok((Waveform::Relay(settings), grid, Scheme::Relayed(zeros)))
 }
@@ -79,7 +82,7 @@ pub fn relayed(
     }
     let hops = [0, 1, 2].map(|hop| {
         let rayleigh = Hop::equal_power(lengths[hop] + 1).with_doppler(doppler);
-        let hop = k_db[hop].into_iter().fold(rayleigh, Hop::with_line_of_sight);
+        let hop = k_db[hop].into_iter().fold(rayleigh, Hop::with_rician_paths);
         hop.stretched(grid.fft_size / grid.subcarriers)
     });
     settings.memory = Some(lengths);
@@ -91,7 +94,8 @@ pub fn relayed(
 pub fn reflector(table: &Field, _: &Field) -> Result<(Waveform, Grid, Scheme)> {
     let size = table.get("fft_size").count(16..=LARGEST_FFT)?.unwrap_or(384);
     let usual = Grid { fft_size: size, subcarriers: 256, cyclic_prefix: size / 4 };
-    let Grid { fft_size, subcarriers, cyclic_prefix } = settings::grid(table, usual)?;
+    let grid @ Grid { fft_size, subcarriers, cyclic_prefix } = settings::grid(table, usual)?;
+    let prefixes = 2 * layout::head_delay(grid)..=fft_size / 3;
     let field = table.get("block_size");
     let block = field.count(1..=LARGEST_FFT)?.unwrap_or(32);
     let fits = |block: &usize| block.is_multiple_of(comb::PITCH) && subcarriers % block == 0;
@@ -109,14 +113,19 @@ pub fn reflector(table: &Field, _: &Field) -> Result<(Waveform, Grid, Scheme)> {
     } else if fft_size % 2 == 1 {
         let problem = "FBMC's columns lie half an FFT apart, so it must be even";
         return Err(table.get("fft_size").error(problem));
-    } else if 3 * cyclic_prefix > fft_size {
+    } else if subcarriers < FEWEST_SUBCARRIERS {
+        return Err(table
+            .get("subcarriers")
+            .error(format_args!("FBMC's pilots need {FEWEST_SUBCARRIERS} or more")));
+    } else if !prefixes.contains(&cyclic_prefix) {
         return Err(table.get("cyclic_prefix").error(format_args!(
-            "the pilots resolve no more than a third of fft_size; make it {} or less",
-            fft_size / 3
+            "it must hold the delay between the antennas' heads, and the pilots resolve no more \
+             than a third of fft_size; make it from {} to {}",
+            prefixes.start(),
+            prefixes.end()
         )));
     }
-    let (settings, grid) =
-        (reflector::Settings { block, elements: 0 }, Grid { fft_size, subcarriers, cyclic_prefix });
+    let settings = reflector::Settings { block, elements: 0 };
     Ok((Waveform::Reflector(settings), grid, Scheme::Mirrored(block)))
 }
 

@@ -223,6 +223,28 @@ proptest! {
 }
 
 proptest! {
+    #![proptest_config(cases(300))]
+    #[test]
+    fn extreme_values_for_a_pair_of_antennas_are_refused_or_run(
+        settings in prop::collection::vec((
+            prop::sample::select(&[
+                "sample_rate", "waveform.block_size", "waveform.padding", "waveform.oversampling",
+                "waveform.fft_size", "waveform.cyclic_prefix", "frame.lead_in_samples",
+                "channel.snr_db", "channel.doppler_hz", "channel.level_db", "channel.clock_ppm",
+                "channel.memory.1", "channel.rician_k_db", "channel.relay_snr_db",
+                "channel.elements", "channel.phase_bits",
+            ][..]),
+            prop::sample::select(&EXTREMES[..]),
+        ), 1..3),
+        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+    ) {
+        for name in ["relay", "reflector"] {
+            refuse_or_run(name, &settings, &["frame.payload_bytes=9", csi]);
+        }
+    }
+}
+
+proptest! {
     #![proptest_config(cases(600))]
     #[test]
     fn extreme_values_are_refused_or_run(

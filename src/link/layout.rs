@@ -35,12 +35,11 @@ pub fn head_delay(grid: Grid) -> usize {
 
 /// The delays that the paths may span, in samples.
 pub fn delay_budget(grid: Grid, scheme: Scheme) -> usize {
-    grid.cyclic_prefix
-        - match scheme {
-            Scheme::Mirrored(_) => 2 * columns::head_edge(grid),
-            Scheme::Relayed(_) => head_delay(grid),
-            _ => 0,
-        }
+    match scheme {
+        Scheme::Mirrored(_) => grid.cyclic_prefix - 2 * columns::head_edge(grid),
+        Scheme::Relayed(padding) => padding * grid.fft_size / grid.subcarriers,
+        _ => grid.cyclic_prefix,
+    }
 }
 
 /// Where the middles of pilots and data symbols lie. The unit is a symbol with its prefix.

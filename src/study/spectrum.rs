@@ -20,10 +20,11 @@ const WINDOW: [f64; 4] = [0.358_75, -0.488_29, 0.141_28, -0.011_68];
 pub fn rows(flowgraph: &Flowgraph, seed: u64) -> Result<Vec<Vec<String>>> {
     let (grid, mut rows) = (flowgraph.schedule.grid, Vec::new());
     let len = (SYMBOLS * grid.fft_size).next_power_of_two().max(ROWS);
+    let own = |part: &str| format!("{}, {part}", flowgraph.waveform.kind());
     let parts = [
-        (Part::Frames, "whole frames"),
-        (Part::Data, "without the head"),
-        (Part::Ofdm, "plain OFDM"),
+        (Part::Frames, own("whole frames")),
+        (Part::Data, own("without the head")),
+        (Part::Ofdm, "plain OFDM".into()),
     ];
     for (part, label) in parts {
         let (result, powers) = crossbeam_channel::bounded(1);
@@ -40,7 +41,7 @@ pub fn rows(flowgraph: &Flowgraph, seed: u64) -> Result<Vec<Vec<String>>> {
             let middle = (index * run.len()) as f64 + (run.len() - 1) as f64 / 2.0;
             let frequency = (middle / len as f64 - 0.5) * flowgraph.sample_rate / 1e3;
             let db = db_from_power((run.iter().sum::<f64>() / run.len() as f64 / level).max(1e-20));
-            rows.push(vec![format!("{frequency:.6}"), format!("{db:.2}"), label.into()]);
+            rows.push(vec![format!("{frequency:.6}"), format!("{db:.2}"), label.clone()]);
         }
     }
     Ok(rows)

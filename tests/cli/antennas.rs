@@ -3,11 +3,7 @@
 use crate::monitored::Monitored;
 use crate::support::*;
 use num_complex::Complex32;
-use serde_json::{Value, json};
-
-fn frames(report: &Value) -> Value {
-    json!([report["frames_ok"], report["frames_damaged"], report["frames_lost"]])
-}
+use serde_json::json;
 
 #[test]
 fn one_receiver_decodes_the_sum_of_three_processes_files() {
@@ -66,13 +62,15 @@ fn recordings_have_a_channel_for_each_antenna() {
 }
 
 #[test]
-fn version_1_files_of_both_waveforms_open() {
+fn version_1_files_of_each_waveform_open() {
     let folder = Folder::new();
     let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
-    for name in ["cooperative.sigmf", "time-reversal.sigmf", "nmse.csv"] {
+    for name in
+        ["cooperative.sigmf", "time-reversal.sigmf", "relay.sigmf", "reflector.sigmf", "nmse.csv"]
+    {
         std::fs::copy(format!("{fixtures}/{name}"), folder.path(name)).unwrap();
     }
-    for name in ["cooperative", "time-reversal"] {
+    for name in ["cooperative", "time-reversal", "relay", "reflector"] {
         assert_eq!(
             frames(&folder.run(&format!("rx {name}.sigmf --json")).json()),
             json!([2, 0, 0])
@@ -124,8 +122,7 @@ fn the_monitor_switches_stations_and_saves_every_antenna_of_a_failed_frame() {
 
 #[test]
 fn an_impossible_set_up_is_refused_with_its_rule() {
-    let folder = Folder::new();
-    for (arguments, part) in [
+    Folder::new().refuses(&[
         (
             "check cooperative waveform.streams=3",
             "more streams than antennas: 3, and the receiver has 2",
@@ -174,10 +171,5 @@ fn an_impossible_set_up_is_refused_with_its_rule() {
         ("sweep time-reversal --method exact channel.place=elsewhere", "channel.place"),
         ("analyze gains repeater", "`plan`"),
         ("analyze papr cooperative", "only waveform.kind = dft-s-ofdm"),
-    ] {
-        let word = |word: &str| {
-            if word.contains('=') { format!("--set {word} ") } else { format!("{word} ") }
-        };
-        folder.run(&arguments.split(' ').map(word).collect::<String>()).expect(2, &[part]);
-    }
+    ]);
 }

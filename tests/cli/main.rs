@@ -5,6 +5,7 @@ mod bad_input;
 mod commands;
 mod monitor;
 mod monitored;
+mod pairs;
 mod payloads;
 #[cfg(unix)]
 mod recordings;

@@ -49,6 +49,16 @@ impl Folder {
     pub fn run(&self, arguments: &str) -> Finished {
         finish(self.start(arguments))
     }
+
+    /// Checks that each command is bad input, and names a cause. `KEY=VALUE` stands for its `--set`.
+    #[track_caller]
+    pub fn refuses(&self, cases: &[(&str, &str)]) {
+        let word =
+            |word: &str| format!("{}{word} ", if word.contains('=') { "--set " } else { "" });
+        for (arguments, cause) in cases {
+            self.run(&arguments.split(' ').map(word).collect::<String>()).expect(2, &[cause]);
+        }
+    }
 }
 
 /// Waits for a program that prints less than a pipe holds, and kills it if it hangs.
@@ -70,6 +80,11 @@ pub fn interrupt(child: Child) -> Finished {
     let mut kill = Command::new("sh");
     assert!(kill.arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap().success());
     finish(child)
+}
+
+/// Good, damaged and lost frames.
+pub fn frames(report: &Value) -> Value {
+    serde_json::json!([report["frames_ok"], report["frames_damaged"], report["frames_lost"]])
 }
 
 /// Each row of a CSV file, by column.

@@ -156,6 +156,112 @@ fn a_back_off_follows_the_specification() {
     }
 }
 
+/// An antenna's share of a pair's head.
+fn paired_head(n: usize, m: usize, scheme: (u64, u64), antenna: usize) -> Vec<Complex32> {
+    let delay = (antenna * n.div_ceil(m)) as f64;
+    let turn = |k: usize| cis(-((k % m) as f64 - (m / 2) as f64) * delay / n as f64);
+    head(m, 1, scheme, 0).iter().enumerate().map(|(k, x)| x * turn(k) / 2f32.sqrt()).collect()
+}
+
+#[track_caller]
+fn assert_antenna(both: &[Complex32], antenna: usize, expected: &[Complex32]) {
+    assert_eq!(both.len(), 2 * expected.len());
+    assert!(both[antenna..].iter().step_by(2).zip(expected).all(|(a, e)| (a - e).norm() < 2e-5));
+}
+
+#[test]
+fn relayed_blocks_follow_the_specification() {
+    let (m, zeros) = (39, 14);
+    let words = "relay waveform.block_size=39 waveform.padding=14 waveform.oversampling=3";
+    let actual = transmit(&format!("{words} waveform.half_duplex=false {SPECIFIED}"), 1);
+    let dft = |block: Vec<Complex32>| {
+        let term = move |k: usize| {
+            let terms = block.iter().enumerate().map(|(i, x)| x * cis(-((i * k) as f64) / 39.0));
+            terms.sum::<Complex32>() / 78f32.sqrt()
+        };
+        (0..m).map(term)
+    };
+    for antenna in 0..2 {
+        let pilot = |q: usize| {
+            let sign = if antenna * q == 1 { -1.0 } else { 1.0 };
+            qpsk(&sequence(4, q as u64, 2 * m)).into_iter().map(move |x| x * sign / 2f32.sqrt())
+        };
+        let mut carriers = paired_head(3 * m, m, (4, 1), antenna);
+        carriers.extend(pilot(0).chain(pilot(1)));
+        for segment in points(2 * (m - zeros), 0).chunks(4 * (m - zeros)) {
+            for pair in segment.chunks(2 * (m - zeros)) {
+                let blocks: Vec<_> = pair.chunks(m - zeros).collect();
+                let reversed =
+                    blocks[1 - antenna].iter().rev().map(|x| x.conj() * [-1.0, 1.0][antenna]);
+                carriers.extend(dft(blocks[antenna].to_vec()).chain(dft(reversed.collect())));
+            }
+            carriers.extend(pilot(0).chain(pilot(1)));
+        }
+        assert_antenna(&actual, antenna, &samples((3 * m, m, 3 * (zeros + 3)), &carriers));
+    }
+}
+
+/// The first antenna's columns, in blocks of 12 subcarriers.
+fn columns(m: usize) -> Vec<Vec<Complex32>> {
+    let (empty, signs) = (vec![Complex32::ZERO; m], sequence(4, 0, m));
+    let tooth = |k: usize| Complex32::I * 8f32.sqrt() * (1.0 - 2.0 * f32::from(signs[k]));
+    let pilot: Vec<_> = (0..m).map(|k| tooth(k) * f32::from(k % 4 == 1)).collect();
+    let mut columns = vec![pilot.clone()];
+    for segment in points(m / 12 * 10, 0).chunks(3 * m / 12 * 10) {
+        columns.extend(vec![empty.clone(); 3]);
+        for symbol in segment.chunks(m / 12 * 10) {
+            let mut pair = [empty.clone(), empty.clone()];
+            for (k, x) in (0..m).filter(|k| k % 6 != 0).zip(symbol) {
+                (pair[k % 2][k], pair[1 - k % 2][k]) = (x.re.into(), Complex32::I * x.im);
+            }
+            columns.extend(pair);
+        }
+        columns.extend(vec![empty.clone(); 4]);
+        columns.push(pilot.clone());
+    }
+    columns
+}
+
+#[test]
+fn mirrored_columns_follow_the_specification() {
+    let (n, m, prefix, edge) = (50, 36, 14, 3);
+    let words = "reflector waveform.fft_size=50 waveform.subcarriers=36 waveform.block_size=12";
+    let actual = transmit(&format!("{words} waveform.cyclic_prefix=14 {SPECIFIED}"), 1);
+    let wave = |x: &[Complex32], t: f64| {
+        let terms = (0..m).map(|k| x[k] * cis((k as f64 - 18.0) * t / n as f64));
+        terms.sum::<Complex32>() * 0.2 / 6.0
+    };
+    let rise = |t: usize| cis(((t as f64 + 0.5) / (8 * edge) as f64).min(0.25)).im.powi(2);
+    let pulse = |t: usize| {
+        let cos = |k: usize| cis((k * t) as f64 / (4 * n) as f64).re;
+        (1.0 - 1.943_92 * cos(1) + 2f32.sqrt() * cos(2) - 0.470_294 * cos(3)) / 4.0
+    };
+    for antenna in 0..2 {
+        let (head, columns, len) = (paired_head(n, m, (5, 12), antenna), columns(m), n + prefix);
+        let start = head.len() / m * len + 2 * edge;
+        let mut expected = vec![Complex32::ZERO; start + (columns.len() + 7) * n / 2];
+        for (symbol, x) in head.chunks(m).enumerate() {
+            for t in 0..len + 2 * edge {
+                let weight = rise(t) * rise(len + 2 * edge - 1 - t);
+                expected[symbol * len + t] += wave(x, t as f64 - (edge + prefix) as f64) * weight;
+            }
+        }
+        for (index, own) in columns.iter().enumerate() {
+            let mirrored = |k: usize| {
+                let sign = if k % 12 < 6 { -1.0 } else { 1.0 };
+                own[k / 12 * 12 + (12 - k % 12) % 12].conj() * sign
+            };
+            let x: Vec<_> =
+                (0..m).map(|k| if antenna == 0 { own[k] } else { mirrored(k) }).collect();
+            for t in 0..4 * n {
+                expected[start + index * n / 2 + t] += wave(&x, t as f64) * pulse(t) / 2f32.sqrt();
+            }
+        }
+        // How the frame fades in is the transmitter's choice.
+        assert_antenna(&actual[4 * edge..], antenna, &expected[2 * edge..]);
+    }
+}
+
 #[test]
 fn the_transmitter_follows_the_specification() {
     for (n, m, prefix) in [(128, 72, 32), (45, 31, 4), (512, 300, 36)] {

@@ -1,19 +1,13 @@
 //! Links with several antennas, live.
 
 use crate::support::*;
-use echomodem::{Batch, Block, Complex32, Link, Options, Output, Report, Result};
+use echomodem::{Batch, Block, Complex32, Link, Output, Result};
 use proptest::prelude::*;
 use serde_json::json;
-use std::io::Cursor;
 
 /// Samples in a frame of `cooperative`, on each of its two antennas.
 const PERIOD: usize = 32 * 160;
 const QUIET: &str = "cooperative waveform.antennas_per_station=1 channel.snr_db=none";
-
-fn receive_as(words: &str, samples: &[Complex32]) -> Report {
-    let bytes = Cursor::new(bytemuck::cast_slice(samples).to_vec());
-    finish(Link::receive(&flowgraph(words), &Options::default(), bytes).unwrap())
-}
 
 #[test]
 fn stations_sent_apart_add_up_to_the_same_signal() {
@@ -93,13 +87,8 @@ fn a_receiver_with_an_antenna_to_spare_survives_losing_its_first() {
 
 #[test]
 fn cheap_radios_leave_coded_frames_intact() {
-    let field = "frame.code=ldpc-1/2 channel.cfo_hz=67e3 channel.clock_ppm=40 channel.dc_db=0 \
-                 channel.iq_gain_db=0.5 channel.iq_phase_deg=3 channel.adc_bits=8 \
-                 channel.level_db=-6 channel.phase_noise_hz=2 channel.cfo_drift_hz_per_s=200 \
-                 channel.settling_us=250 frame.lead_in_samples=1000 channel.doppler_hz=5 \
-                 channel.driver_block_samples=1020 frame.payload_bytes=3000";
     for name in ["cooperative", "time-reversal channel.profile=eva"] {
-        let report = run(&format!("{name} {field}"), 12);
+        let report = run(&format!("{name} {CHEAP_RADIOS}"), 12);
         assert_eq!(counts(&report), [12, 0, 0], "{name}");
         assert!(
             (report.cfo_hz.unwrap() - 67e3).abs() < 150.0 && report.warnings.is_empty(),
@@ -149,10 +138,12 @@ fn a_noisy_sounding_blurs_the_focus_and_a_lost_one_is_told() {
 fn frames_of_another_waveform_are_passed_over_and_named() {
     let sent = transmit("time-reversal channel.profile=independent", 5);
     assert_eq!(counts(&receive_as("time-reversal", &sent)), [5, 0, 0]);
-    let streams = transmit("cooperative", 5);
-    for (words, samples) in
-        [("time-reversal waveform.back_off=2", &sent), ("cooperative waveform.streams=1", &streams)]
-    {
+    let [streams, mirrored] = ["cooperative", "reflector"].map(|name| transmit(name, 5));
+    for (words, samples) in [
+        ("time-reversal waveform.back_off=2", &sent),
+        ("cooperative waveform.streams=1", &streams),
+        ("reflector waveform.block_size=16", &mirrored),
+    ] {
         let report = receive_as(words, samples);
         assert_eq!(report.frames_received, 0);
         assert!(report.warnings[0].starts_with("another waveform: 5 frames"), "{report:?}");

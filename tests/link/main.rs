@@ -9,6 +9,7 @@ mod diagnosis;
 mod error_rates;
 mod field;
 mod iterative;
+mod pairs;
 mod shapes;
 mod support;
 mod user_blocks;

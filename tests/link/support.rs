@@ -13,6 +13,13 @@ pub const AMPLITUDE: f32 = 0.2;
 pub const MODULATIONS: [&str; 10] =
     ["bpsk", "pi2-bpsk", "qpsk", "8psk", "16psk", "64psk", "16qam", "64qam", "128qam", "256qam"];
 
+/// Long coded frames, and what cheap radios do to them.
+pub const CHEAP_RADIOS: &str = "frame.code=ldpc-1/2 channel.cfo_hz=67e3 channel.clock_ppm=40 \
+    channel.dc_db=0 channel.iq_gain_db=0.5 channel.iq_phase_deg=3 channel.adc_bits=8 \
+    channel.level_db=-6 channel.phase_noise_hz=2 channel.cfo_drift_hz_per_s=200 \
+    channel.settling_us=250 frame.lead_in_samples=1000 channel.doppler_hz=5 \
+    channel.driver_block_samples=1020 frame.payload_bytes=3000";
+
 /// A built-in flowgraph's name and any overrides, separated by spaces.
 pub fn flowgraph(words: &str) -> Flowgraph {
     let words: Vec<&str> = words.split_whitespace().collect();
@@ -74,8 +81,12 @@ pub fn transmit(words: &str, frames: u64) -> Vec<Complex32> {
 }
 
 pub fn receive(samples: &[Complex32]) -> Report {
+    receive_as("wire", samples)
+}
+
+pub fn receive_as(words: &str, samples: &[Complex32]) -> Report {
     let bytes = Cursor::new(bytemuck::cast_slice(samples).to_vec());
-    finish(Link::receive(&flowgraph("wire"), &Options::default(), bytes).unwrap())
+    finish(Link::receive(&flowgraph(words), &Options::default(), bytes).unwrap())
 }
 
 /// Good, damaged and lost frames.

@@ -36,7 +36,25 @@ fn the_estimate_comes_back_over_the_air_and_focuses_it() {
 
 #[test]
 fn a_radio_with_too_few_channels_is_refused() {
-    on_each(&[("cooperative", "n210"), ("time-reversal", "lime-mini")], |air, (name, model)| {
-        air.run(&format!("run {name}"), model).expect(2, &["has 1", "a channel of its own"]);
+    on_each(
+        &[("cooperative", "n210"), ("time-reversal", "lime-mini"), ("relay", "n210")],
+        |air, (name, model)| {
+            air.run(&format!("run {name}"), model).expect(2, &["has 1", "a channel of its own"]);
+        },
+    );
+}
+
+#[test]
+fn a_relay_and_surfaces_are_emulated_ahead_of_two_channels_or_added_up_for_one() {
+    let cases = [
+        ("relay", "b210", ""),
+        ("relay", "n210", "--set radio.tx_channels=1 --set radio.bursts=true"),
+        ("reflector", "b210", "--set channel.snr_db=20"),
+        ("reflector", "lime", "--set channel=none"),
+    ];
+    on_each(&cases, |air, (name, model, flags)| {
+        let usual = "--frames 30 --set frame.code=ldpc-1/2 --set sample_rate=1.92e6";
+        let report = air.run(&format!("run {name} {usual} {flags}"), model).json();
+        assert_eq!(counts(&report, FRAMES), [30, 0, 0], "{name} {flags}");
     });
 }

@@ -38,8 +38,8 @@ pub struct Antennas {
 
 impl Antennas {
     pub fn new(array: &Array, signal_density: f64, seed: u64) -> Self {
-        let (pairs, frames, filtered, sums, consumed) = Default::default();
-        let array = array.clone();
+        let (pairs, filtered, sums, consumed) = Default::default();
+        let (array, frames) = (array.clone(), VecDeque::with_capacity(64));
         let blank = Self { array, signal_density, seed, pairs, frames, filtered, sums, consumed };
         Self { pairs: blank.pairs(), ..blank }
     }
@@ -75,7 +75,9 @@ impl Antennas {
         let frames = || batch.tags.iter::<FrameStart>().filter(|_| !is_held);
         let starts = || frames().map(|(at, frame)| (at, frame.number));
         self.frames.retain(|frame| frame.end > now);
-        self.frames.extend(frames().map(|(at, it)| now + at as u64..it.preamble + it.samples));
+        if array.outlet != Outlet::Sounding {
+            self.frames.extend(frames().map(|(at, it)| now + at as u64..it.preamble + it.samples));
+        }
         let jump = frames().next().filter(|_| array.outlet == Outlet::Sounding);
         self.sums.clear();
         self.sums.resize(array.places().max(array.outputs()) * len, ZERO);
@@ -112,7 +114,11 @@ impl Retune for Antennas {
         self.array = Array { outlet: self.array.outlet, ..changed.clone() };
         let mut pairs = self.pairs();
         for (pair, earlier) in pairs.iter_mut().zip(&mut self.pairs) {
-            pair.forwarded.iter_mut().for_each(|noise| noise.onward.succeed(&earlier.convolver));
+            match (&mut pair.forwarded, &mut earlier.forwarded) {
+                (Some(noise), Some(earlier)) => noise.inherit(earlier),
+                (Some(noise), None) => noise.onward.succeed(&earlier.convolver),
+                _ => {}
+            }
             pair.convolver.inherit(&mut earlier.convolver);
         }
         self.pairs = pairs;

@@ -146,3 +146,23 @@ fn the_predicted_ber_is_the_measured_one_for_every_modulation() {
         );
     }
 }
+
+#[test]
+fn a_relay_and_a_surface_change_between_frames_as_if_they_had_always_been_so() {
+    let links = [
+        ("relay", "channel.snr_db=20", json!({"receiver.equalizer": "two-stage"})),
+        ("relay", "channel.snr_db=20", json!({"receiver.equalizer": "iterative"})),
+        ("relay", "channel.snr_db=20", json!({"channel.relay_snr_db": null})),
+        ("reflector", "channel.snr_db=5", json!({"channel.elements": 2})),
+        ("reflector", "channel.profile=eva", json!({"receiver.equalizer": "alamouti"})),
+    ];
+    for (name, own, values) in links {
+        let flowgraph = Flowgraph::load(name, &[own, "receiver.csi=perfect"]).unwrap();
+        let options = Options::default().frames(50).chunk(1000);
+        let mut console = steered(&flowgraph, options, &[(20, values.clone())]);
+        let [early, all] = [20, 50].map(|frames| plain(&console.present().0, frames).bit_errors);
+        let fresh = console.fresh_count().0;
+        assert!(fresh.frames_received == 30 && fresh.bit_errors > 50, "{values}");
+        assert_eq!(fresh.bit_errors, all - early, "{values}");
+    }
+}

@@ -47,3 +47,21 @@ fn spreading_lowers_the_peaks_of_plain_ofdm() {
     // Myung, Lim and Goodman find about 3 dB between the two for localised QPSK.
     assert!((2.5..3.5).contains(&(level("plain OFDM") - level("DFT-s-OFDM"))));
 }
+
+#[test]
+fn fbmc_leaks_far_less_than_ofdm_whose_skirt_is_a_sum_of_sincs() {
+    let words = "reflector frame.payload_bytes=1500";
+    let beside = |label: &str| {
+        let rows =
+            curve(Analysis::Spectrum { seed: 1 }, words, label, ["frequency_khz", "density_db"]);
+        *rows.iter().find(|row| row[0] > 2400.0).unwrap()
+    };
+    let [khz, ofdm] = beside("plain OFDM");
+    // A symbol of 480 samples spreads each subcarrier by Dirichlet's kernel, whose mean is this.
+    let kernel = |k: i32| 0.5 / (PI * (khz / 15.0 - f64::from(k)) / 384.0).sin().powi(2);
+    let known = 10.0 * ((-128..128).map(kernel).sum::<f64>() / 480.0 / 384.0).log10();
+    // About a thousand periodogram values are averaged, and some are alike.
+    assert!((ofdm - known).abs() < 1.0, "{ofdm}, not {known}");
+    assert!(beside("reflector, whole frames")[1] < -75.0);
+    assert!(beside("reflector, without the head")[1] < -100.0);
+}

@@ -2,6 +2,8 @@ mod accuracy;
 mod analyses;
 mod cooperative;
 mod intervals;
+mod reflector;
+mod relay;
 mod tables;
 mod time_reversal;
 

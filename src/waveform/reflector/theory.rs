@@ -18,7 +18,7 @@ use num_complex::Complex32;
 
 /// Taken as Gaussian, interference is about a quarter too harmful. So it may be up to this share of
 /// the noise, in the mean of so many draws.
-const MOST_INTERFERENCE: f32 = 0.1;
+const MOST_INTERFERENCE: f32 = 0.05;
 const DRAWS: usize = 16;
 
 /// It is exact on a flat channel.
