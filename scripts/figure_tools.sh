@@ -23,3 +23,16 @@ sweep() {
 draw() {
     "$ECHOMODEM" plot "${@:2}" --out "$1.svg" --out "$1.png" --force
 }
+
+# crossings NAME COLUMN LEVEL: prints the SNR at which each curve of NAME.csv falls to LEVEL.
+crossings() {
+    awk -F, -v name="$1" -v wanted="$2" -v level="$3" '
+        NR == 1 { for (i = 1; i <= NF; i++) column[$i] = i; printf "%s, %s %s:", name, wanted, level }
+        NR > 1 {
+            x = $column["snr_db"]; y = $column[wanted]
+            if (x > x0 && y0 >= level && y < level && y > 0)
+                printf " %.1f", x0 + (x - x0) * log(y0 / level) / log(y0 / y)
+            x0 = x; y0 = y
+        }
+        END { print " dB" }' "$1.csv"
+}

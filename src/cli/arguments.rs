@@ -65,7 +65,7 @@ pub enum Command {
     Merge(MergeFlags),
     /// Draw results as SVG or PNG
     Plot(PlotFlags),
-    /// Give a link's delay profile, subcarrier correlation, PAPR distribution or gains
+    /// Give a link's delay profile, subcarrier correlation, PAPR distribution, spectrum or gains
     Analyze(AnalyzeFlags),
     /// List the radios there are, or try a flowgraph's settings on its radio, sending no samples
     Devices {

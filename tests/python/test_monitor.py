@@ -139,6 +139,16 @@ class Monitor(unittest.TestCase):
         self.until(lambda: self.number("#tile-focusing output"), lambda gain: 4 < gain < 10)
         self.expect_drawn(PLOTS)
 
+    def test_a_surface_can_grow_and_a_relay_get_noisy(self):
+        self.watch("run", "reflector", "--set", "sample_rate=1.92e6")
+        self.expect_drawn(PLOTS)
+        # Sixteen elements add 22 dB to the flowgraph's 12.
+        self.enter("channel.elements", "16")
+        self.until(lambda: self.number("#tile-snr output"), lambda snr: 32 < snr < 35)
+        self.watch("run", "relay")
+        self.enter("channel.relay_snr_db", "10")
+        self.until(lambda: self.number("#tile-snr output"), lambda snr: 12 < snr < 14.5)
+
     def test_moving_a_delay_moves_its_echo(self):
         self.watch("run", "repeater", "--set", "channel.snr_db=40")
 

@@ -47,6 +47,8 @@ pub struct Request {
     pub directions: &'static [Direction],
     /// Nothing will be sent, and a direction that the radio lacks is left out.
     pub is_probe: bool,
+    /// The transmitter's antennas could be added up for a single channel.
+    pub can_sum: bool,
     /// If each frame is a burst: the signal's samples that it holds beside the frame. Bursts are
     /// timed if the settings ask for them, and otherwise leave at once.
     pub burst_margin: Option<u64>,

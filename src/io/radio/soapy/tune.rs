@@ -106,8 +106,14 @@ impl Path {
             return Err(self.refuse("args", format_args!("cannot {verb}; name a radio that can")));
         } else if self.tuned.channels.iter().any(|&channel| channel >= count) {
             let used = &self.tuned.channels;
-            let rule =
-                if used.len() > count { "; each antenna needs a channel of its own" } else { "" };
+            let rule = match (used.len() > count, request.can_sum) {
+                (false, _) => "",
+                (true, false) => "; each antenna needs a channel of its own",
+                (true, true) => {
+                    "; each antenna needs a channel of its own, or set radio.tx_channels = 1 to \
+                     send their sum"
+                }
+            };
             let problem = format_args!(
                 "has {count}, numbered from 0, and this link uses channels {used:?}{rule}"
             );

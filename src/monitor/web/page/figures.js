@@ -37,7 +37,7 @@ function tiles({ status, summary, receives }, estimates) {
     offset !== null && Math.abs(offset) >= 1000 ? si(offset, "Hz") : tenths(offset, "Hz");
   const other = estimates.bystander;
   const focusing = other
-    ? [["focusing", "Focusing", tenths(other.focusing_db, "dB"), `bystander ${rate(other.ber)}`]]
+    ? [["focusing", "Focusing", tenths(other.focusing_db, "dB"), `other ${rate(other.ber)}`]]
     : [];
   return [
     ["ber", "BER", rate(ber), ber === null ? "no test frames" : `95 %: ${interval}`],
