@@ -22,6 +22,9 @@ mod dsp;
 mod error;
 mod fec;
 mod flowgraph;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod io;
 mod link;
 mod monitor;

@@ -81,14 +81,9 @@ impl Block for Repeaters {
             let always = std::iter::once(0..batch.samples.len());
             forwarded.add(&mut batch.samples, always, starts());
         }
-        // The latency is dropped from the stream's start, so output lines up with input.
-        let latency = self.multipath.latency as u64;
-        let held_back = latency.min(self.consumed) as usize;
-        self.consumed += batch.samples.len() as u64;
-        if latency > 0 {
-            batch.samples.drain(..(latency.min(self.consumed) as usize - held_back));
-            batch.tags.remap(|offset| offset + held_back);
-        }
+        let len = batch.samples.len();
+        batch.drop_latency(self.multipath.latency, self.consumed);
+        self.consumed += len as u64;
         self.send(batch, out)
     }
 

@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+use super::bench::BenchFlags;
 use super::data::{ReceiveFlags, SendFlags};
 use super::study_flags::{AnalyzeFlags, MergeFlags, PlanFlags, PlotFlags, SweepFlags};
 use crate::error::Result;
@@ -8,25 +9,14 @@ use crate::io::input::MOST_CHANNELS;
 use crate::io::output::Target;
 use crate::text::quantity::{self, Unit};
 use clap::{Args, Parser, Subcommand, value_parser};
+use clap_complete::Shell;
 use std::path::{Path, PathBuf};
-
-pub const EXAMPLES: &str = "
-  echomodem run repeater --monitor 8080                 watch and steer it in a browser
-  echomodem run repeater --set channel.snr_db=12        more noise
-  echomodem run repeater --set 'channel.repeaters=[]'   no repeaters
-  echomodem run repeater --set waveform.spreading=false plain OFDM
-  echomodem tx repeater --frames 1000 --out - | echomodem rx repeater --in -
-  echomodem run wideband --payload IN --payload-out OUT send a file
-  echomodem sweep repeater --snr 0:5:20 --plot ber.svg  BER against SNR
-  echomodem init repeater                               a flowgraph to edit
-";
 
 /// A real-time DFT-s-OFDM modem that turns repeater echoes into diversity.
 ///
 /// With no command it runs the flowgraph `repeater` live for ten seconds.
 #[derive(Parser)]
 #[command(version, args_conflicts_with_subcommands = true)]
-#[command(after_help = format!("Examples:{EXAMPLES}"))]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -99,17 +89,9 @@ pub enum Command {
         force: bool,
     },
     /// Measure how fast this computer runs a flowgraph
-    Bench {
-        #[arg(help = flowgraph_help())]
-        #[arg(default_value = "repeater")]
-        flowgraph: PathBuf,
-        /// How long each measurement takes
-        #[arg(long, value_name = "S", default_value = "1", value_parser = seconds)]
-        #[arg(allow_negative_numbers = true)]
-        seconds: f64,
-        #[command(flatten)]
-        flags: CommonFlags,
-    },
+    Bench(BenchFlags),
+    /// Print a script that makes a shell complete commands and flags
+    Completions { shell: Shell },
 }
 
 #[derive(Args)]
@@ -259,7 +241,7 @@ fn rate(text: &str) -> Result<f64, &'static str> {
     Some(hertz(text)?).filter(|&rate| rate > 0.0).ok_or("give a rate above 0")
 }
 
-fn seconds(text: &str) -> Result<f64, &'static str> {
+pub fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
         .filter(|seconds| *seconds > 0.0 && *seconds <= 1e9)

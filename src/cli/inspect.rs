@@ -8,7 +8,6 @@ use crate::io::radio::Direction;
 use crate::monitor::terminal::{json_line, note, print};
 use crate::monitor::{radios, text};
 use serde_json::json;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub fn check(flowgraph: &Path, flags: &CommonFlags) -> Result<()> {
@@ -51,7 +50,7 @@ pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<()> {
     })?;
     let path = file.unwrap_or_else(|| Path::new(name).with_extension("toml"));
     files::check_outputs(&[&path], &[], force)?;
-    files::open_output(&path)?.write_all(text.as_bytes())?;
+    files::write_whole(&path, text.as_bytes())?;
     if !files::is_stream(&path) {
         note(&format!("Wrote {0}. Edit it, then: echomodem run {0}\n", path.display()));
     }

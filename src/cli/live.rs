@@ -1,6 +1,7 @@
 //! The commands that move samples: `run`, `tx`, `rx`, and the first run with no command.
 
-use super::arguments::{EXAMPLES, LinkFlags, RunFlags, RxFlags, TxFlags};
+use super::arguments::{LinkFlags, RunFlags, RxFlags, TxFlags};
+use super::examples::FIRST;
 use super::outputs::Outputs;
 use super::watch::watch;
 use crate::error::{Error, Result};
@@ -21,7 +22,7 @@ pub fn first_run(mut flags: RunFlags) -> Result<()> {
     }
     run(Path::new("repeater"), &flags)?;
     note(&format!(
-        "\nWhat to try next (with cargo, write `cargo run --release --` for `echomodem`):{EXAMPLES}"
+        "\nWhat to try next (with cargo, write `cargo run --release --` for `echomodem`):{FIRST}"
     ));
     Ok(())
 }

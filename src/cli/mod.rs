@@ -4,6 +4,7 @@ mod arguments;
 mod bench;
 mod data;
 mod devices;
+mod examples;
 mod inspect;
 mod live;
 mod outputs;
@@ -14,9 +15,10 @@ mod sweep;
 mod watch;
 
 use crate::error::{ErrorKind, Result};
-use crate::monitor::terminal::note;
+use crate::monitor::terminal::{note, print};
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
+use clap_complete::Shell;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -30,7 +32,8 @@ pub fn main() -> ExitCode {
             level => writeln!(out, "{}: {}", level.as_str().to_lowercase(), record.args()),
         })
         .init();
-    let status = match dispatch(Arguments::parse()) {
+    let arguments = Arguments::from_arg_matches(&program().get_matches());
+    let status = match dispatch(arguments.unwrap_or_else(|error| error.exit())) {
         Err(error) if error.kind() != ErrorKind::Closed => {
             note(&format!("error: {error}\n"));
             if error.kind() == ErrorKind::Input { 2 } else { 1 }
@@ -41,6 +44,17 @@ pub fn main() -> ExitCode {
         signal_hook::low_level::exit(status.into());
     }
     ExitCode::from(status)
+}
+
+fn program() -> clap::Command {
+    examples::added_to(Arguments::command())
+}
+
+fn completions(shell: Shell) -> Result<()> {
+    // The generator would panic on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut program(), "echomodem", &mut script);
+    print(&String::from_utf8_lossy(&script))
 }
 
 fn dispatch(arguments: Arguments) -> Result<()> {
@@ -59,8 +73,7 @@ fn dispatch(arguments: Arguments) -> Result<()> {
         }
         Some(Command::Check { flowgraph, flags }) => inspect::check(&flowgraph, &flags),
         Some(Command::Init { name, file, out, force }) => inspect::init(&name, file.or(out), force),
-        Some(Command::Bench { flowgraph, seconds, flags }) => {
-            bench::bench(&flowgraph, seconds, &flags)
-        }
+        Some(Command::Bench(flags)) => bench::bench(&flags),
+        Some(Command::Completions { shell }) => completions(shell),
     }
 }

@@ -11,7 +11,6 @@ use crate::study::analysis::Analysis;
 use crate::study::merge::Merger;
 use crate::study::table::Table;
 use crate::study::{results, variants};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 fn borrowed(paths: &[PathBuf]) -> Vec<&Path> {
@@ -42,7 +41,7 @@ impl ResultFlags {
 
     pub fn write(&self, table: Table) -> Result<()> {
         if let Some(out) = self.out.as_deref().filter(|out| !files::is_standard(out)) {
-            files::open_output(out)?.write_all(table.to_csv().as_bytes())?;
+            files::write_whole(out, table.to_csv().as_bytes())?;
         }
         self.draw(table)
     }

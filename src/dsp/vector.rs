@@ -62,6 +62,12 @@ pub fn mean(x: &[Complex32]) -> Complex32 {
     })
 }
 
+/// The values of so many equal `rows`, one of each in turn.
+pub fn interleaved(x: &[Complex32], rows: usize) -> impl Iterator<Item = &Complex32> {
+    let len = x.len() / rows;
+    (0..len).flat_map(move |index| x[index..].iter().step_by(len))
+}
+
 /// `x ← factor·x`.
 pub fn scale(x: &mut [Complex32], factor: Complex32) {
     vectorized!(simd => {

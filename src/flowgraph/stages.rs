@@ -41,9 +41,11 @@ impl Flowgraph {
 
     /// A way back to the transmitter, if that has a channel to learn.
     pub(super) fn feedback(&self) -> Option<Feedback> {
-        let learns =
-            matches!(self.waveform, Waveform::TimeReversal(_)) && !self.receiver.perfect_csi;
-        learns.then(Feedback::default)
+        self.learns().then(Feedback::default)
+    }
+
+    fn learns(&self) -> bool {
+        matches!(self.waveform, Waveform::TimeReversal(_)) && !self.receiver.perfect_csi
     }
 
     /// A pair of antennas gets a channel of the radio each, unless that is given only one.
@@ -62,7 +64,7 @@ impl Flowgraph {
             {
                 Channel { array: None, ..channel.clone() }
             }
-            Destination::Air if self.feedback().is_some() => {
+            Destination::Air if self.learns() => {
                 channel.with_outlet(Outlet::Apart { is_held: true })
             }
             Destination::Radio | Destination::Air if self.sends_pair_apart() => {

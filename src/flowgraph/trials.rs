@@ -116,6 +116,12 @@ impl Flowgraph {
         }
     }
 
+    /// What a draw of the channel costs, in samples' worth, where that can outweigh a frame.
+    pub(crate) fn draw_work(&self) -> u64 {
+        let is_surface = matches!(self.waveform, Waveform::Reflector(_));
+        if is_surface { 4 * self.channel.multipath.fading.source_count() as u64 } else { 0 }
+    }
+
     /// Whether head, pilots and gap can be left out at no change to the errors: the receiver reads
     /// none of them, and no symbol depends on another or on its time.
     fn can_go_bare(&self) -> bool {

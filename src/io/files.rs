@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use tempfile::TempPath;
 
 /// Whether `path` is `-`, which stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -72,6 +73,7 @@ pub fn check_outputs(outputs: &[&Path], inputs: &[&Path], force: bool) -> Result
         } else if stores_data && !resolved(path).parent().is_some_and(Path::is_dir) {
             return Err(refuse("write", path, "its folder does not exist"));
         }
+        check_writable(path)?;
     }
     Ok(())
 }
@@ -87,6 +89,54 @@ fn resolved(path: &Path) -> PathBuf {
 pub fn open_output(path: &Path) -> Result<Named> {
     let file = if is_standard(path) { duplicate(io::stdout()) } else { File::create(path) };
     Ok(Named { file: file.map_err(|error| refuse("write", path, error))?, path: path.into() })
+}
+
+/// Fails if no new file can be made at `path`, so that no work is done for nothing.
+fn check_writable(path: &Path) -> Result<()> {
+    let target = resolved(path);
+    let folder = target.parent().filter(|_| !is_stream(path) && !path.exists());
+    let probe = folder.map(tempfile::tempfile_in).transpose();
+    probe.map(drop).map_err(|error| refuse("write", path, error))
+}
+
+/// Writes `bytes` to a pipe or a file. If that fails, a file is left as it was. Call
+/// [`check_outputs`] first.
+pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let spare = (!is_stream(path)).then(|| Replacement::of(path));
+    match spare {
+        Some(Ok(spare)) => spare.commit(bytes).map(drop),
+        // A file can be open to writing in a folder that is not.
+        _ => Ok(open_output(path)?.write_all(bytes)?),
+    }
+}
+
+/// A new file that is to take another's place in one step. Dropped, it is removed.
+pub struct Replacement {
+    pub file: File,
+    spare: TempPath,
+    target: PathBuf,
+}
+
+impl Replacement {
+    /// If `path` is a link, it is the file behind it that is replaced.
+    pub fn of(path: &Path) -> Result<Self> {
+        let target = resolved(path);
+        let mut spare = target.clone().into_os_string();
+        spare.push(".saving");
+        let create =
+            || -> io::Result<_> { Ok((File::create(&spare)?, TempPath::try_from_path(&spare)?)) };
+        let (file, spare) = create().map_err(|error| refuse("write", path, error))?;
+        // Some file systems have no permissions to set.
+        let _ = target.metadata().and_then(|old| file.set_permissions(old.permissions()));
+        Ok(Self { file, spare, target })
+    }
+
+    pub fn commit(self, bytes: &[u8]) -> Result<File> {
+        let Self { mut file, spare, target } = self;
+        let written = file.write_all(bytes).and_then(|()| file.sync_data());
+        let moved = written.and_then(|()| Ok(spare.persist(&target)?));
+        moved.map(|()| file).map_err(|error| Error::failed(refuse("write", &target, error)))
+    }
 }
 
 /// A file whose errors say which file it is.

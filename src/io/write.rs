@@ -2,6 +2,7 @@
 
 use super::format::Format;
 use super::health::Health;
+use crate::dsp::vector;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
@@ -28,10 +29,8 @@ impl<W: Write> WriteStream<W> {
     pub fn write(&mut self, batch: &Batch) -> Result<()> {
         let mut samples = &batch.samples[..];
         if batch.antennas() > 1 {
-            let len = batch.samples_per_antenna();
             self.interleaved.clear();
-            self.interleaved
-                .extend((0..len).flat_map(|index| samples[index..].iter().step_by(len)));
+            self.interleaved.extend(vector::interleaved(samples, batch.antennas()));
             samples = &self.interleaved;
         }
         let bytes = match (samples.is_empty(), batch.soft.is_empty()) {

@@ -12,6 +12,7 @@ pub mod estimate;
 pub mod framer;
 pub mod header;
 pub mod interval;
+pub mod latency;
 pub mod layout;
 pub mod loss;
 pub mod map;

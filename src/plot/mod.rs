@@ -19,7 +19,7 @@ pub use curves::{Choices, check};
 use crate::error::Result;
 use crate::io::files;
 use crate::study::table::Table;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
 /// Stands near the start of each file.
@@ -45,18 +45,17 @@ impl Format {
 
 /// Draws `tables` as one figure in each of `paths`. Call [`files::check_outputs`] first.
 pub fn save(tables: &[Table], choices: &Choices, paths: &[&Path]) -> Result<()> {
-    if paths.is_empty() {
-        return Ok(());
-    }
+    let write =
+        |path: &&Path| files::write_whole(path, &render(tables, choices, Format::of(path)?)?);
+    paths.iter().try_for_each(write)
+}
+
+pub fn render(tables: &[Table], choices: &Choices, format: Format) -> Result<Vec<u8>> {
     let drawing = layout::draw(&curves::figure(tables, choices)?)?;
-    for path in paths {
-        let bytes = match Format::of(path)? {
-            Format::Svg => svg::write(&drawing).into_bytes(),
-            Format::Png => png::write(&drawing)?,
-        };
-        files::open_output(path)?.write_all(&bytes)?;
+    match format {
+        Format::Svg => Ok(svg::write(&drawing).into_bytes()),
+        Format::Png => png::write(&drawing),
     }
-    Ok(())
 }
 
 /// Whether `path` is a figure that echomodem drew.

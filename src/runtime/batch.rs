@@ -96,6 +96,16 @@ impl Batch {
         self.samples.truncate(antennas * stretch.len());
     }
 
+    /// Drops what the batch holds of a stream's first `latency` samples, if `before` have gone ahead
+    /// of it. So a filter's output lines up with its input, and the tags with their samples.
+    pub(crate) fn drop_latency(&mut self, latency: usize, before: u64) {
+        let (len, dropped) = (self.samples_per_antenna(), before.min(latency as u64) as usize);
+        if latency > 0 {
+            self.keep(len.min(latency - dropped)..len);
+            self.tags.remap(|offset| offset + dropped);
+        }
+    }
+
     /// The memory that the batch holds on to.
     pub(super) fn storage_bytes(&self) -> usize {
         let samples = self.samples.capacity() + self.side.capacity();

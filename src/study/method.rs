@@ -5,7 +5,6 @@ use super::runs::Runs;
 use crate::channel::Slip;
 use crate::flowgraph::Flowgraph;
 use crate::link::theory::{Formula, Ideal};
-use crate::waveform::Waveform;
 
 /// A run of samples is about this long: enough to hide its set-up, and over in a few hundredths of
 /// a second.
@@ -83,11 +82,6 @@ impl Method {
     }
 
     pub(super) fn runs(self, flowgraph: &Flowgraph) -> Runs {
-        // A large surface costs more to draw than the rest of a trial.
-        let surface = match flowgraph.waveform {
-            Waveform::Reflector(_) => 4 * flowgraph.channel.multipath.fading.source_count() as u64,
-            _ => 0,
-        };
         match self {
             Self::Waveform => {
                 let (samples, conditions) =
@@ -97,12 +91,13 @@ impl Method {
                 let recurring = slip.into_iter().chain(conditions.invalid);
                 let fewest =
                     recurring.map(|it| (16 * it.every).div_ceil(samples)).fold(1, u64::max);
-                let work = samples * flowgraph.waveform.transmit_antennas() as u64 + surface;
+                let work =
+                    samples * flowgraph.waveform.transmit_antennas() as u64 + flowgraph.draw_work();
                 let longest = (RUN_SAMPLES / work).max(fewest);
                 Runs { first: longest.min(16).max(fewest), longest }
             }
             Self::SemiAnalytic => {
-                let work = flowgraph.schedule.grid.fft_size as u64 + surface;
+                let work = flowgraph.schedule.grid.fft_size as u64 + flowgraph.draw_work();
                 let longest = (RUN_SAMPLES / work).max(1);
                 Runs { first: longest.min(64), longest }
             }

@@ -3,10 +3,9 @@
 use super::table::Table;
 use super::{Point, results};
 use crate::error::{Error, Result};
-use crate::io::files;
+use crate::io::files::{self, Replacement};
 use crate::text::units::grouped;
 use std::fs::{File, TryLockError};
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 pub struct Store {
@@ -39,9 +38,7 @@ impl Store {
                 ))
             })?;
         }
-        // Saving replaces the file, which must not replace a link to it.
-        let path = path.canonicalize().map_err(|error| files::refuse("write", path, error))?;
-        let mut store = Self { path, _locked: file, others };
+        let mut store = Self { path: path.into(), _locked: file, others };
         store.save(points).map_err(Error::input)?;
         Ok(store)
     }
@@ -62,22 +59,9 @@ impl Store {
 
     /// Replaces the file in one step, so that it is whole whenever the sweep is killed.
     pub fn save(&mut self, points: &[Point]) -> Result<()> {
-        let text = self.table(points).to_csv();
-        let mut name = self.path.clone().into_os_string();
-        name.push(".saving");
-        let write = || -> io::Result<File> {
-            let mut file = File::create(&name)?;
-            file.set_permissions(self.path.metadata().or_else(|_| file.metadata())?.permissions())
-                .ok();
-            file.try_lock().ok();
-            file.write_all(text.as_bytes())?;
-            file.sync_data()?;
-            std::fs::rename(&name, &self.path).map(|()| file)
-        };
-        self._locked = write().map_err(|error| {
-            let _ = std::fs::remove_file(&name);
-            Error::failed(files::refuse("write", &self.path, error))
-        })?;
+        let replacement = Replacement::of(&self.path).map_err(Error::failed)?;
+        replacement.file.try_lock().ok();
+        self._locked = replacement.commit(self.table(points).to_csv().as_bytes())?;
         Ok(())
     }
 }

@@ -103,14 +103,6 @@ fn a_file_cut_inside_a_sample_decodes_up_to_the_cut() {
     assert_eq!(run.json()["frames_ok"], 2);
 }
 
-#[cfg(target_os = "linux")]
-#[test]
-fn a_full_disk_is_a_failure_with_a_summary() {
-    let run = Folder::new().run("tx wire --out /dev/full --json");
-    run.expect(1, &["/dev/full", "No space left"]);
-    assert!(run.out.contains("\"final\":true"));
-}
-
 /// The driver does not exist, so nothing could be sent even if the guard failed.
 #[test]
 fn transmitting_needs_a_frequency_that_the_user_gave() {

@@ -202,3 +202,30 @@ fn the_set_up_script_installs_only_the_drivers_named() {
     }
     assert_eq!(dry_run("hackrf").status.code(), Some(2));
 }
+
+#[test]
+fn bash_completes_commands_and_flags() {
+    let folder = Folder::new();
+    let mut command = folder.command("completions bash");
+    finish(command.stdout(std::fs::File::create(folder.path("own")).unwrap()).spawn().unwrap())
+        .expect(0, &[]);
+    let complete = |words: &str, last: &str| {
+        let script = format!(
+            ". own; COMP_WORDS=(echomodem {words} {last}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1)); \
+             _echomodem echomodem {last} {words}; echo ${{COMPREPLY[@]}}"
+        );
+        let mut shell = std::process::Command::new("bash");
+        String::from_utf8(
+            shell.args(["-c", &script]).current_dir(folder.path("")).output().unwrap().stdout,
+        )
+        .unwrap()
+    };
+    assert_eq!([complete("", "sw"), complete("sweep", "--prec")], ["sweep\n", "--precision\n"]);
+}
+
+#[test]
+fn bench_times_each_frame_of_a_paced_link_and_measures_only_what_is_asked() {
+    let figures = Folder::new().run("bench relay --only latency --seconds 0.2 --json").json();
+    let [median, p99] = ["median_seconds", "p99_seconds"].map(|it| figures["latency"][it].as_f64());
+    assert!(Some(0.0) < median && median <= p99 && figures["receiver"].is_null(), "{figures}");
+}

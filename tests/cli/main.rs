@@ -3,6 +3,8 @@
 mod antennas;
 mod bad_input;
 mod commands;
+#[cfg(target_os = "linux")]
+mod failing_outputs;
 mod monitor;
 mod monitored;
 mod pairs;

@@ -9,6 +9,7 @@ mod diagnosis;
 mod error_rates;
 mod field;
 mod iterative;
+mod layers;
 mod pairs;
 mod shapes;
 mod support;

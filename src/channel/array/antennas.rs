@@ -143,12 +143,8 @@ impl Block for Antennas {
         batch.samples.clear();
         batch.samples.extend_from_slice(&self.sums);
         batch.set_antennas(outputs);
-        // The latency is dropped from the stream's start, so output lines up with input.
-        let latency = self.array.paths[0].latency as u64;
-        let held_back = latency.min(self.consumed) as usize;
+        batch.drop_latency(self.array.paths[0].latency, self.consumed);
         self.consumed += len as u64;
-        batch.keep(latency.min(self.consumed) as usize - held_back..len);
-        batch.tags.remap(|offset| offset + held_back);
         out.send(batch)
     }
 

@@ -2,7 +2,7 @@
 
 use super::write::{Description, member_header};
 use super::{DATA, META};
-use crate::dsp::ZERO;
+use crate::dsp::{ZERO, vector};
 use crate::link::scope::Excerpt;
 use serde_json::json;
 use std::io;
@@ -31,7 +31,7 @@ pub fn archive(about: &Description, excerpts: &[&Excerpt], step: usize) -> io::R
         });
         bit_errors.iter().for_each(|count| annotation["echomodem:bit_errors"] = json!(count));
         annotations.push(annotation);
-        samples.extend((0..len).flat_map(|index| own[index..].iter().step_by(len)));
+        samples.extend(vector::interleaved(own, about.channels));
     }
     let mut global = about.global();
     global["echomodem:excerpts"] = json!(true);

@@ -17,6 +17,8 @@ use std::time::SystemTime;
 
 /// The size of a tar archive's headers, and the step in which its members are padded.
 const TAR_BLOCK: u64 = 512;
+/// Room for an archive's last headers, and for rounding to a disk's blocks.
+const SPARE_BYTES: u64 = 16_384;
 
 /// What the metadata says of the samples.
 pub struct Description {
@@ -76,6 +78,18 @@ impl Files {
         if std::mem::replace(&mut self.is_complete, true) {
             return Ok(());
         }
+        let Err(error) = self.close() else { return Ok(()) };
+        // On a full disk, the last samples make room for the metadata, without which none would open.
+        let needed = 2 * self.sidecar.file.file.metadata()?.len() + SPARE_BYTES;
+        if self.member.is_some() {
+            self.sidecar.samples =
+                self.sidecar.samples.saturating_sub(needed.div_ceil(self.stride));
+            let _ = self.close();
+        }
+        Err(error)
+    }
+
+    fn close(&mut self) -> io::Result<()> {
         let (start, len) = (self.data_start(), self.sidecar.samples * self.stride);
         // A write that failed can leave part of a sample.
         self.data.file.set_len(start + len).map_err(|error| self.data.blame(error))?;

@@ -1,27 +1,15 @@
-//! echomodem beside liquid-dsp's ofdmflexframe, in one run, on one core.
-//!
-//! Both use FFT 128, prefix 32, 72 data subcarriers, QPSK and uncoded 500-byte frames with a
-//! CRC-32. Both receivers loop over about 400,000 samples of back-to-back frames at 30 dB. The two
-//! take turns, and the median of the rounds' ratios is reported.
-//!
-//! The other waveforms' receivers run as they are built in, and the relay's also without its silent
-//! slots. Their rate is that on each antenna, with all antennas on the one core.
-//!
-//! Needs liquid-dsp (Debian: `libliquid-dev`). Run it with `cargo bench --bench liquid`.
+//! liquid-dsp's `ofdmflexframe`, loaded at run time.
 
+use super::{Result, SECONDS, SNR_DB};
 use libloading::{Library, Symbol};
 use num_complex::Complex32;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use serde_json::Value;
-use std::error::Error;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_ulong, c_void};
-use std::process::Command;
 use std::ptr::null_mut;
 use std::time::Instant;
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
 type Object = *mut c_void;
 
 const FFT_SIZE: usize = 128;
@@ -30,19 +18,7 @@ const DATA_SUBCARRIERS: usize = 72;
 /// liquid-dsp needs pilot subcarriers beside the data.
 const PILOT_SUBCARRIERS: usize = 8;
 const PAYLOAD_BYTES: usize = 500;
-const SNR_DB: f32 = 30.0;
 const CAPTURE_SAMPLES: usize = 400_000;
-const ROUNDS: usize = 7;
-const SECONDS: f64 = 0.5;
-/// Each one's name, and its flowgraph with any flags.
-const OTHER_RECEIVERS: [(&str, &str); 6] = [
-    ("cooperative", "cooperative"),
-    ("time-reversal", "time-reversal"),
-    ("relay", "relay"),
-    (" no silence", "relay --set waveform.half_duplex=false"),
-    ("reflector", "reflector"),
-    (" alamouti", "reflector --set receiver.equalizer=alamouti"),
-];
 
 /// liquid-dsp's `framedatastats_s`.
 #[repr(C)]
@@ -54,7 +30,7 @@ struct FrameStats {
 }
 
 /// A frame generator and a frame synchroniser, which live until the process ends.
-struct Liquid {
+pub struct Liquid {
     library: Library,
     generator: Object,
     synchroniser: Object,
@@ -83,7 +59,7 @@ fn allocation() -> Vec<u8> {
 }
 
 impl Liquid {
-    fn new() -> Result<Self> {
+    pub fn new() -> Result<Self> {
         // SAFETY: liquid-dsp runs no code when it is loaded.
         let library = unsafe { Library::new(libloading::library_filename("liquid")) }
             .map_err(|error| format!("cannot load liquid-dsp ({error}); install libliquid-dev"))?;
@@ -107,7 +83,7 @@ impl Liquid {
         Ok(Self { library, generator, synchroniser, payload })
     }
 
-    fn version(&self) -> Result<String> {
+    pub fn version(&self) -> Result<String> {
         let text = call!(self.library, "liquid_libversion"() -> *const c_char);
         // SAFETY: it is a static C string.
         Ok(unsafe { CStr::from_ptr(text) }.to_string_lossy().into())
@@ -133,7 +109,7 @@ impl Liquid {
         }
     }
 
-    fn transmit_rate(&self) -> Result<f64> {
+    pub fn transmit_rate(&self) -> Result<f64> {
         let (started, mut frame, mut total) = (Instant::now(), Vec::new(), 0);
         while started.elapsed().as_secs_f64() < SECONDS {
             frame.clear();
@@ -144,7 +120,7 @@ impl Liquid {
     }
 
     /// Noisy frames, and how many they are.
-    fn capture(&self) -> Result<(Vec<Complex32>, usize)> {
+    pub fn capture(&self) -> Result<(Vec<Complex32>, usize)> {
         let (mut samples, mut frames) = (Vec::new(), 0);
         while samples.len() < CAPTURE_SAMPLES {
             self.send(&mut samples)?;
@@ -162,7 +138,10 @@ impl Liquid {
     }
 
     /// Samples per second, and the share of frames that arrived intact.
-    fn receive_rate(&self, (samples, frames): &mut (Vec<Complex32>, usize)) -> Result<(f64, f64)> {
+    pub fn receive_rate(
+        &self,
+        (samples, frames): &mut (Vec<Complex32>, usize),
+    ) -> Result<(f64, f64)> {
         call!(self.library,
             "ofdmflexframesync_reset_framedatastats"(self.synchroniser => Object) -> c_int);
         let (started, mut passes) = (Instant::now(), 0);
@@ -178,69 +157,4 @@ impl Liquid {
             "ofdmflexframesync_get_framedatastats"(self.synchroniser => Object) -> FrameStats);
         Ok((rate, f64::from(stats.payloads_valid) / (passes * *frames) as f64))
     }
-}
-
-/// The output of `echomodem bench --json`.
-fn echomodem(flowgraph: &str) -> Result<Value> {
-    let output = Command::new(env!("CARGO_BIN_EXE_echomodem"))
-        .arg("bench")
-        .args(flowgraph.split(' '))
-        .args(["--json", "--seconds", &SECONDS.to_string()])
-        .args(["--set", &format!("channel.snr_db={SNR_DB}")])
-        .output()?;
-    Ok(serde_json::from_slice(&output.stdout)?)
-}
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
-fn main() -> Result<()> {
-    let liquid = Liquid::new()?;
-    let mut capture = liquid.capture()?;
-    let (mut transmit, mut receive, mut intact) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut ours, mut others) = (Value::Null, OTHER_RECEIVERS.map(|it| (it.0, Vec::new())));
-    for _ in 0..ROUNDS {
-        ours = echomodem("wire")?;
-        let figure = |part: &str, field: &str| {
-            ours[part][field].as_f64().ok_or("bench printed no such field")
-        };
-        transmit.push([figure("transmitter", "samples_per_second")?, liquid.transmit_rate()?]);
-        let (rate, share) = liquid.receive_rate(&mut capture)?;
-        receive.push([figure("receiver", "samples_per_second")?, rate]);
-        let frames = figure("receiver", "frames_received")? + figure("receiver", "frames_lost")?;
-        intact.push([figure("receiver", "frames_ok")? / frames, share]);
-        for ((_, rounds), (_, flowgraph)) in others.iter_mut().zip(OTHER_RECEIVERS) {
-            let rate = echomodem(flowgraph)?["receiver"]["samples_per_second"].as_f64();
-            rounds
-                .push([rate.ok_or("bench printed no rate")?, liquid.receive_rate(&mut capture)?.0]);
-        }
-    }
-    println!(
-        "echomodem ({}) and liquid-dsp {}, one core",
-        ours["simd"].as_str().unwrap_or("?"),
-        liquid.version()?
-    );
-    println!("{:14}{:>12}{:>12}{:>8}", "", "echomodem", "liquid-dsp", "ratio");
-    let column =
-        |rounds: &[[f64; 2]], index: usize| median(rounds.iter().map(|round| round[index]));
-    for (name, rounds) in
-        [("transmit MS/s", transmit), ("receive MS/s", receive)].iter().chain(&others)
-    {
-        let ratio = median(rounds.iter().map(|[ours, theirs]| ours / theirs));
-        println!(
-            "{name:14}{:12.1}{:12.1}{ratio:8.1}",
-            column(rounds, 0) / 1e6,
-            column(rounds, 1) / 1e6
-        );
-    }
-    println!(
-        "{:14}{:12.1}{:12.1}",
-        "intact %",
-        100.0 * column(&intact, 0),
-        100.0 * column(&intact, 1)
-    );
-    Ok(())
 }

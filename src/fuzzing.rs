@@ -1,0 +1,182 @@
+//! What `scripts/fuzz.sh` feeds its inputs to. Each may refuse one, and must not panic.
+
+use crate::flowgraph::{Flowgraph, Link, Options, Playback};
+use crate::io::input::{self, Hints};
+use crate::link::header::{Header, Scheme};
+use crate::link::layout::{self, Segment};
+use crate::link::theory::Ideal;
+use crate::study::merge::Merger;
+use crate::study::results;
+use crate::study::table::Table;
+use crate::{Complex32, Report, Result, fec, plot};
+use std::io::{Cursor, Read};
+use std::sync::LazyLock;
+
+/// A longer frame, or one over more paths, is valid but would only slow the search.
+const MOST_WORK: u64 = 2_000_000;
+const WAVEFORMS: [&str; 7] = [
+    "repeater",
+    "repeater frame.code=ldpc-1/2 receiver.equalizer=iterative",
+    "cooperative channel.taps=2",
+    "time-reversal channel.profile=flat",
+    "relay receiver.equalizer=two-stage",
+    "relay receiver.equalizer=iterative frame.code=ldpc-2/3",
+    "reflector",
+];
+
+/// Hands `data` to the `target` of that name.
+pub fn feed(target: &str, data: &[u8]) {
+    let _refusal = match target {
+        "flowgraph" => flowgraph(data),
+        "sigmf" => sigmf(data),
+        "header" => header(data),
+        "results" => sweep_results(data),
+        "samples" => samples(data),
+        _ => panic!("the targets are flowgraph, sigmf, header, results and samples"),
+    };
+}
+
+fn one_thread() -> Options {
+    Options::default().threads(1)
+}
+
+/// A link that has started has no more reason to fail. It reports a block's panic as an error.
+fn finish(link: Link) -> Report {
+    let report = link.start().and_then(|running| running.wait());
+    let report = report.unwrap_or_else(|error| panic!("{error}"));
+    assert!(
+        report
+            .warnings
+            .iter()
+            .all(|warning| !warning.contains("NaN,") || warning.starts_with("invalid"))
+    );
+    report
+}
+
+fn flowgraph(data: &[u8]) -> Result<()> {
+    let flowgraph = Flowgraph::parse("fuzz", &String::from_utf8_lossy(data), &[])?;
+    let stored = Flowgraph::parse("fuzz", &flowgraph.text, &[]);
+    assert!(stored.is_ok(), "its own text is refused: {stored:?}");
+    let (flowgraph, antennas) = (flowgraph.for_study()?, flowgraph.summary().transmit_antennas);
+    let taps = flowgraph.channel.multipath.signal.delays.len() + flowgraph.channel.ringing();
+    let work = (flowgraph.schedule.period() + flowgraph.draw_work()) * (antennas * taps) as u64;
+    if work < MOST_WORK {
+        let report = finish(Link::run(&flowgraph, &one_thread().frames(1))?);
+        assert_eq!(report.frames_received + report.frames_lost, 1);
+        flowgraph.with(&["channel.snr_db=10".into()])?.check_theory(Ideal::Linear)?;
+    }
+    Ok(())
+}
+
+/// JSON is taken as a pair's metadata, and anything else as an archive.
+fn sigmf(data: &[u8]) -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let is_archive = data.get(257..262) == Some(b"ustar");
+    let path = folder.path().join(if is_archive { "a.sigmf" } else { "a.sigmf-meta" });
+    std::fs::write(&path, data)?;
+    std::fs::write(folder.path().join("a.sigmf-data"), data)?;
+    let flowgraph = Flowgraph::load(&path, &[]).or_else(|_| Flowgraph::load("wire", &[]))?;
+    let hints = Hints { combined: flowgraph.waveform.combined_antennas(), ..Hints::default() };
+    let playback = Playback { input: input::open(&path, &hints)?, sample_rate: None, offset: None };
+    finish(Link::play(&flowgraph, &one_thread(), playback)?);
+    Ok(())
+}
+
+/// The CRC is made to hold, or nearly every input would end there.
+fn header(data: &[u8]) -> Result<()> {
+    let Some((fields, _)) = data.split_first_chunk::<8>() else { return Ok(()) };
+    let bits = u128::from(u64::from_le_bytes(*fields)) | u128::from(fec::crc16(fields)) << 64;
+    for (flowgraph, _) in CAPTURES.iter() {
+        let (grid, scheme) = (flowgraph.schedule.grid, flowgraph.schedule.header.scheme);
+        let Ok(header) = Header::from_bits(bits, scheme) else { continue };
+        assert_eq!(header.to_bits(), bits);
+        let segments = std::iter::successors(Some(Segment::first_of(grid, header)), |it| it.next());
+        let symbols: usize = segments.map(|segment| segment.symbols).sum();
+        assert!(layout::frame_samples(grid, header) > (symbols * grid.fft_size) as u64);
+        if header.scheme != Scheme::Sounding {
+            let bits = symbols * layout::symbol_points(grid, scheme) * header.modulation.bits();
+            assert!(bits >= 8 * header.coded_bytes());
+            assert!(layout::code(grid, header).is_none_or(|code| code.bits() == bits));
+        }
+    }
+    Ok(())
+}
+
+fn sweep_results(data: &[u8]) -> Result<()> {
+    let tables = [Table::parse("fuzz", &String::from_utf8_lossy(data))?];
+    let _refusal = plot::render(&tables, &plot::Choices::default(), plot::Format::Svg);
+    results::table(&results::read(&tables[0])?).to_csv();
+    let mut merger = Merger::default();
+    merger.add(&tables[0])?;
+    results::table(&merger.finish()?).to_csv();
+    Ok(())
+}
+
+/// Each of [`WAVEFORMS`], and three short frames of it.
+static CAPTURES: LazyLock<[(Flowgraph, Vec<Complex32>); 7]> = LazyLock::new(|| {
+    let record = |words: &str| -> Result<_> {
+        let short = "frame.payload_bytes=150 frame.pilot_interval=3 channel.snr_db=25";
+        let words: Vec<&str> = words.split(' ').chain(short.split(' ')).collect();
+        let flowgraph = Flowgraph::load(words[0], &words[1..])?;
+        let mut link = Link::transmit(&flowgraph, &one_thread().frames(3))?;
+        let ((mut reader, writer), mut bytes) = (std::io::pipe()?, Vec::new());
+        link.write_to(writer);
+        let _running = link.start()?;
+        reader.read_to_end(&mut bytes)?;
+        Ok((flowgraph, bytes.chunks(8).map(bytemuck::pod_read_unaligned).collect()))
+    };
+    WAVEFORMS.map(|words| record(words).unwrap_or_else(|error| panic!("{error}")))
+});
+
+/// Random bytes would never pass for a frame. So the first picks a capture, and each nine after it
+/// spoil a stretch: how, where, how long, and with what float.
+fn samples(data: &[u8]) -> Result<()> {
+    let Some((first, edits)) = data.split_first() else { return Ok(()) };
+    let (flowgraph, mut samples) = CAPTURES[usize::from(*first) % WAVEFORMS.len()].clone();
+    for &[how, a, b, c, d, float @ ..] in edits.as_chunks::<9>().0.iter().take(8) {
+        let start = (usize::from(u16::from_le_bytes([a, b])) * samples.len()) >> 16;
+        let end = samples.len().min(start + usize::from(u16::from_le_bytes([c, d])));
+        let (value, stretch) = (f32::from_le_bytes(float), &mut samples[start..end]);
+        let counted = stretch.iter_mut().zip(0u16..);
+        match how % 8 {
+            0 => stretch.fill(Complex32::new(value, -value)),
+            1 => counted.for_each(|(sample, _)| *sample *= value),
+            2 => counted.for_each(|(sample, n)| *sample *= Complex32::cis(value * f32::from(n))),
+            3 => counted.for_each(|(sample, n)| *sample += Complex32::from_polar(value, n.into())),
+            4 => counted.for_each(|(sample, _)| *sample = sample.conj()),
+            5 => stretch.reverse(),
+            6 => drop(samples.drain(start..end)),
+            _ => drop(samples.splice(start..start, samples[start..end].to_vec())),
+        }
+    }
+    let bytes = Cursor::new(bytemuck::cast_slice(&samples).to_vec());
+    let report = finish(Link::receive(&flowgraph, &one_thread(), bytes)?);
+    assert!(report.bit_errors <= report.bits && report.ber.is_none_or(f64::is_finite));
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::cases;
+    use proptest::prelude::*;
+
+    /// Each file's name starts with its target's.
+    #[test]
+    fn the_inputs_that_once_caused_a_fault_cause_none() {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzz");
+        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            let name = path.file_name().unwrap().to_str().unwrap();
+            feed(name.split('-').next().unwrap(), &std::fs::read(&path).unwrap());
+        }
+    }
+
+    proptest! {
+        #![proptest_config(cases(150))]
+        #[test]
+        fn spoilt_frames_and_any_header_cause_no_fault(data: Vec<u8>) {
+            feed("samples", &data);
+            feed("header", &data);
+        }
+    }
+}

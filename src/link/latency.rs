@@ -1,0 +1,67 @@
+//! The blocks that time each frame, from its last sample to its payload.
+
+use super::coding::Decoded;
+use super::header::SEQUENCE_PERIOD;
+use crate::channel::FrameStart;
+use crate::error::Result;
+use crate::runtime::{Batch, Block, Output};
+use crossbeam_channel::{Receiver, Sender};
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+/// The block that follows the pace, the one that follows the decoder, and each frame's delay.
+pub fn probes(sample_rate: f64) -> (Departures, Arrivals, Receiver<Duration>) {
+    let (times, delays) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
+    let departures = Departures { sample_rate, open: VecDeque::new(), times: times.0 };
+    (departures, Arrivals { times: times.1, delays: delays.0 }, delays.1)
+}
+
+pub struct Departures {
+    sample_rate: f64,
+    open: VecDeque<FrameStart>,
+    times: Sender<(u64, Instant)>,
+}
+
+impl Block for Departures {
+    fn name(&self) -> &str {
+        "departures"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        let (now, end) = (Instant::now(), batch.position() + batch.samples_per_antenna() as u64);
+        self.open.extend(batch.tags.iter::<FrameStart>().map(|(_, frame)| *frame));
+        while let Some(frame) = self.open.front()
+            && let Some(past) = end.checked_sub(frame.preamble + frame.samples)
+        {
+            // A batch leaves when its own last sample is due, and the frame's may lie before that.
+            let ago = Duration::from_secs_f64(past as f64 / self.sample_rate);
+            // The receiver ends no sooner than this block does.
+            let _ = self.times.send((frame.number, now.checked_sub(ago).unwrap_or(now)));
+            self.open.pop_front();
+        }
+        out.send(batch)
+    }
+}
+
+pub struct Arrivals {
+    times: Receiver<(u64, Instant)>,
+    delays: Sender<Duration>,
+}
+
+impl Block for Arrivals {
+    fn name(&self) -> &str {
+        "arrivals"
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
+        if let Some(Decoded { header, .. }) = batch.tags.first() {
+            let is_its =
+                |time: &(u64, _)| time.0 % u64::from(SEQUENCE_PERIOD) == u64::from(header.sequence);
+            if let Some((_, left)) = self.times.try_iter().find(is_its) {
+                // Whoever asked for the delays waits for the link to end, and so is still there.
+                let _ = self.delays.send(left.elapsed());
+            }
+        }
+        out.send(batch)
+    }
+}
