@@ -54,10 +54,13 @@ def rate(counter: Any, *chain: object) -> float:
 
 def transmitter(payload: list[int]) -> list[object]:
     """The blocks that send `payload` again and again."""
+    modulator = digital.ofdm_tx(**SETTINGS)
+    # Each block's buffer must hold a whole frame, or nothing is sent.
+    modulator.set_min_output_buffer(2 * FRAME_SAMPLES)
     return [
         blocks.vector_source_b(payload, repeat=True),
         blocks.stream_to_tagged_stream(1, 1, PAYLOAD_BYTES, LENGTH_TAG),
-        digital.ofdm_tx(**SETTINGS),
+        modulator,
     ]
 
 
@@ -73,7 +76,11 @@ def main() -> None:
     sent, flowgraph = blocks.vector_sink_c(), gr.top_block()
     head = blocks.head(gr.sizeof_gr_complex, CAPTURE_FRAMES * FRAME_SAMPLES)
     flowgraph.connect(*transmitter(payload), head, sent)
-    flowgraph.run()
+    # Its tagged-stream blocks do not always end by themselves.
+    flowgraph.start()
+    time.sleep(SECONDS)
+    flowgraph.stop()
+    flowgraph.wait()
     frames = np.reshape(sent.data(), (CAPTURE_FRAMES, FRAME_SAMPLES))
     capture = np.pad(0.2 * frames / np.std(frames), ((0, 0), (GAP_SAMPLES, 0))).ravel()
     deviation = 0.2 * math.sqrt(FFT_SIZE / len(USED) * 10 ** (-SNR_DB / 10) / 2)

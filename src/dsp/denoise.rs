@@ -14,6 +14,8 @@ const TILE: usize = 96;
 const OVERLAP: usize = 16;
 /// Directions that hold less than this share of an in-range path's energy density are dropped.
 const WEAKEST: f64 = 3e-3;
+/// The sequences that are taken at a time.
+const GROUP: usize = 4;
 
 /// Projects onto the responses of paths within ±half a prefix of delay zero.
 ///
@@ -24,7 +26,8 @@ pub struct Denoiser {
     tile: usize,
     /// Orthonormal real sequences, each value held twice, once for each part of a sample.
     basis: Vec<Complex32>,
-    weights: Vec<Complex32>,
+    /// How many they are, without the zeros that fill the last group.
+    rank: usize,
     projected: Vec<Complex32>,
 }
 
@@ -45,13 +48,14 @@ impl Denoiser {
             let sequence = eigen.eigenvectors.column(index);
             basis.extend(sequence.iter().map(|&value| Complex32::new(value as f32, value as f32)));
         }
-        let weights = vec![ZERO; basis.len() / tile];
-        Self { width: grid.subcarriers, tile, weights, basis, projected: vec![ZERO; tile] }
+        let rank = basis.len() / tile;
+        basis.resize(rank.next_multiple_of(GROUP) * tile, ZERO);
+        Self { width: grid.subcarriers, tile, rank, basis, projected: vec![ZERO; tile] }
     }
 
     /// The share of white noise that passes.
     pub fn noise_gain(&self) -> f32 {
-        self.weights.len() as f32 / self.tile as f32
+        self.rank as f32 / self.tile as f32
     }
 
     /// `responses` may be several, one after another.
@@ -74,20 +78,25 @@ impl Denoiser {
 
     fn project(&mut self, tile: &[Complex32]) {
         vectorized!(simd => {
-            let basis = self.basis.chunks_exact(tile.len());
-            for (weight, sequence) in self.weights.iter_mut().zip(basis.clone()) {
-                let mut sum = Cx::zero(simd);
-                for_spans!(span in tile.len() => {
-                    sum.0 = span.load(simd, tile).0.mul_add(span.load(simd, sequence).0, sum.0);
-                });
-                *weight = sum.sum();
-            }
-            let out = &mut self.projected[..tile.len()];
+            let (len, out) = (tile.len(), &mut self.projected[..tile.len()]);
             out.fill(ZERO);
-            for (weight, sequence) in self.weights.iter().zip(basis) {
-                let weight = Cx::splat(simd, *weight).0;
-                for_spans!(span in tile.len() => {
-                    let sum = span.load(simd, sequence).0.mul_add(weight, span.load(simd, out).0);
+            for group in self.basis.chunks_exact(GROUP * len) {
+                let sequences: [_; GROUP] = std::array::from_fn(|index| &group[index * len..][..len]);
+                let mut sums = [Cx::zero(simd).0; GROUP];
+                for_spans!(span in len => {
+                    let value = span.load(simd, tile).0;
+                    for (sum, sequence) in sums.iter_mut().zip(sequences) {
+                        *sum = value.mul_add(span.load(simd, sequence).0, *sum);
+                    }
+                });
+                for sum in &mut sums {
+                    *sum = Cx::splat(simd, Cx(*sum).sum()).0;
+                }
+                for_spans!(span in len => {
+                    let mut sum = span.load(simd, out).0;
+                    for (weight, sequence) in sums.iter().zip(sequences) {
+                        sum = span.load(simd, sequence).0.mul_add(*weight, sum);
+                    }
                     span.store(Cx(sum), out);
                 });
             }

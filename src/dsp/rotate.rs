@@ -92,19 +92,20 @@ pub fn rotate(x: &mut [Complex32], ramp: Ramp) {
 /// Rotates each row of `width` elements: row `r` by `first` plus `r` times `per_row`.
 pub fn rotate_rows(rows: &mut [Complex32], width: usize, first: Ramp, per_row: Ramp) {
     vectorized!(simd => {
-        let (mut phase, advance) = first.phases(simd);
-        let (mut change, change_advance) = per_row.phases(simd);
+        let mut phasors = Phasors::new(simd, first);
+        let (mut change, advance) = per_row.phases(simd);
+        let is_steady = (per_row.phase, per_row.step) == (0, 0);
         for_spans!(span in width => {
-            let (mut phasor, step) = (Cx::cis(phase), Cx::cis(change));
-            let mut start = span.start;
-            while start < rows.len() {
-                let span = Span { start, ..span };
+            let (mut phasor, mut span) = (phasors.next(), span);
+            let step = if is_steady { phasor } else { Cx::cis(change) };
+            while span.start < rows.len() {
                 span.store(span.load(simd, rows) * phasor, rows);
-                phasor = step * phasor;
-                start += width;
+                if !is_steady {
+                    phasor = phasor * step;
+                }
+                span.start += width;
             }
-            phase += advance;
-            change += change_advance;
+            change += advance;
         });
     })
 }

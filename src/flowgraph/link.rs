@@ -151,7 +151,8 @@ impl Link {
         chain.push(Framer::new(schedule));
         chain.push_some(options.chunk.map(|size| Rechunk::new("chunk", size)));
         if let Medium::Emulator { paced } = self.sources.medium {
-            chain.push(Pace::new(paced.then_some(flowgraph.sample_rate)));
+            let pace = Pace::new(paced.then_some(flowgraph.sample_rate));
+            chain.push(pace.leading_with(flowgraph.lookahead()));
         }
         flowgraph.add_channel(chain, options.seed, destination, &mut self.steering);
         self.antennas_sent = flowgraph.antennas_to(destination);

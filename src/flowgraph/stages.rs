@@ -5,6 +5,7 @@ use super::steering::Steering;
 use crate::channel::{Channel, Outlet};
 use crate::io::radio::Settings;
 use crate::link::coding::Encode;
+use crate::link::layout::Schedule;
 use crate::link::scope::Keeper;
 use crate::link::signal_density;
 use crate::link::sync::{Blind, Expected, Perfect, Sync, Told};
@@ -37,6 +38,16 @@ impl Flowgraph {
     pub(super) fn has_bystander(&self) -> bool {
         let Waveform::TimeReversal(own) = self.waveform else { return false };
         own.has_bystander && !own.is_elsewhere
+    }
+
+    /// How far past a frame's last sample the receiver may have to wait for filters and late paths.
+    pub(super) fn lookahead(&self) -> usize {
+        let (channel, Schedule { grid, header, .. }) = (&self.channel, self.schedule);
+        let is_prompt = channel.multipath.latency == 0
+            && channel.clock_offset == 0.0
+            && channel.multipath.extent.1 <= grid.cyclic_prefix as f64
+            && !header.scheme.is_fbmc();
+        if is_prompt { 0 } else { 2 * channel.ringing() + grid.cyclic_prefix }
     }
 
     /// A way back to the transmitter, if that has a channel to learn.

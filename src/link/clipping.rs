@@ -65,6 +65,6 @@ impl Block for Clipping {
         peaks.samples += len as u64;
         peaks.examined += samples.len() as u64;
         batch.tags.add(0, *peaks);
-        out.send(batch)
+        out.send_last(batch)
     }
 }

@@ -98,11 +98,14 @@ impl Block for Demap {
         } else {
             return Ok(());
         }
-        batch.samples.clear();
         if segment.is_last() {
             batch.tags.add(0, header);
             batch.tags.add(0, ErrorVector((self.error_energy / self.labels.len() as f64) as f32));
         }
-        out.send(batch)
+        out.send_without(batch, |batch| &mut batch.samples)?;
+        if header.code != Code::None {
+            std::mem::swap(&mut batch.soft, &mut self.planes);
+        }
+        Ok(())
     }
 }

@@ -58,6 +58,7 @@ pub struct Estimate {
     ports: usize,
     /// What the change of one port's channel in a symbol adds to the measurement of another's.
     leaks: Vec<Complex32>,
+    rows: Vec<Complex32>,
 }
 
 impl Estimate {
@@ -82,6 +83,7 @@ impl Estimate {
             pilot: response.clone(),
             mixed: response,
             ends: [row.clone(), row],
+            rows: Vec::new(),
             ports,
             leaks: (0..ports * ports)
                 .filter(|_| has_sets)
@@ -157,14 +159,18 @@ impl Block for Estimate {
             if !self.leaks.is_empty() {
                 self.remove_leaks(span);
             }
-            batch.side.resize(segment.symbols * self.width, ZERO);
-            for (symbol, row) in batch.side.chunks_exact_mut(self.width).enumerate() {
+            self.rows.resize(segment.symbols * self.width, ZERO);
+            for (symbol, row) in self.rows.chunks_exact_mut(self.width).enumerate() {
                 vector::blend(row, &self.ends[0], &self.ends[1], (lead + symbol as f32) / span);
             }
+            std::mem::swap(&mut batch.side, &mut self.rows);
         }
         std::mem::swap(&mut batch.samples, &mut batch.side);
         batch.set_antennas(1);
-        out.send(batch)
+        out.send_last(batch)?;
+        // What comes back is as long as the next rows will be.
+        std::mem::swap(&mut batch.side, &mut self.rows);
+        Ok(())
     }
 }
 
@@ -181,6 +187,6 @@ impl Block for KnownChannel {
             std::mem::swap(&mut batch.samples, &mut batch.side);
             batch.set_antennas(1);
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }

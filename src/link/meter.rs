@@ -200,6 +200,6 @@ impl Block for Meter {
             }
         }
         self.publish();
-        if frame.is_some() { out.send(batch) } else { Ok(()) }
+        if frame.is_some() { out.send_last(batch) } else { Ok(()) }
     }
 }

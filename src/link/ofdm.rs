@@ -35,7 +35,7 @@ impl Block for Ifft {
             self.modulator.modulate(&batch.samples, gain, &mut self.spare);
             swap(&mut batch.samples, &mut self.spare);
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }
 
@@ -61,7 +61,7 @@ impl Block for InsertPrefix {
             add_prefixes(self.grid, &batch.samples, &mut self.spare);
             swap(&mut batch.samples, &mut self.spare);
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }
 
@@ -84,7 +84,7 @@ impl Block for RemovePrefix {
             }
             batch.samples.truncate(symbols * fft_size);
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }
 
@@ -107,12 +107,16 @@ impl Block for Fft {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if let Some((segment, reception)) = Reception::of(batch, self.grid.fft_size)? {
-            self.spare.resize(batch.antennas() * segment.symbols * self.grid.subcarriers, ZERO);
-            self.demodulator.demodulate(&mut batch.samples, &mut self.spare);
-            swap(&mut batch.samples, &mut self.spare);
-            batch.each_antenna().for_each(|rows| reception.timing.centre_delays(self.grid, rows));
-        }
-        out.send(batch)
+        let Some((segment, reception)) = Reception::of(batch, self.grid.fft_size)? else {
+            return out.send(batch);
+        };
+        self.spare.resize(batch.antennas() * segment.symbols * self.grid.subcarriers, ZERO);
+        self.demodulator.demodulate(&mut batch.samples, &mut self.spare);
+        swap(&mut batch.samples, &mut self.spare);
+        batch.each_antenna().for_each(|rows| reception.timing.centre_delays(self.grid, rows));
+        out.send_last(batch)?;
+        // Each buffer goes back to the use that its length suits.
+        swap(&mut batch.samples, &mut self.spare);
+        Ok(())
     }
 }

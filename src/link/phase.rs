@@ -49,6 +49,6 @@ impl Block for TrackPhase {
                 batch.side.extend(self.receiver.iterates().then(|| turn_back(angle)));
             }
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }

@@ -59,8 +59,10 @@ pub struct HeaderCodec {
     mask: Vec<f32>,
     order: [u8; CODED_BITS],
     expected: Scheme,
-    /// The last header, if its frame had a code. Such a payload can outlast its header.
+    /// The last header that was decoded.
     last: Option<Header>,
+    /// The last that was coded, and its bits in the order of their positions.
+    coded: (Option<Header>, [f32; CODED_BITS]),
 }
 
 impl HeaderCodec {
@@ -68,12 +70,27 @@ impl HeaderCodec {
         let mask = qpsk(Sequence::HeaderMask, 0, layout::header_symbols(grid) * grid.subcarriers);
         let order =
             std::array::from_fn(|position| (position * INTERLEAVER_STEP % CODED_BITS) as u8);
-        Self { mask: bytemuck::cast_slice(&mask).to_vec(), order, expected, last: None }
+        Self {
+            mask: bytemuck::cast_slice(&mask).to_vec(),
+            order,
+            expected,
+            last: None,
+            coded: (None, [0.0; CODED_BITS]),
+        }
     }
 
-    pub fn encode(&self, header: Header, carriers: &mut [Complex32]) {
-        let coded = convolutional::encode(header.to_bits());
-        let interleaved = self.order.map(|bit| coded[usize::from(bit)]);
+    fn code(&mut self, header: Header) -> &[f32; CODED_BITS] {
+        if self.coded.0.replace(header) != Some(header) {
+            let coded = convolutional::encode(header.to_bits());
+            for (place, bit) in self.coded.1.iter_mut().zip(self.order) {
+                *place = coded[usize::from(bit)];
+            }
+        }
+        &self.coded.1
+    }
+
+    pub fn encode(&mut self, header: Header, carriers: &mut [Complex32]) {
+        let interleaved = *self.code(header);
         let parts: &mut [f32] = bytemuck::cast_slice_mut(carriers);
         for (parts, mask) in parts.chunks_mut(CODED_BITS).zip(self.mask.chunks(CODED_BITS)) {
             parts
@@ -95,6 +112,14 @@ impl HeaderCodec {
                 .zip(mask)
                 .for_each(|((sum, part), mask)| *sum += part * mask);
         }
+        // A codeword that agrees with the sign of every soft bit is the one that a search would find.
+        if let Some(next) = self.last.map(|last| last.after(1)) {
+            let agreements =
+                self.code(next).iter().zip(&interleaved).map(|(bit, soft)| bit * soft > 0.0);
+            if agreements.fold(true, |all, agrees| all & agrees) {
+                return Ok(*self.last.insert(next));
+            }
+        }
         let mut soft = [0.0; CODED_BITS];
         self.order.iter().zip(interleaved).for_each(|(&bit, value)| soft[usize::from(bit)] = value);
         let best = convolutional::decode(&soft);
@@ -103,13 +128,14 @@ impl HeaderCodec {
             decoded => decoded,
         }?;
         if header.scheme != Scheme::Sounding {
-            self.last = Some(header).filter(|header| header.code != Code::None);
+            self.last = Some(header);
         }
         Ok(header)
     }
 
+    /// Only a payload with a code can outlast its header.
     fn foreseen(&self, soft: &[f32; CODED_BITS], best: u128) -> Option<Header> {
-        let last = self.last?;
+        let last = self.last.filter(|last| last.code != Code::None)?;
         let likeness = |bits: u128| -> f32 {
             convolutional::encode(bits).iter().zip(soft).map(|(sent, soft)| sent * soft).sum()
         };

@@ -88,6 +88,12 @@ impl Output<'_> {
         self.hand_on(batch)
     }
 
+    /// As `send`, for a block that does next to nothing afterwards. That spares a look at the clock.
+    pub(crate) fn send_last(&mut self, batch: &mut Batch) -> Result<()> {
+        self.charge();
+        self.pass(batch)
+    }
+
     /// As `send`, at the end of a block whose work takes no longer than reading the clock would.
     /// Its time goes to its neighbours.
     pub(crate) fn pass(&mut self, batch: &mut Batch) -> Result<()> {
@@ -106,6 +112,19 @@ impl Output<'_> {
             return outcome;
         }
         self.stage.call(self.downstream, |block, out| block.process(batch, out))
+    }
+
+    /// As `send_last`, without the field that `part` picks, which then comes back with its length.
+    /// A buffer that keeps its length is not filled with zeros when it is used again.
+    pub(crate) fn send_without<T>(
+        &mut self,
+        batch: &mut Batch,
+        part: fn(&mut Batch) -> &mut Vec<T>,
+    ) -> Result<()> {
+        let kept = std::mem::take(part(batch));
+        let outcome = self.send_last(batch);
+        *part(batch) = kept;
+        outcome
     }
 
     /// Sends `count` zeros on each antenna, in batches of the usual size that are made in `spare`.

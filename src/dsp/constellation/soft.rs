@@ -38,6 +38,9 @@ impl SoftDemapper {
     /// Writes a max-log likelihood ratio for each bit, positive where it is more likely zero. It
     /// draws on the priors of the symbol's other bits, and not on the bit's own.
     pub fn ratios(&mut self, points: &Constellation, evidence: Evidence, llrs: &mut [f32]) {
+        if points.shape == Shape::Square && evidence.priors.is_empty() {
+            return folded_ratios(points, evidence, llrs);
+        }
         let (costs, (parts, bits)) = (&mut *self.costs, points.parts());
         vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {
             let group = Group::new(simd, points, evidence, start);
@@ -102,6 +105,29 @@ impl SoftDemapper {
             doubt.reduce_sum() / evidence.symbols.len() as f32
         })
     }
+}
+
+/// The same ratios for a square without priors, in closed form. An axis's highest bit is its sign:
+/// with `p` the level nearest to `|z|`, and `d` the lowest, the ratio is `±(p + d)·(2·|z| + d − p)/σ²`.
+/// Folded about its middle, the axis is one of half as many levels that carries the other bits.
+fn folded_ratios(points: &Constellation, evidence: Evidence, llrs: &mut [f32]) {
+    let (bits, d) = (points.bits / 2, points.half_spacing);
+    vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {
+        let group = Group::new(simd, points, evidence, start);
+        let scale = group.precision * (4.0 * d * d);
+        for (part, along) in group.parts.into_iter().enumerate() {
+            // In units of `2·d`, so that the levels lie at whole numbers and a half.
+            let mut z = along * (0.5 / d);
+            for bit in (0..bits).rev() {
+                let (size, levels) = (z.abs(), (1 << bit) as f32);
+                let below = size.floor().min(levels - 1.0);
+                let llr = ((below + 1.0) * (size + size - below) * scale).copysign(z);
+                let plane = part * bits + bit;
+                store(llr, &mut llrs[plane * evidence.stride + start..][..group.len]);
+                z = size - levels / 2.0;
+            }
+        }
+    })
 }
 
 impl Constellation {

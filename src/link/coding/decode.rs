@@ -128,7 +128,6 @@ impl Block for Decode {
         if let Some(segment) = batch.tags.first() {
             self.gather(segment, &batch.soft)?;
         }
-        batch.soft.clear();
         if let Some(header) = batch.tags.first() {
             let decoded = match layout::code(self.grid, header) {
                 Some(layout) => self.coded(header, layout, &mut batch.bytes),
@@ -136,6 +135,6 @@ impl Block for Decode {
             };
             batch.tags.add(0, decoded);
         }
-        out.send(batch)
+        out.send_without(batch, |batch| &mut batch.soft)
     }
 }

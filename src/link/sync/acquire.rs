@@ -30,6 +30,8 @@ pub enum Outcome {
 
 pub struct Acquirer {
     grid: Grid,
+    /// The delays that the paths may span.
+    budget: f64,
     whole_turns: WholeTurns,
     placement: Placement,
     head: HeadReader,
@@ -42,6 +44,7 @@ impl Acquirer {
         let grid = expected.grid;
         Self {
             grid,
+            budget: layout::delay_budget(grid, expected.scheme) as f64,
             whole_turns: WholeTurns::new(grid),
             placement: Placement::new(expected),
             head: HeadReader::new(expected),
@@ -116,6 +119,10 @@ impl Acquirer {
         self.head.read_preamble(buffers, lock);
         for _ in 0..2 {
             let paths = self.placement.locate(self.head.response());
+            // Where paths lie well inside the prefix, reading again would show nothing new.
+            if paths.centre.abs() <= (self.budget - paths.spread) / 4.0 {
+                return self.head.move_preamble(lock, paths.centre);
+            }
             let limit = grid.fft_size as f64 * 0.75;
             let position =
                 (lock.timing.position + paths.centre).clamp(start - limit, start + limit);

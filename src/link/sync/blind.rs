@@ -12,8 +12,9 @@ use crate::runtime::Output;
 /// The one that needs the fewest further samples always runs next. So their order, and with it the
 /// output, does not depend on how the input was cut.
 ///
-/// Inside a frame the search waits. Each pilot that is found lets it skip ahead; one that is not,
-/// as when samples have gone missing, makes it catch up from the last that was.
+/// The search waits inside a frame, and behind a candidate that is still to be tried. Each pilot
+/// that is found lets it skip ahead; one that is not, as when samples have gone missing, makes
+/// it catch up from the last that was.
 pub struct Blind {
     detector: Detector,
     acquirer: Acquirer,
@@ -73,7 +74,8 @@ impl Blind {
 impl Finder for Blind {
     fn advance(&mut self, stream: &mut Stream, out: &mut Output) -> Result<i64> {
         loop {
-            let search = if self.in_step { i64::MAX } else { self.detector.needs() };
+            let waits = self.in_step || self.detector.peek().is_some();
+            let search = if waits { i64::MAX } else { self.detector.needs() };
             let acquire =
                 self.detector.peek().map_or(i64::MAX, |position| self.acquirer.needs(position));
             let (oldest, track) = self.tracker.needs().unwrap_or((i64::MAX, i64::MAX));

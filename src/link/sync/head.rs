@@ -2,7 +2,7 @@
 
 use super::align::{Aligner, clock_range};
 use super::buffer::Buffer;
-use super::lock::{Lock, SymbolReader, strip};
+use super::lock::{Drift, Lock, SymbolReader, strip};
 use super::{Expected, NOISE_FLOOR};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
@@ -93,6 +93,16 @@ impl HeadReader {
         self.reader.read(buffers, lock, preamble);
         strip(self.grid, preamble, &self.sent[..PREAMBLE_SYMBOLS * self.grid.subcarriers]);
         average(preamble, 0.0, &mut self.response);
+    }
+
+    /// Gives what [`Self::read_preamble`] would, were the window of `lock` so many `samples` later.
+    /// Both windows must hold every path. Returns that later lock.
+    pub fn move_preamble(&mut self, lock: Lock, samples: f64) -> Lock {
+        let (grid, drift) = (self.grid, Drift { samples, turns: 0.0 });
+        let preamble = &mut self.received[..PREAMBLE_SYMBOLS * self.response.len()];
+        drift.undo(grid, preamble);
+        average(preamble, 0.0, &mut self.response);
+        lock.after(samples / lock.timing.spacing)
     }
 
     /// Reads on after [`Self::read_preamble`] with the same lock.

@@ -127,10 +127,13 @@ impl Drift {
         Self { samples: self.samples * factor, turns: self.turns * factor }
     }
 
-    /// Takes the drift out of one symbol's subcarriers, on any number of antennas.
+    /// Takes the drift out of any number of rows of subcarriers.
     pub fn undo(self, grid: Grid, carriers: &mut [Complex32]) {
         let ramp = grid.advance(self.samples, -self.turns);
-        carriers.chunks_exact_mut(grid.subcarriers).for_each(|row| rotate(row, ramp));
+        match carriers.len() == grid.subcarriers {
+            true => rotate(carriers, ramp),
+            false => rotate_rows(carriers, grid.subcarriers, ramp, Ramp::new(0.0, 0.0)),
+        }
     }
 }
 

@@ -34,15 +34,24 @@ impl Block for Equalize {
             if self.receiver.iterates() || self.receiver.cancels() {
                 batch.side.extend_from_slice(&batch.samples);
             }
-            batch.soft.resize(batch.samples.len(), 0.0);
-            let rows = batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width));
-            for ((y, h), variances) in rows.zip(batch.soft.chunks_exact_mut(width)) {
-                match segment.header.scheme.is_spread() {
-                    true => variances.fill(linear.spread(y, h, noise_variance, unitary(width))),
-                    false => equalizer::per_subcarrier(y, h, noise_variance, variances),
+            batch.soft.clear();
+            if segment.header.scheme.is_spread() {
+                for (y, h) in
+                    batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width))
+                {
+                    let variance = linear.spread(y, h, noise_variance, unitary(width));
+                    batch.soft.resize(batch.soft.len() + width, variance);
                 }
+            } else {
+                batch.soft.resize(batch.samples.len(), 0.0);
+                equalizer::per_subcarrier(
+                    &mut batch.samples,
+                    &batch.side,
+                    noise_variance,
+                    &mut batch.soft,
+                );
             }
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }

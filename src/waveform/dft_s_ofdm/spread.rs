@@ -36,7 +36,7 @@ impl Block for Spread {
             self.transform.apply(&mut batch.samples);
             vector::scale(&mut batch.samples, unitary(self.width).into());
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }
 
@@ -61,6 +61,6 @@ impl Block for Despread {
         if is_spread(batch, self.width)? {
             self.transform.apply(&mut batch.samples);
         }
-        out.send(batch)
+        out.send_last(batch)
     }
 }
