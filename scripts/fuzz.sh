@@ -12,13 +12,13 @@ shift
 [ $# != 0 ] || set -- flowgraph sigmf header results samples
 home=${CARGO_TARGET_DIR:-target}/fuzz
 host=$(rustc --print host-tuple)
-coverage=(level=3 inline-8bit-counters pc-table trace-compares)
+coverage=(level=3 inline-8bit-counters pc-table)
 
 # With a target named, build scripts are spared the flags. One instruction set is enough.
 RUSTFLAGS="--cfg fuzzing --cfg disable_dispatch_sse4_2 --cfg disable_dispatch_avx512 \
     -C passes=sancov-module ${coverage[*]/#/-C llvm-args=-sanitizer-coverage-}" \
     cargo build --locked --example fuzz --target "$host" --target-dir "$home" \
-    --config profile.dev.opt-level=1 --config profile.dev.package.echomodem.opt-level=1
+    --config profile.dev.opt-level=1
 
 for target in "$@"; do
     corpus=$home/corpus/$target

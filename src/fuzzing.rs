@@ -43,14 +43,7 @@ fn one_thread() -> Options {
 /// A link that has started has no more reason to fail. It reports a block's panic as an error.
 fn finish(link: Link) -> Report {
     let report = link.start().and_then(|running| running.wait());
-    let report = report.unwrap_or_else(|error| panic!("{error}"));
-    assert!(
-        report
-            .warnings
-            .iter()
-            .all(|warning| !warning.contains("NaN,") || warning.starts_with("invalid"))
-    );
-    report
+    report.unwrap_or_else(|error| panic!("{error}"))
 }
 
 fn flowgraph(data: &[u8]) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The keys of `[channel]`, with their defaults and limits.
 
 use super::field::Field;
-use super::{array, conditions, keys};
+use super::{conditions, keys, kinds};
 use crate::channel::{Branch, Channel, Hop, InputNoise, Multipath, Profile, SHORT_KERNEL};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{butterworth, power_from_db};
@@ -35,7 +35,7 @@ pub fn read(
     let hops = Hops { sample_rate, doppler_hz: 0.0 };
     let hops = Hops { doppler_hz: hops.doppler_hz(&table)?, ..hops };
     let (array, (multipath, repeaters)) =
-        match array::read(&table, waveform, grid, sample_rate, hops.doppler_hz)? {
+        match kinds::array(&table, waveform, grid, sample_rate, hops.doppler_hz)? {
             Some((array, envelope)) => (Some(Arc::new(array)), (envelope, Arc::default())),
             None => (None, branches(&table, &hops)?),
         };

@@ -3,7 +3,7 @@
 use super::Flowgraph;
 use super::channel::{HIGHEST_GAIN, LONGEST_DELAY, SNR_RANGE_DB};
 use super::keys::nearest;
-use super::pairs::MOST_ELEMENTS;
+use super::kinds::MOST_ELEMENTS;
 use super::settings::equalizers;
 use super::tree::Node;
 use crate::dsp::constellation::Modulation;

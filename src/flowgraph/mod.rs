@@ -1,6 +1,5 @@
 //! From TOML to validated settings, and from those to a running chain of blocks.
 
-mod array;
 mod channel;
 mod conditions;
 mod console;
@@ -9,10 +8,10 @@ mod course;
 mod diagnosis;
 mod field;
 mod keys;
+mod kinds;
 mod link;
 mod on_air;
 mod options;
-mod pairs;
 mod payloads;
 mod profiles;
 mod radio;
@@ -30,7 +29,6 @@ mod tests;
 mod theory;
 mod tree;
 mod trials;
-mod waveform;
 
 pub use channel::SNR_RANGE_DB;
 pub use console::{Console, STREAM_SNAPSHOT, Views};

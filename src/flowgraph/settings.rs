@@ -2,7 +2,7 @@
 
 use super::field::Field;
 use super::tree::Node;
-use super::{Flowgraph, channel, keys, radio, waveform};
+use super::{Flowgraph, channel, keys, kinds, radio};
 use crate::dsp::constellation::Modulation;
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::ofdm::Grid;
@@ -30,6 +30,7 @@ const BURST_LEAD_IN_SECONDS: f64 = 250e-6;
 const BURST_GAP_SECONDS: f64 = 1e-3;
 /// A burst's gap holds its echoes, and so many samples more for the zeros that close it.
 const BURST_CLOSING_SAMPLES: usize = 64;
+pub const LARGEST_FFT: usize = 16_384;
 const LONGEST_LEAD_IN: usize = 500_000;
 /// The same for all antennas together.
 const LARGEST_LEAD_IN: usize = 4_000_000;
@@ -52,7 +53,7 @@ pub fn read(name: &str, tree: &Node, is_borrowed: bool) -> Result<Flowgraph> {
     let sample_rate = root.get("sample_rate").number(1.0..=1e10)?.unwrap_or(1.92e6);
     let table = root.get("waveform").table(keys::WAVEFORM)?;
     let frame = root.get("frame").table(keys::FRAME)?;
-    let (mut waveform, grid, scheme) = waveform::read(&root)?;
+    let (mut waveform, grid, scheme) = kinds::read(&root)?;
     let header = Header {
         scheme,
         modulation: table.get("modulation").choice(&Modulation::NAMES)?.unwrap_or(Modulation::Qpsk),
@@ -114,12 +115,11 @@ fn make_room_for_bursts(
 }
 
 pub fn grid(waveform: &Field, default: Grid) -> Result<Grid> {
-    const LARGEST: usize = 16_384;
     let fft_field = waveform.get("fft_size");
-    let fft_size = fft_field.count(16..=LARGEST)?.unwrap_or(default.fft_size);
+    let fft_size = fft_field.count(16..=LARGEST_FFT)?.unwrap_or(default.fft_size);
     let within_fft = |key: &str, least: usize, default: usize| {
         let field = waveform.get(key);
-        let count = field.count(least..=LARGEST)?.unwrap_or(default);
+        let count = field.count(least..=LARGEST_FFT)?.unwrap_or(default);
         if count <= fft_size {
             return Ok(count);
         }

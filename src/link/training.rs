@@ -143,3 +143,24 @@ impl HeaderCodec {
         (1..=FORESEEN).map(|later| last.after(later)).find(|it| likeness(it.to_bits()) > least)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::gaussian;
+    use crate::dsp::vector::add_scaled;
+    use crate::link::header::tests::EXAMPLE;
+
+    #[test]
+    fn expecting_a_header_gives_what_a_search_without_memory_does() {
+        let grid = Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 };
+        let new = || HeaderCodec::new(grid, Scheme::Spread);
+        let (mut following, mut header, mut carriers) = (new(), EXAMPLE, gaussian(0, 288));
+        for round in 0..600 {
+            header = header.after([1, 1, 1, 2, 0][round % 5]);
+            new().encode(header, &mut carriers);
+            add_scaled(&mut carriers, &gaussian(round as u64, 288), (round as f32 / 300.0).into());
+            assert_eq!(following.decode(&carriers), new().decode(&carriers), "{round}");
+        }
+    }
+}

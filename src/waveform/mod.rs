@@ -8,6 +8,7 @@ pub mod relay;
 pub mod time_reversal;
 
 use crate::channel::{Array, Channel};
+use crate::dsp::constellation::{Constellation, Regions};
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
 use crate::link::coding::Decode;
@@ -53,6 +54,12 @@ impl<'a> Subject<'a> {
         let array = self.channel.array.as_ref().filter(|array| !array.is_cabled);
         let key = if self.header.scheme.is_spread() { "memory" } else { "profile" };
         array.ok_or_else(|| Error::input(format!("a link without channel.{key}")))
+    }
+
+    fn regions(self) -> Result<Regions> {
+        Constellation::new(self.header.modulation)
+            .regions()
+            .ok_or_else(|| self.other_modulation("square QAM and PSK"))
     }
 
     fn other_modulation(self, covered: &str) -> Error {

@@ -28,6 +28,7 @@ fn a_recording_that_fills_the_disk_still_opens() {
         let report = folder.run(&format!("rx wire --in {name} --json")).json();
         assert_eq!(report["frames_ok"], 10, "{name}");
     }
+    assert_eq!(metadata(&folder, "a")["annotations"].as_array().unwrap().len(), 11);
 }
 
 #[test]

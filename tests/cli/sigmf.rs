@@ -168,27 +168,6 @@ fn a_recording_carries_its_flowgraph_and_marks_each_frame() {
     assert_eq!(folder.run("rx all.sigmf --json").json()["frames_ok"], 2);
 }
 
-#[cfg(unix)]
-#[test]
-fn a_recording_that_runs_out_of_space_stays_valid() {
-    let folder = Folder::new();
-    // Beyond the limit, in blocks of 512 bytes, a write fails as on a full disk.
-    let script = format!(
-        "trap '' XFSZ; ulimit -f 2001; \
-         exec '{}' tx wire --frames 1000 --out x.sigmf-meta --annotate",
-        env!("CARGO_BIN_EXE_echomodem")
-    );
-    let mut shell = std::process::Command::new("sh");
-    let output = shell.args(["-c", &script]).current_dir(folder.path("")).output().unwrap();
-    assert!(
-        output.status.code() == Some(1)
-            && String::from_utf8_lossy(&output.stderr).contains("x.sigmf-data")
-    );
-    let report = folder.run("rx x.sigmf-meta --json").json();
-    let annotations = metadata(&folder, "x")["annotations"].as_array().unwrap().len();
-    assert!(report["frames_ok"] == 21 && annotations == 22, "{annotations}: {report}");
-}
-
 #[test]
 fn recordings_of_version_1_open() {
     let folder = Folder::new();

@@ -78,3 +78,14 @@ fn a_recording_gives_the_results_of_the_live_run_in_reads_of_any_size() {
         assert_eq!(read(size, &options(5).threads(3)), first_five, "reads of {size} bytes");
     }
 }
+
+#[test]
+fn the_pace_changes_nothing_where_it_cuts_batches() {
+    for words in ["vehicular channel.snr_db=12", "reflector", "time-reversal channel.snr_db=8"] {
+        let [unpaced, paced] = [false, true].map(|paced| {
+            let report = finish(Link::run(&flowgraph(words), &options(8).paced(paced)).unwrap());
+            (counts(&report), report.bit_errors, report.evm_db)
+        });
+        assert!(unpaced.1 > 0 && paced == unpaced, "{words}");
+    }
+}

@@ -18,7 +18,8 @@ fn source(path: &Path) -> String {
 fn a_folder_uses_only_those_above_it() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let page = read_to_string(root.join("docs/development.md")).unwrap();
-    let cells = page.lines().filter_map(|line| line.strip_prefix("| `")?.split_once("/` |"));
+    let table = page.split("\n## ").find(|section| section.starts_with("Layers")).unwrap();
+    let cells = table.lines().filter_map(|line| line.strip_prefix("| `")?.split_once("/` |"));
     let layers: Vec<&str> = cells.map(|cell| cell.0).collect();
     let folders =
         read_dir(root.join("src")).unwrap().filter(|it| it.as_ref().unwrap().path().is_dir());

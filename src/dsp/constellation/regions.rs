@@ -117,6 +117,11 @@ impl Constellation {
 }
 
 impl Regions {
+    /// As [`Self::error_rates`], with no rounding error below zero.
+    pub fn mean_rates(&self, symbols: &[Disturbed]) -> [f64; 2] {
+        self.error_rates(symbols).map(|rate| f64::from(rate).max(0.0))
+    }
+
     /// The weighted sums of the bit and of the symbol error rates.
     pub fn error_rates(&self, symbols: &[Disturbed]) -> [f32; 2] {
         vectorized!(simd => {

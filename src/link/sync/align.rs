@@ -10,6 +10,9 @@ use std::f64::consts::TAU;
 /// The clock offset, as a fraction, that is followed on any grid, and searched at each pilot.
 pub const CLOCK_STEP: f64 = 200e-6;
 
+/// With this squared correlation at no delay, no other delay could match much better.
+const ON_PEAK: f32 = 0.8;
+
 /// The largest clock offset that is followed. On a wide band it is less, since the offset also
 /// moves the outer subcarriers off their bins.
 pub fn clock_range(grid: Grid) -> f64 {
@@ -42,8 +45,11 @@ impl Aligner {
         let samples_per_radian = grid.fft_size as f64 / TAU;
         // One step turns the band's edge by 1.5 rad, well inside the peak.
         let step = 3.0 * samples_per_radian / grid.subcarriers as f64;
-        let steps = (reach / step).round() as i32;
         let (mut delay, mut sums) = (0.0, sums_at(0.0));
+        let is_on_peak =
+            || sums[0].norm_sqr() > ON_PEAK * vector::energy(later) * vector::energy(reference);
+        let steps =
+            if 2.0 * reach < step || is_on_peak() { 0 } else { (reach / step).round() as i32 };
         for tried in
             (-steps..=steps).filter(|&index| index != 0).map(|index| f64::from(index) * step)
         {

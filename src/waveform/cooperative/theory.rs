@@ -3,7 +3,7 @@
 use super::Settings;
 use super::rules::Randomiser;
 use crate::channel::Array;
-use crate::dsp::constellation::{Constellation, Disturbed, Regions};
+use crate::dsp::constellation::{Disturbed, Regions};
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::mimo::{MOST_STREAMS, Mixture};
 use crate::dsp::random::Stream;
@@ -58,14 +58,13 @@ pub struct Theory {
 
 impl Theory {
     pub fn new(settings: Settings, subject: Subject) -> Result<Self> {
-        let regions = Constellation::new(subject.header.modulation).regions();
         let (paths, variances, groups) = Default::default();
         Ok(Self {
             settings,
             array: fading_array(subject)?,
             equalizer: subject.receiver.equalizer,
             noise_variance: subject.channel.noise_to_signal() as f32,
-            regions: regions.ok_or_else(|| subject.other_modulation("square QAM and PSK"))?,
+            regions: subject.regions()?,
             randomiser: Randomiser::new(settings),
             paths,
             channel: vec![ZERO; settings.streams * settings.receive_antennas * SUBCARRIERS],
@@ -100,6 +99,6 @@ impl Model for Theory {
         variances(self.equalizer, sizes, &self.channel, noise, &mut self.variances);
         let share = (self.variances.len() as f32).recip();
         Disturbed::in_noise(&mut self.groups, self.variances.iter().map(|&it| (it, share)));
-        self.regions.error_rates(&self.groups).map(|rate| f64::from(rate).max(0.0))
+        self.regions.mean_rates(&self.groups)
     }
 }

@@ -4,7 +4,7 @@ use super::Settings;
 use super::banks::{advance, centroid};
 use super::combine::Weights;
 use crate::channel::Drawn;
-use crate::dsp::constellation::{Constellation, Disturbed, Regions};
+use crate::dsp::constellation::{Disturbed, Regions};
 use crate::dsp::filter_bank::OWN_INTERFERENCE;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::random::{self, Purpose, Stream};
@@ -36,12 +36,12 @@ pub struct Theory {
 impl Theory {
     pub fn new(settings: Settings, subject: Subject) -> Result<Self> {
         let Subject { grid, header, receiver, channel } = subject;
-        let regions = Constellation::new(header.modulation).regions();
+
         let mut theory = Self {
             grid,
             detector: receiver.detector,
             share: (layout::symbol_points(grid, header.scheme) as f32).recip(),
-            regions: regions.ok_or_else(|| subject.other_modulation("square QAM and PSK"))?,
+            regions: subject.regions()?,
             drawn: Drawn::new(grid, subject.array_in_air()?.clone(), channel),
             weights: Weights::new(settings, grid),
             groups: Vec::new(),
@@ -85,7 +85,7 @@ impl Model for Theory {
         self.take(draw, 1.0);
         let points = self.weights.variances().flatten().map(|&variance| (variance, self.share));
         Disturbed::in_noise(&mut self.groups, points);
-        self.regions.error_rates(&self.groups).map(|rate| f64::from(rate).max(0.0))
+        self.regions.mean_rates(&self.groups)
     }
 }
 

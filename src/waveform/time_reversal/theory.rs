@@ -82,7 +82,7 @@ impl Model for Theory {
         let mut groups = std::mem::take(&mut self.groups);
         Disturbed::in_noise(&mut groups, self.snrs().map(|snr| (snr.recip(), share)));
         self.groups = groups;
-        regions.error_rates(&self.groups).map(|rate| f64::from(rate).max(0.0))
+        regions.mean_rates(&self.groups)
     }
 
     fn squared_error(&self) -> Option<f64> {

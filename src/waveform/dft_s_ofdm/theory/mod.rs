@@ -138,7 +138,7 @@ impl Model for Theory {
                 }
             }
         }
-        self.regions.error_rates(groups).map(|rate| f64::from(rate).max(0.0))
+        self.regions.mean_rates(groups)
     }
 
     /// The nearest boundary's `Q`, roughly, with the interference taken as Gaussian.

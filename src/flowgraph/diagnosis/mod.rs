@@ -1,0 +1,188 @@
+//! What is wrong with a running link, in plain words. Each finding opens with a fixed phrase.
+
+mod signal;
+mod streams;
+
+use super::Report;
+use super::report::Soundings;
+use super::reporter::{Medium, Sources};
+use crate::io::radio::RECEIVE_BLOCK;
+use crate::link::clipping::Peaks;
+use crate::link::header::Content;
+use crate::link::meter::Tally;
+use crate::link::sync::{Echoes, Progress};
+use crate::runtime::BlockLoad;
+use crate::text::units::counted;
+
+/// The share of samples that must clip to be worth a word. At this share the distortion is near
+/// −40 dB. Away from full scale a pile-up is less sure a sign.
+const CLIPPING_SHARES: [f64; 2] = [1e-3, 1e-2];
+/// A ruined header passes its CRC about once in 7,000, and then seems to be of a later format. One
+/// in this many is put down to that.
+const FAILURES_FOR_A_FLUKE: u64 = 100;
+
+/// A live warning of long echoes rests on at least so many delay profiles, once there are as many.
+const RECENT_PROFILES: u64 = 16;
+
+/// What is remembered from one report to the next.
+#[derive(Clone, Default)]
+pub struct Diagnosis {
+    /// Two earlier totals. Live, the delay profiles since the older one count.
+    echoes: [Echoes; 2],
+    peaks: Peaks,
+    /// Each block's busy time at the last two reports. A loss shows a little after its cause.
+    loads: [Vec<f64>; 2],
+    /// For receiving and for transmitting: the losses that were the link's fault, and the block.
+    culprits: [(u64, String); 2],
+}
+
+impl Diagnosis {
+    pub fn findings(&mut self, report: &Report, tally: &Tally, sources: &Sources) -> Vec<String> {
+        let case = Case { report, progress: &tally.progress, sources };
+        let earlier = std::mem::replace(&mut self.peaks, tally.progress.peaks);
+        self.find_culprits(report, sources);
+        if tally.progress.echoes.examined >= self.echoes[1].examined + RECENT_PROFILES {
+            self.echoes = [self.echoes[1], tally.progress.echoes];
+        }
+        let findings = [
+            case.invalid_samples(),
+            case.unsupported_frames(),
+            case.foreign_frames(),
+            case.unheard_soundings(),
+            case.unclaimed_data(tally),
+            case.behind_real_time(),
+            tally.cut_short.then(|| "the input ends inside a frame, which counts as lost".into()),
+            case.no_frames(),
+            case.clipping(if report.is_final { Peaks::default() } else { earlier }),
+            case.carrier_offset(),
+            case.clock_offset(),
+            case.long_echoes(if report.is_final { Echoes::default() } else { self.echoes[0] }),
+            case.overflows(&self.culprits[0]),
+            case.underflows(&self.culprits[1]),
+            case.clamping(),
+            case.unconfirmed_end(),
+            case.mixed_settings(),
+        ];
+        findings.into_iter().flatten().collect()
+    }
+
+    /// After a loss that was the link's fault, notes the block of that side which was busiest.
+    fn find_culprits(&mut self, report: &Report, sources: &Sources) {
+        let blocks: Vec<(usize, &BlockLoad)> = report.blocks.iter().enumerate().collect();
+        let split = report.blocks.iter().position(|block| block.name == RECEIVE_BLOCK);
+        let (transmitter, receiver) = blocks.split_at(split.unwrap_or(blocks.len()));
+        let health = &sources.health;
+        let sides = [(receiver, &health.receiver_slow), (transmitter, &health.transmitter_slow)];
+        let lately = |(index, block): &(usize, &BlockLoad)| {
+            block.seconds - self.loads[0].get(*index).unwrap_or(&0.0)
+        };
+        for (culprit, (blocks, count)) in self.culprits.iter_mut().zip(sides) {
+            let busiest = blocks.iter().max_by(|a, b| lately(a).total_cmp(&lately(b)));
+            if let Some((_, block)) = busiest.filter(|_| count.get() > culprit.0) {
+                *culprit = (count.get(), block.name.clone());
+            }
+        }
+        self.loads.swap(0, 1);
+        self.loads[1] = report.blocks.iter().map(|block| block.seconds).collect();
+    }
+}
+
+struct Case<'a> {
+    report: &'a Report,
+    progress: &'a Progress,
+    sources: &'a Sources,
+}
+
+impl Case<'_> {
+    /// The advice for an emulated link, a recording or a radio.
+    fn advice(&self, [emulator, file, radio]: [&'static str; 3]) -> &'static str {
+        match self.sources.medium {
+            Medium::Emulator { .. } => emulator,
+            Medium::File => file,
+            Medium::Radio => radio,
+        }
+    }
+
+    fn invalid_samples(&self) -> Option<String> {
+        let (count, advice) =
+            (self.progress.samples_invalid, self.advice(["", "; check --format", ""]));
+        (count > 0).then(|| {
+            format!(
+                "invalid samples: {count} were NaN, infinite or absurdly large, and were read as \
+                 zero{advice}"
+            )
+        })
+    }
+
+    fn is_no_fluke(&self, headers: u64) -> bool {
+        headers > self.progress.headers_failed.div_ceil(FAILURES_FOR_A_FLUKE)
+    }
+
+    fn unsupported_frames(&self) -> Option<String> {
+        let count = self.progress.headers_unsupported;
+        self.is_no_fluke(count).then(|| {
+            format!("unknown frames: this echomodem cannot decode {count} of them; upgrade it")
+        })
+    }
+
+    fn foreign_frames(&self) -> Option<String> {
+        let count = self.progress.headers_foreign;
+        self.is_no_fluke(count).then(|| {
+            format!(
+                "another waveform: {} passed over; waveform.kind, streams, back_off, padding and \
+                 block_size must be the transmitter's",
+                counted(count, "frame")
+            )
+        })
+    }
+
+    /// While a link runs over radios, many are still on their way, so only silence counts.
+    fn unheard_soundings(&self) -> Option<String> {
+        let Soundings { sent, heard } = self.report.soundings.clone()?;
+        let is_settled = self.report.is_final || self.report.frames_sent > Some(1);
+        let advice = self.advice([
+            "raise channel.snr_db or channel.sounding_snr_db",
+            "raise channel.snr_db or channel.sounding_snr_db",
+            "check the cables, and raise radio.tx_gain_db and radio.rx_gain_db",
+        ]);
+        let is_on_air = self.sources.flowgraph.schedule.sounding_samples > 0;
+        let is_short = if is_on_air && !self.report.is_final {
+            heard == 0
+        } else {
+            10 * heard + 10 < 9 * sent
+        };
+        (is_settled && is_short).then(|| {
+            format!(
+                "soundings lost: {heard} of {sent} were heard, so frames leave with an old \
+                 estimate or none; {advice}"
+            )
+        })
+    }
+
+    fn unclaimed_data(&self, tally: &Tally) -> Option<String> {
+        let Report { payload, packets, .. } = self.report;
+        let has = |content: Content| tally.contents[content as usize] > 0;
+        let strangers = payload.as_ref().map_or(0, |transfer| transfer.strangers);
+        let what = if strangers > 0 {
+            format!("{} of another file; only the first is taken", counted(strangers, "frame"))
+        } else if payload.is_none() && has(Content::File) {
+            "a file; give --payload FILE to keep it".into()
+        } else if packets.is_none() && has(Content::Packets) {
+            "IP packets; give --tun NAME to take them".into()
+        } else {
+            return None;
+        };
+        Some(format!("data was passed over: {what}"))
+    }
+
+    fn mixed_settings(&self) -> Option<String> {
+        let edits = self.sources.course().edits;
+        (self.report.is_final && edits > 0).then(|| {
+            format!(
+                "settings changed: the monitor changed them {}, and these figures cover the \
+                 whole run",
+                counted(edits, "time")
+            )
+        })
+    }
+}
