@@ -29,9 +29,9 @@ pub fn encode(message: u128) -> [f32; CODED_BITS] {
     let shift_in =
         |register: usize, bit: usize| (register << 1 | (message >> bit) as usize & 1) % 128;
     let mut register = (MESSAGE_BITS - 6..MESSAGE_BITS).fold(0, shift_in);
-    let mut coded = [0.0; CODED_BITS];
-    for (bit, out) in coded.chunks_exact_mut(3).enumerate() {
-        register = shift_in(register, bit);
+    let (mut coded, mut rest) = ([0.0; CODED_BITS], message);
+    for out in coded.chunks_exact_mut(3) {
+        (register, rest) = ((register << 1 | rest as usize & 1) % 128, rest >> 1);
         out.copy_from_slice(&OUTPUTS[register]);
     }
     coded

@@ -189,7 +189,12 @@ impl Block for Framer {
         }
         let antennas = self.pilots.samples.antennas();
         check_size(batch.antennas(), antennas, "antennas")?;
-        self.framed.append_all(batch);
+        if segment.first == 0 {
+            self.framed.append_all(batch);
+        } else {
+            std::mem::swap(&mut self.framed.samples, &mut batch.samples);
+            self.framed.set_antennas(antennas);
+        }
         self.framed.append_all(&self.pilots.samples);
         out.send(&mut self.framed)?;
         let gap = if segment.is_last() { self.schedule.silence() as usize } else { 0 };

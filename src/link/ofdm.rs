@@ -8,7 +8,6 @@ use crate::dsp::ofdm::{Demodulator, Grid, Modulator, add_prefixes};
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
-use std::mem::swap;
 
 /// Subcarrier mapping and the inverse transform.
 pub struct Ifft {
@@ -29,13 +28,13 @@ impl Block for Ifft {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if let Some(segment) = Segment::of(batch, self.grid.subcarriers)? {
-            let gain = transmit_gain(self.grid) * port_gain(segment.header.scheme);
-            self.spare.resize(batch.antennas() * segment.symbols * self.grid.fft_size, ZERO);
-            self.modulator.modulate(&batch.samples, gain, &mut self.spare);
-            swap(&mut batch.samples, &mut self.spare);
-        }
-        out.send_last(batch)
+        let Some(segment) = Segment::of(batch, self.grid.subcarriers)? else {
+            return out.send(batch);
+        };
+        let gain = transmit_gain(self.grid) * port_gain(segment.header.scheme);
+        self.spare.resize(batch.antennas() * segment.symbols * self.grid.fft_size, ZERO);
+        self.modulator.modulate(&batch.samples, gain, &mut self.spare);
+        out.send_instead(batch, &mut self.spare)
     }
 }
 
@@ -56,12 +55,12 @@ impl Block for InsertPrefix {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        if Segment::of(batch, self.grid.fft_size)?.is_some() {
-            self.spare.clear();
-            add_prefixes(self.grid, &batch.samples, &mut self.spare);
-            swap(&mut batch.samples, &mut self.spare);
+        if Segment::of(batch, self.grid.fft_size)?.is_none() {
+            return out.send(batch);
         }
-        out.send_last(batch)
+        self.spare.clear();
+        add_prefixes(self.grid, &batch.samples, &mut self.spare);
+        out.send_instead(batch, &mut self.spare)
     }
 }
 
@@ -112,11 +111,8 @@ impl Block for Fft {
         };
         self.spare.resize(batch.antennas() * segment.symbols * self.grid.subcarriers, ZERO);
         self.demodulator.demodulate(&mut batch.samples, &mut self.spare);
-        swap(&mut batch.samples, &mut self.spare);
-        batch.each_antenna().for_each(|rows| reception.timing.centre_delays(self.grid, rows));
-        out.send_last(batch)?;
-        // Each buffer goes back to the use that its length suits.
-        swap(&mut batch.samples, &mut self.spare);
-        Ok(())
+        let antennas = self.spare.chunks_exact_mut(segment.symbols * self.grid.subcarriers);
+        antennas.for_each(|rows| reception.timing.centre_delays(self.grid, rows));
+        out.send_instead(batch, &mut self.spare)
     }
 }

@@ -127,6 +127,19 @@ impl Output<'_> {
         outcome
     }
 
+    /// As `send_last`, with `samples` in place of the batch's own. Each buffer then goes back to the use
+    /// that its length suits.
+    pub(crate) fn send_instead(
+        &mut self,
+        batch: &mut Batch,
+        samples: &mut Vec<Complex32>,
+    ) -> Result<()> {
+        std::mem::swap(&mut batch.samples, samples);
+        let outcome = self.send_last(batch);
+        std::mem::swap(&mut batch.samples, samples);
+        outcome
+    }
+
     /// Sends `count` zeros on each antenna, in batches of the usual size that are made in `spare`.
     pub(crate) fn send_zeros(
         &mut self,
