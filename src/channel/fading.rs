@@ -25,8 +25,8 @@ pub struct Fading {
     shared: Vec<usize>,
     /// The weights of a path's own source and of its shared one.
     weights: [f32; 2],
-    /// The paths that have a specular part: each one's number and share. The last sources give their
-    /// phases.
+    /// The paths that have a specular part: each one's number and share. The last sources give
+    /// their phases.
     specular: Vec<(usize, f32)>,
     /// Each source's greatest Doppler shift, in cycles per sample.
     doppler: Vec<f64>,

@@ -2,7 +2,8 @@
 //! to 10. An element has one Rayleigh path from the antenna, and a hop to the receiver.
 //!
 //! One phase cannot align every path of a hop. So each element aligns the strongest tap that the
-//! band resolves: `z = Σ sinc(B·(τ − τ₀))·b(τ)`, at the delay `τ₀` where its mean power is greatest.
+//! band resolves: `z = Σ sinc(B·(τ − τ₀))·b(τ)`, at the delay `τ₀` where its mean power is
+//! greatest.
 
 use super::hop::{Hop, Path};
 use crate::dsp::ZERO;
@@ -67,7 +68,8 @@ impl Surface {
         (Hop { paths: moments.collect(), surface, ..each.clone() }, gain)
     }
 
-    /// Each source's Doppler shift: those of the hops, then those from the antenna, which are still.
+    /// Each source's Doppler shift: those of the hops, then those from the antenna, which are
+    /// still.
     pub(super) fn shifts(&self, doppler: f64) -> Vec<f64> {
         [vec![doppler; self.elements * self.weights.len()], vec![0.0; self.elements]].concat()
     }

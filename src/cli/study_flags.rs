@@ -125,7 +125,8 @@ pub struct PlotFlags {
     /// The column along the x axis [default: snr_db; with one SNR, a varied key]
     #[arg(long, value_name = "COLUMN")]
     pub x: Option<String>,
-    /// The column up the y axis: ber, ser, fer, nmse_db, diversity or another [default: ber, if any]
+    /// The column up the y axis: ber, ser, fer, nmse_db, diversity or another [default: ber, if
+    /// any]
     #[arg(long, value_name = "COLUMN")]
     pub y: Option<String>,
     /// What to call the x axis

@@ -146,7 +146,9 @@ mod tests {
         }
 
         #[test]
-        fn the_weights_are_the_textbooks(seed: u64, len in 1usize..30, n in [0.01f32..1.0, 0.01..1.0]) {
+        fn the_weights_are_the_textbooks(
+            seed: u64, len in 1usize..30, n in [0.01f32..1.0, 0.01..1.0],
+        ) {
             let [a, b, c, d] = rows(seed, len);
             let noises = n.map(|variance| vec![Complex32::from(variance); len]);
             let pairs = Pairs { gains: [&a, &b, &c, &d], noises: [&noises[0], &noises[1]] };

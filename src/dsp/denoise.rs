@@ -81,7 +81,7 @@ impl Denoiser {
             let (len, out) = (tile.len(), &mut self.projected[..tile.len()]);
             out.fill(ZERO);
             for group in self.basis.chunks_exact(GROUP * len) {
-                let sequences: [_; GROUP] = std::array::from_fn(|index| &group[index * len..][..len]);
+                let sequences: [_; GROUP] = std::array::from_fn(|at| &group[at * len..][..len]);
                 let mut sums = [Cx::zero(simd).0; GROUP];
                 for_spans!(span in len => {
                     let value = span.load(simd, tile).0;

@@ -109,7 +109,9 @@ mod tests {
     proptest! {
         #![proptest_config(cases(30))]
         #[test]
-        fn both_banks_give_the_sums_that_define_them(seed: u64, half in 4usize..30, spare in 0usize..5) {
+        fn both_banks_give_the_sums_that_define_them(
+            seed: u64, half in 4usize..30, spare in 0usize..5,
+        ) {
             let (fft_size, subcarriers) = (2 * half, 2 * half - spare);
             let grid = Grid { fft_size, subcarriers, cyclic_prefix: 0 };
             let basis = |k: usize, n: usize| {

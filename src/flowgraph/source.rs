@@ -64,7 +64,8 @@ pub fn read(path: &Path) -> Result<Source> {
     }
     let text = Some(decode(&bytes)).filter(|text| !text.contains('\0'));
     let text = text.ok_or_else(|| refuse("it is not UTF-8 text; save the flowgraph as UTF-8"))?;
-    // TOML allows neither a lone carriage return nor the no-break spaces of text copied from a page.
+    // TOML allows neither a lone carriage return nor the no-break spaces of text copied from a
+    // page.
     let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{A0}', " ");
     Ok(Source { text, is_borrowed: false })
 }

@@ -102,7 +102,9 @@ fn check_writable(path: &Path) -> Result<()> {
 /// Writes `bytes` to a pipe or a file. If that fails, a file is left as it was. Call
 /// [`check_outputs`] first.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    let spare = (!is_stream(path)).then(|| Replacement::of(path));
+    let is_guarded = || path.exists() && File::options().append(true).open(path).is_err();
+    let suffix = format!(".{}.saving", std::process::id());
+    let spare = (!is_stream(path) && !is_guarded()).then(|| Replacement::of(path, &suffix));
     match spare {
         Some(Ok(spare)) => spare.commit(bytes).map(drop),
         // A file can be open to writing in a folder that is not.
@@ -118,11 +120,11 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    /// If `path` is a link, it is the file behind it that is replaced.
-    pub fn of(path: &Path) -> Result<Self> {
+    /// Until then its name has a `suffix`. If `path` is a link, the file behind it is replaced.
+    pub fn of(path: &Path, suffix: &str) -> Result<Self> {
         let target = resolved(path);
         let mut spare = target.clone().into_os_string();
-        spare.push(".saving");
+        spare.push(suffix);
         let create =
             || -> io::Result<_> { Ok((File::create(&spare)?, TempPath::try_from_path(&spare)?)) };
         let (file, spare) = create().map_err(|error| refuse("write", path, error))?;

@@ -112,7 +112,8 @@ impl HeaderCodec {
                 .zip(mask)
                 .for_each(|((sum, part), mask)| *sum += part * mask);
         }
-        // A codeword that agrees with the sign of every soft bit is the one that a search would find.
+        // A codeword that agrees with the sign of every soft bit is the one that a search would
+        // find.
         if let Some(next) = self.last.map(|last| last.after(1)) {
             let agreements =
                 self.code(next).iter().zip(&interleaved).map(|(bit, soft)| bit * soft > 0.0);

@@ -96,8 +96,8 @@ impl Batch {
         self.samples.truncate(antennas * stretch.len());
     }
 
-    /// Drops what the batch holds of a stream's first `latency` samples, if `before` have gone ahead
-    /// of it. So a filter's output lines up with its input, and the tags with their samples.
+    /// Drops what the batch holds of a stream's first `latency` samples, if `before` have gone
+    /// ahead of it. So a filter's output lines up with its input, and the tags with their samples.
     pub(crate) fn drop_latency(&mut self, latency: usize, before: u64) {
         let (len, dropped) = (self.samples_per_antenna(), before.min(latency as u64) as usize);
         if latency > 0 {

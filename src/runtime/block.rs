@@ -88,7 +88,8 @@ impl Output<'_> {
         self.hand_on(batch)
     }
 
-    /// As `send`, for a block that does next to nothing afterwards. That spares a look at the clock.
+    /// As `send`, for a block that does next to nothing afterwards. That spares a look at the
+    /// clock.
     pub(crate) fn send_last(&mut self, batch: &mut Batch) -> Result<()> {
         self.charge();
         self.pass(batch)
@@ -127,8 +128,8 @@ impl Output<'_> {
         outcome
     }
 
-    /// As `send_last`, with `samples` in place of the batch's own. Each buffer then goes back to the use
-    /// that its length suits.
+    /// As `send_last`, with `samples` in place of the batch's own. Each buffer then goes back to
+    /// the use that its length suits.
     pub(crate) fn send_instead(
         &mut self,
         batch: &mut Batch,

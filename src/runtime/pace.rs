@@ -21,8 +21,8 @@ impl Pace {
         Self { sample_rate, started: None, lead: 0, rest: Batch::default() }
     }
 
-    /// Lets so many `samples` of each batch go ahead, for a reader that needs them to finish with the
-    /// batch before.
+    /// Lets so many `samples` of each batch go ahead, for a reader that needs them to finish with
+    /// the batch before.
     pub fn leading_with(self, samples: usize) -> Self {
         Self { lead: samples, ..self }
     }

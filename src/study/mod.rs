@@ -1,8 +1,9 @@
 //! Error rates against SNR and other settings, with intervals; delay planning; and the figures of
 //! a link that need no receiver. Nothing here knows of radios, or of any one waveform.
 //!
-//! A [`Point`] is one link at one SNR. Its trials fall into numbered runs whose random values follow
-//! from the seed, the SNR and the number. So threads, shards and interruptions change no result.
+//! A [`Point`] is one link at one SNR. Its trials fall into numbered runs whose random values
+//! follow from the seed, the SNR and the number. So threads, shards and interruptions change no
+//! result.
 
 pub mod analysis;
 mod anneal;

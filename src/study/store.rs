@@ -59,7 +59,7 @@ impl Store {
 
     /// Replaces the file in one step, so that it is whole whenever the sweep is killed.
     pub fn save(&mut self, points: &[Point]) -> Result<()> {
-        let replacement = Replacement::of(&self.path).map_err(Error::failed)?;
+        let replacement = Replacement::of(&self.path, ".saving").map_err(Error::failed)?;
         replacement.file.try_lock().ok();
         self._locked = replacement.commit(self.table(points).to_csv().as_bytes())?;
         Ok(())

@@ -50,7 +50,8 @@ impl Folder {
         finish(self.start(arguments))
     }
 
-    /// Checks that each command is bad input, and names a cause. `KEY=VALUE` stands for its `--set`.
+    /// Checks that each command is bad input, and names a cause. `KEY=VALUE` stands for its
+    /// `--set`.
     #[track_caller]
     pub fn refuses(&self, cases: &[(&str, &str)]) {
         let word =

@@ -108,8 +108,9 @@ impl SoftDemapper {
 }
 
 /// The same ratios for a square without priors, in closed form. An axis's highest bit is its sign:
-/// with `p` the level nearest to `|z|`, and `d` the lowest, the ratio is `±(p + d)·(2·|z| + d − p)/σ²`.
-/// Folded about its middle, the axis is one of half as many levels that carries the other bits.
+/// with `p` the level nearest to `|z|`, and `d` the lowest, the ratio is
+/// `±(p + d)·(2·|z| + d − p)/σ²`. Folded about its middle, the axis is one of half as many levels
+/// that carries the other bits.
 fn folded_ratios(points: &Constellation, evidence: Evidence, llrs: &mut [f32]) {
     let (bits, d) = (points.bits / 2, points.half_spacing);
     vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {

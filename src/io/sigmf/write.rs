@@ -79,7 +79,8 @@ impl Files {
             return Ok(());
         }
         let Err(error) = self.close() else { return Ok(()) };
-        // On a full disk, the last samples make room for the metadata, without which none would open.
+        // On a full disk, the last samples make room for the metadata, without which none would
+        // open.
         let needed = 2 * self.sidecar.file.file.metadata()?.len() + SPARE_BYTES;
         if self.member.is_some() {
             self.sidecar.samples =

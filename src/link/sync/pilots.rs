@@ -10,7 +10,8 @@ use num_complex::Complex32;
 
 /// A way of measuring each port's channel on a pilot.
 pub trait Pilots: Send {
-    /// Fills `channel`, by port, antenna and subcarrier. `lock` counts from the pilot's first symbol.
+    /// Fills `channel`, by port, antenna and subcarrier. `lock` counts from the pilot's first
+    /// symbol.
     fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]);
 
     /// What the noise on a subcarrier is divided by in that measurement.

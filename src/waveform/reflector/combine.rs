@@ -42,8 +42,8 @@ impl Weights {
         pairs.weigh(detector == Detector::Combiner, values.into(), &mut self.variances);
     }
 
-    /// The mean power of the interference that comes with the last `channels`, if they were set with
-    /// no noise.
+    /// The mean power of the interference that comes with the last `channels`, if they were set
+    /// with no noise.
     pub fn interference(&self, detector: Detector, channels: &[Complex32]) -> f32 {
         let width = self.variances.len();
         let gaps =

@@ -2,7 +2,8 @@
 //!
 //! For each path it subtracts what the first stage's decisions say of all other paths, and it
 //! combines what is left at the maximal ratio. Added up over the paths, that is the decisions plus
-//! the matched filter's output for `y − H·x̂`, which two transforms give however long the channel is.
+//! the matched filter's output for `y − H·x̂`, which two transforms give however long the channel
+//! is.
 
 use super::Settings;
 use crate::dsp::constellation::Constellation;
