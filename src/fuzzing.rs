@@ -97,7 +97,7 @@ fn header(data: &[u8]) -> Result<()> {
 
 fn sweep_results(data: &[u8]) -> Result<()> {
     let tables = [Table::parse("fuzz", &String::from_utf8_lossy(data))?];
-    let _refusal = plot::render(&tables, &plot::Choices::default(), plot::Format::Svg);
+    let _refusal = plot::render(&tables, &plot::Choices::default(), &[plot::Format::Svg]);
     results::table(&results::read(&tables[0])?).to_csv();
     let mut merger = Merger::default();
     merger.add(&tables[0])?;

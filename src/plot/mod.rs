@@ -45,17 +45,22 @@ impl Format {
 
 /// Draws `tables` as one figure in each of `paths`. Call [`files::check_outputs`] first.
 pub fn save(tables: &[Table], choices: &Choices, paths: &[&Path]) -> Result<()> {
-    let write =
-        |path: &&Path| files::write_whole(path, &render(tables, choices, Format::of(path)?)?);
-    paths.iter().try_for_each(write)
+    let formats = paths.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
+    let figures = render(tables, choices, &formats)?;
+    paths.iter().zip(figures).try_for_each(|(path, bytes)| files::write_whole(path, &bytes))
 }
 
-pub fn render(tables: &[Table], choices: &Choices, format: Format) -> Result<Vec<u8>> {
+/// The figure in each of `formats`, laid out once.
+pub fn render(tables: &[Table], choices: &Choices, formats: &[Format]) -> Result<Vec<Vec<u8>>> {
+    if formats.is_empty() {
+        return Ok(Vec::new());
+    }
     let drawing = layout::draw(&curves::figure(tables, choices)?)?;
-    match format {
+    let encode = |format: &Format| match format {
         Format::Svg => Ok(svg::write(&drawing).into_bytes()),
         Format::Png => png::write(&drawing),
-    }
+    };
+    formats.iter().map(encode).collect()
 }
 
 /// Whether `path` is a figure that echomodem drew.
