@@ -126,7 +126,6 @@ impl AddOfdm {
             let mut sign = || if self.random.random() { 1.0 } else { -1.0 };
             self.carriers.fill_with(|| Complex32::new(sign(), sign()));
             self.modulator.modulate(&self.carriers, 1.0, &mut self.body);
-            self.symbol.clear();
             add_prefixes(self.grid, &self.body, &mut self.symbol);
         }
         (self.number, self.used) = (self.number + 1, 0);

@@ -2,7 +2,7 @@
 
 use super::fading::{Draws, Fading};
 use super::routes::Routes;
-use crate::dsp::{ZERO, fir};
+use crate::dsp::{ZERO, fir, vector};
 use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -86,7 +86,7 @@ impl Convolver {
         if self.history.len() >= 2 * self.memory {
             self.history.drain(..self.history.len() - self.memory);
         }
-        self.history.extend_from_slice(samples);
+        vector::append(&mut self.history, samples);
         fir::convolve(samples, &self.history, &self.routes.delays, &self.taps);
         let ringing = self.echoes[self.echoes_used..].iter().zip(samples);
         self.echoes_used += ringing.len();

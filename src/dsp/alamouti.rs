@@ -81,7 +81,7 @@ impl Pairs<'_> {
             span.store(w1, first);
             span.store(w2, second);
             let variance = variance.unzip_low(variance).to_array();
-            variances[span.range()].copy_from_slice(&variance[..span.len]);
+            span.write(&variance, variances);
         }))
     }
 }

@@ -14,8 +14,8 @@ const TILE: usize = 96;
 const OVERLAP: usize = 16;
 /// Directions that hold less than this share of an in-range path's energy density are dropped.
 const WEAKEST: f64 = 3e-3;
-/// The sequences that are taken at a time.
-const GROUP: usize = 4;
+/// The pairs of sequences that are taken at a time.
+const GROUP: usize = 2;
 
 /// Projects onto the responses of paths within ±half a prefix of delay zero.
 ///
@@ -24,7 +24,7 @@ const GROUP: usize = 4;
 pub struct Denoiser {
     width: usize,
     tile: usize,
-    /// Orthonormal real sequences, each value held twice, once for each part of a sample.
+    /// Orthonormal real sequences in pairs: one in the real parts, and one in the imaginary parts.
     basis: Vec<Complex32>,
     /// How many they are, without the zeros that fill the last group.
     rank: usize,
@@ -43,13 +43,13 @@ impl Denoiser {
         let eigen = covariance.symmetric_eigen();
         let weakest = WEAKEST * eigen.eigenvalues.max();
         let kept = (0..tile).filter(|&index| eigen.eigenvalues[index] > weakest);
-        let mut basis = Vec::new();
-        for index in kept {
-            let sequence = eigen.eigenvectors.column(index);
-            basis.extend(sequence.iter().map(|&value| Complex32::new(value as f32, value as f32)));
+        let (rank, mut basis) = (kept.clone().count(), Vec::new());
+        basis.resize(rank.div_ceil(2).next_multiple_of(GROUP) * tile, ZERO);
+        for (number, index) in kept.enumerate() {
+            let pair = basis[number / 2 * tile..].iter_mut().zip(eigen.eigenvectors.column(index));
+            let part = if number % 2 == 0 { Complex32::ONE } else { Complex32::I };
+            pair.for_each(|(both, &value)| *both += part * value as f32);
         }
-        let rank = basis.len() / tile;
-        basis.resize(rank.next_multiple_of(GROUP) * tile, ZERO);
         Self { width: grid.subcarriers, tile, rank, basis, projected: vec![ZERO; tile] }
     }
 
@@ -76,28 +76,34 @@ impl Denoiser {
         }
     }
 
+    /// A pair of sequences is multiplied part by part with the tile, and with the tile's parts
+    /// exchanged. Between them, those two sums hold both sequences' complex weights.
     fn project(&mut self, tile: &[Complex32]) {
         vectorized!(simd => {
-            let (len, out) = (tile.len(), &mut self.projected[..tile.len()]);
-            out.fill(ZERO);
-            for group in self.basis.chunks_exact(GROUP * len) {
-                let sequences: [_; GROUP] = std::array::from_fn(|at| &group[at * len..][..len]);
-                let mut sums = [Cx::zero(simd).0; GROUP];
+            let (len, out) = (tile.len(), &mut self.projected[..]);
+            for (index, group) in self.basis.chunks_exact(GROUP * len).enumerate() {
+                let pairs: [_; GROUP] = std::array::from_fn(|at| &group[at * len..]);
+                let mut sums = [[Cx::zero(simd).0; 2]; GROUP];
                 for_spans!(span in len => {
-                    let value = span.load(simd, tile).0;
-                    for (sum, sequence) in sums.iter_mut().zip(sequences) {
-                        *sum = value.mul_add(span.load(simd, sequence).0, *sum);
+                    let value = span.load(simd, tile);
+                    for ([straight, crossed], pair) in sums.iter_mut().zip(pairs) {
+                        let pair = span.load(simd, pair).0;
+                        *straight = value.0.mul_add(pair, *straight);
+                        *crossed = value.swap().0.mul_add(pair, *crossed);
                     }
                 });
-                for sum in &mut sums {
+                for sum in sums.as_flattened_mut() {
                     *sum = Cx::splat(simd, Cx(*sum).sum()).0;
                 }
                 for_spans!(span in len => {
-                    let mut sum = span.load(simd, out).0;
-                    for (weight, sequence) in sums.iter().zip(sequences) {
-                        sum = span.load(simd, sequence).0.mul_add(*weight, sum);
+                    let mut straight = if index == 0 { Cx::zero(simd) } else { span.load(simd, out) };
+                    let mut crossed = Cx::zero(simd);
+                    for (weights, pair) in sums.iter().zip(pairs) {
+                        let pair = span.load(simd, pair).0;
+                        straight.0 = pair.mul_add(weights[0], straight.0);
+                        crossed.0 = pair.mul_add(weights[1], crossed.0);
                     }
-                    span.store(Cx(sum), out);
+                    span.store(straight + crossed.swap(), out);
                 });
             }
         })

@@ -13,46 +13,96 @@ pub enum Equalizer {
     Zf,
 }
 
-impl Equalizer {
-    /// Equalises one DFT-spread symbol: `y ← scale·w·y/g`.
-    ///
-    /// `w = h*/(|h|² + σ²)` (14), without `σ²` for zero forcing, and `g` is the mean of `d = w·h`
-    /// (16). Returns the variance of noise (21) plus interference on each despread symbol,
+/// Equalises DFT-spread symbols: `y ← scale·w·y/g`.
+///
+/// `w = h*/(|h|² + σ²)` (14), without `σ²` for zero forcing, and `g` is a symbol's mean of
+/// `d = w·h` (16).
+pub struct SpreadEqualizer {
+    scale: f32,
+    /// The weights' `1/(|h|² + σ²)`: one symbol's in the real parts, and the next one's in the
+    /// imaginary parts. So the two share each division.
+    inverses: Vec<Complex32>,
+}
+
+impl SpreadEqualizer {
+    /// For symbols of `width` subcarriers.
+    pub fn new(width: usize, scale: f32) -> Self {
+        Self { scale, inverses: vec![Complex32::ZERO; width] }
+    }
+
+    /// Also writes the variance of noise (21) plus interference on each despread point,
     /// `(σ²·mean|w|² + mean d²)/g² − 1`.
-    pub fn spread(
-        self,
-        y: &mut [Complex32],
-        h: &[Complex32],
+    pub fn apply(
+        &mut self,
+        equalizer: Equalizer,
+        (y, h): (&mut [Complex32], &[Complex32]),
         noise_variance: f32,
-        scale: f32,
-    ) -> f32 {
-        let h = &h[..y.len()];
-        let loading = if self == Self::Mmse { noise_variance.max(TINY) } else { TINY };
+        variances: &mut [f32],
+    ) {
+        let loading = if equalizer == Equalizer::Mmse { noise_variance.max(TINY) } else { TINY };
+        let (scale, inverses) = (self.scale, &mut self.inverses[..]);
         vectorized!(simd => {
-            let zero = Cx::zero(simd).0;
-            let (mut gain, mut shortfall_squared, mut weight) = (zero, zero, zero);
-            for_spans!(span in y.len() => {
-                let h = span.load(simd, h);
-                let power = h.norm_sqr();
-                let inverse = span.trim(Cx((power + loading).recip())).0;
-                span.store(Cx(span.load(simd, y).mul_conj(h).0 * inverse), y);
-                let d = power * inverse;
-                gain += d;
-                weight = d.mul_add(inverse, weight);
-                // 1 − d keeps its precision where d is close to one.
-                let shortfall = inverse * loading;
-                shortfall_squared = shortfall.mul_add(shortfall, shortfall_squared);
-            });
-            // Each sum holds every subcarrier twice.
-            let per_lane = 0.5 / y.len() as f32;
-            let g = (gain.reduce_sum() * per_lane).max(TINY);
-            let factor = scale / g;
-            for_spans!(span in y.len() => { span.store(Cx(span.load(simd, y).0 * factor), y); });
-            let interference = shortfall_squared.reduce_sum() * per_lane - (1.0 - g) * (1.0 - g);
-            let noise = noise_variance * weight.reduce_sum() * per_lane;
-            ((noise + interference.max(0.0)) / (g * g)).max(TINY)
+            let (width, mut means) = (inverses.len(), [Complex32::ZERO; 3]);
+            let (mut channels, rows) = (h, y.chunks_exact_mut(width));
+            for (index, (y, variances)) in rows.zip(variances.chunks_exact_mut(width)).enumerate() {
+                let (h, later) = channels.split_at(width);
+                if index % 2 == 0 {
+                    let next = if later.is_empty() { h } else { later };
+                    means = invert(simd, [h, next], loading, inverses);
+                }
+                let [g, weight, squares] = means.map(|mean| [mean.re, mean.im][index % 2]);
+                let g = g.max(TINY);
+                match index % 2 {
+                    0 => weigh::<_, true>(simd, y, [h, inverses], scale / g),
+                    _ => weigh::<_, false>(simd, y, [h, inverses], scale / g),
+                }
+                // 1 − d is an inverse times the loading, which keeps its precision where d is
+                // close to one.
+                let interference = squares * loading * loading - (1.0 - g) * (1.0 - g);
+                let variance = (noise_variance * weight + interference.max(0.0)) / (g * g);
+                variances.fill(variance.max(TINY));
+                channels = later;
+            }
         })
     }
+}
+
+/// Fills two symbols' `inverses`. Returns their means of `d`, of `|w|²` and of the inverses'
+/// squares.
+#[inline(always)]
+fn invert<S: Simd>(
+    simd: S,
+    [first, second]: [&[Complex32]; 2],
+    loading: f32,
+    inverses: &mut [Complex32],
+) -> [Complex32; 3] {
+    let [mut gain, mut weight, mut squares] = [Cx::zero(simd).0; 3];
+    for_spans!(span in inverses.len() => {
+        let (first, second) = (span.load(simd, first), span.load(simd, second));
+        let (own, other) = (first.merge(second).0, second.merge(first).swap().0);
+        let power = own.mul_add(own, other * other);
+        let inverse = span.trim(Cx((power + loading).recip())).0;
+        span.store(Cx(inverse), inverses);
+        gain += power * inverse;
+        weight = (power * inverse).mul_add(inverse, weight);
+        squares = inverse.mul_add(inverse, squares);
+    });
+    let share = (inverses.len() as f32).recip();
+    [Cx(gain).sum() * share, Cx(weight).sum() * share, Cx(squares).sum() * share]
+}
+
+#[inline(always)]
+fn weigh<S: Simd, const IS_FIRST: bool>(
+    simd: S,
+    y: &mut [Complex32],
+    [h, inverses]: [&[Complex32]; 2],
+    factor: f32,
+) {
+    for_spans!(span in y.len() => {
+        let both = span.load(simd, inverses);
+        let size = if IS_FIRST { both.re() } else { both.im() } * factor;
+        span.store(Cx(span.load(simd, y).mul_conj(span.load(simd, h)).0 * size), y);
+    });
 }
 
 /// Equalises what is left of a spread symbol `y` once a guess `x` at its subcarriers, with an error
@@ -103,7 +153,7 @@ pub fn per_subcarrier(
         let inverse = (h.norm_sqr() + TINY).recip();
         span.store(Cx(span.load(simd, y).mul_conj(h).0 * inverse), y);
         let variance = (inverse.unzip_low(inverse) * noise_variance).max(TINY).to_array();
-        variances[span.range()].copy_from_slice(&variance[..span.len]);
+        span.write(&variance, variances);
     }))
 }
 
@@ -126,11 +176,18 @@ mod tests {
                     let g = mean(&|k| (w[k] * h[k]).re);
                     let interference = mean(&|k| ((w[k] * h[k]).re / g - 1.0).powi(2));
                     let variance = noise * mean(&|k| w[k].norm_sqr()) / (g * g) + interference;
-                    let mut out = y.clone();
-                    let returned = equalizer.spread(&mut out, &h, noise, 0.5);
-                    assert_close(&out, &(0..m).map(|k| w[k] * y[k] * 0.5 / g).collect::<Vec<_>>(),
-                        1e-4);
-                    assert!((returned / variance - 1.0).abs() < 1e-3, "{returned} for {variance}");
+                    let expected: Vec<_> = (0..m).map(|k| w[k] * y[k] * 0.5 / g).collect();
+                    // Among other symbols: the first of a pair, the second, and the odd one out.
+                    for place in 0..3 {
+                        let own = place * m..(place + 1) * m;
+                        let [mut out, mut all] = [2, 3].map(|other| gaussian(seed ^ other, 3 * m));
+                        out[own.clone()].copy_from_slice(&y);
+                        all[own.clone()].copy_from_slice(&h);
+                        let mut variances = vec![0.0; 3 * m];
+                        SpreadEqualizer::new(m, 0.5).apply(equalizer, (&mut out, &all), noise, &mut variances);
+                        assert_close(&out[own.clone()], &expected, 1e-4);
+                        assert!(variances[own].iter().all(|it| (it / variance - 1.0).abs() < 1e-3));
+                    }
                 }
                 let (x, mut out) = (gaussian(seed ^ 1, m), y.clone());
                 let d = |k: usize| noise + 0.3 * h[k].norm_sqr();
@@ -153,9 +210,14 @@ mod tests {
     #[test]
     fn a_dead_channel_gives_finite_output() {
         for equalizer in [Equalizer::Mmse, Equalizer::Zf] {
-            let mut y = gaussian(1, 12);
-            let variance = equalizer.spread(&mut y, &[Complex32::ZERO; 12], 0.0, 1.0);
-            assert!(variance.is_finite() && y.iter().all(|y| y.is_finite()));
+            let (mut y, mut variances) = (gaussian(1, 12), [0.0; 12]);
+            SpreadEqualizer::new(12, 1.0).apply(
+                equalizer,
+                (&mut y, &[Complex32::ZERO; 12]),
+                0.0,
+                &mut variances,
+            );
+            assert!(variances[0].is_finite() && y.iter().all(|y| y.is_finite()));
         }
     }
 }

@@ -31,7 +31,7 @@ fn in_groups<S: Simd, const VECTORS: usize>(
         outputs::<_, VECTORS>(simd, out, input, history + start, LANES, delays, gains);
     }
     for_spans!(span in out.len() - grouped => {
-        let start = grouped + span.start;
+        let start = grouped + span.start();
         outputs::<_, 1>(simd, &mut out[start..], input, history + start, span.len, delays, gains);
     });
 }
@@ -51,13 +51,13 @@ fn outputs<S: Simd, const VECTORS: usize>(
     for (delay, gain) in delays.iter().zip(gains) {
         let delayed = &input[at - delay..][..VECTORS * len];
         for (vector, (by_re, by_im)) in sums.iter_mut().enumerate() {
-            let x = Span { start: vector * len, len }.load(simd, delayed).0;
+            let x = Span::first(len).load(simd, &delayed[vector * len..]).0;
             by_re.0 = x.mul_add(gain.re, by_re.0);
             by_im.0 = x.mul_add(gain.im, by_im.0);
         }
     }
     for (vector, (by_re, by_im)) in sums.into_iter().enumerate() {
-        Span { start: vector * len, len }.store(by_re + by_im.times_j(), out);
+        Span::first(len).store(by_re + by_im.times_j(), &mut out[vector * len..]);
     }
 }
 

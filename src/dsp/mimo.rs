@@ -53,15 +53,15 @@ fn separate<S: Simd, const MOST: usize>(
     let (mut matrix, mut matched, mut row) = ([[zero; MOST]; MOST], [zero; MOST], [zero; MOST]);
     // A band has at least one whole span, so the last can overlap its neighbour.
     for start in (0..width).step_by(LANES).map(|start| start.min(width - LANES)) {
-        let at = |offset: usize| Span { start: start + offset, len: LANES };
+        let span = Span::first(LANES);
         for n in 0..streams {
             matched[n] = zero;
             matrix[n][..streams].fill(zero);
         }
         for antenna in 0..antennas {
-            let y = at(antenna * stride).load(simd, received);
+            let y = span.load(simd, &received[start + antenna * stride..]);
             for n in 0..streams {
-                row[n] = at((n * antennas + antenna) * width).load(simd, channel);
+                row[n] = span.load(simd, &channel[start + (n * antennas + antenna) * width..]);
                 matched[n] = matched[n] + y.mul_conj(row[n]);
                 matrix[n][n].0 += row[n].norm_sqr();
                 for m in 0..n {
@@ -78,10 +78,12 @@ fn separate<S: Simd, const MOST: usize>(
         for n in 0..streams {
             let diagonal = inverse_diagonal(&matrix, &mut row, n, streams);
             let unbias = (-loading).mul_add(diagonal, 1.0).max(1e-7).recip();
-            at(n * width).store(Cx(matched[n].0 * unbias), points);
+            span.store(Cx(matched[n].0 * unbias), &mut points[start + n * width..]);
             let variance = (loading.max(noise_variance) * diagonal * unbias).max(TINY);
-            variances[at(n * width).range()]
-                .copy_from_slice(&variance.unzip_low(variance).to_array()[..LANES]);
+            span.write(
+                &variance.unzip_low(variance).to_array(),
+                &mut variances[start + n * width..],
+            );
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use super::ZERO;
 use super::rotate::Ramp;
+use super::simd::{Cx, LANES, Span, vectorized};
+use fearless_simd::Simd;
 use num_complex::Complex32;
 use rustfft::{Fft, FftDirection, FftPlanner};
 use std::f32::consts::FRAC_PI_2;
@@ -75,17 +77,32 @@ impl Modulator {
     /// `time[n] ← gain·Σₖ carriers[k]·exp(j·2π·(k − centre)·n/N)` for each symbol.
     pub fn modulate(&mut self, carriers: &[Complex32], gain: f32, time: &mut [Complex32]) {
         let Grid { fft_size, subcarriers, .. } = self.grid;
-        let copy = |to: &mut [Complex32], from: &[Complex32]| {
-            to.iter_mut().zip(from).for_each(|(to, from)| *to = from * gain);
-        };
-        for (bins, row) in time.chunks_exact_mut(fft_size).zip(carriers.chunks_exact(subcarriers)) {
-            let (below, above) = row.split_at(self.grid.centre());
-            copy(bins, above);
-            bins[above.len()..fft_size - below.len()].fill(ZERO);
-            copy(&mut bins[fft_size - below.len()..], below);
-        }
+        let (centre, symbols) = (self.grid.centre(), &mut *time);
+        vectorized!(simd => {
+            let rows = carriers.chunks_exact(subcarriers);
+            for (bins, row) in symbols.chunks_exact_mut(fft_size).zip(rows) {
+                let (below, above) = row.split_at(centre);
+                let (low, high) = bins.split_at_mut(fft_size - centre);
+                low[above.len()..].fill(ZERO);
+                scaled_copy(simd, low, above, gain);
+                scaled_copy(simd, high, below, gain);
+            }
+        });
         self.transform.apply(time);
     }
+}
+
+/// `to ← gain·from`. A last vector that overlaps the one before is quicker than a short one.
+#[inline(always)]
+fn scaled_copy<S: Simd>(simd: S, to: &mut [Complex32], from: &[Complex32], gain: f32) {
+    let Some(last) = from.len().checked_sub(LANES) else {
+        return to.iter_mut().zip(from).for_each(|(to, from)| *to = from * gain);
+    };
+    for span in (0..from.len() / LANES).map(|vector| Span::whole(vector, from.len())) {
+        span.store(Cx(span.load(simd, from).0 * gain), to);
+    }
+    let span = Span::first(LANES);
+    span.store(Cx(span.load(simd, &from[last..]).0 * gain), &mut to[last..]);
 }
 
 /// Time samples, without prefixes, to subcarrier values.
@@ -130,11 +147,14 @@ pub fn cross_fade(grid: Grid, ramp: &[f32], samples: &mut [Complex32]) {
     }
 }
 
-/// Appends each symbol of `symbols` to `out`, its last `cyclic_prefix` samples first.
+/// Replaces `out` by each of the `symbols`, its last `cyclic_prefix` samples first.
 pub fn add_prefixes(grid: Grid, symbols: &[Complex32], out: &mut Vec<Complex32>) {
-    for symbol in symbols.chunks_exact(grid.fft_size) {
-        out.extend_from_slice(&symbol[grid.fft_size - grid.cyclic_prefix..]);
-        out.extend_from_slice(symbol);
+    out.resize(symbols.len() / grid.fft_size * grid.symbol_len(), ZERO);
+    let places = out.chunks_exact_mut(grid.symbol_len());
+    for (symbol, place) in symbols.chunks_exact(grid.fft_size).zip(places) {
+        let (prefix, body) = place.split_at_mut(grid.cyclic_prefix);
+        prefix.copy_from_slice(&symbol[grid.fft_size - grid.cyclic_prefix..]);
+        body.copy_from_slice(symbol);
     }
 }
 

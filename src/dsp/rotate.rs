@@ -1,6 +1,6 @@
 //! Frequency shifts in time, and their twin, delays applied across subcarriers.
 
-use super::simd::{Cx, LANES, for_spans, vectorized};
+use super::simd::{Cx, LANES, clamp, for_spans, vectorized};
 use fearless_simd::prelude::*;
 use fearless_simd::u32x16;
 use num_complex::Complex32;
@@ -16,8 +16,10 @@ pub struct Ramp {
 
 /// Turns in units of 2⁻³², modulo one turn.
 fn fixed(turns: f64) -> u32 {
-    let units = (turns - turns as i64 as f64) * 4_294_967_296.0;
-    (units + 0.5f64.copysign(units)) as i64 as u32
+    /// Adding it leaves the nearest whole number of those units in the lowest bits.
+    const ROUNDER: f64 = (3 << 19) as f64;
+    let near = if turns.abs() < ROUNDER / 4.0 { turns } else { turns.fract() };
+    (near + ROUNDER).to_bits() as u32
 }
 
 impl Ramp {
@@ -89,21 +91,36 @@ pub fn rotate(x: &mut [Complex32], ramp: Ramp) {
     })
 }
 
-/// Rotates each row of `width` elements: row `r` by `first` plus `r` times `per_row`.
-pub fn rotate_rows(rows: &mut [Complex32], width: usize, first: Ramp, per_row: Ramp) {
+/// Rotates each row of `width` elements by the same `ramp`.
+pub fn rotate_rows(rows: &mut [Complex32], width: usize, ramp: Ramp) {
+    vectorized!(simd => {
+        let mut phasors = Phasors::new(simd, ramp);
+        for_spans!(span in width => {
+            let (phasor, mut rest) = (phasors.next(), &mut *rows);
+            while let Some((row, later)) = rest.split_at_mut_checked(width) {
+                span.store(span.load(simd, row) * phasor, row);
+                rest = later;
+            }
+        });
+    })
+}
+
+/// Rotates each of a few rows of `width` elements: row `r` by `first` plus `r` times `per_row`.
+///
+/// A phasor follows from the two before it, as `p·2·cos θ − p′`. The error of that grows with the
+/// square of the rows, to 5e-5 after 28.
+pub fn rotate_drifting(rows: &mut [Complex32], width: usize, first: Ramp, per_row: Ramp) {
     vectorized!(simd => {
         let mut phasors = Phasors::new(simd, first);
         let (mut change, advance) = per_row.phases(simd);
-        let is_steady = (per_row.phase, per_row.step) == (0, 0);
         for_spans!(span in width => {
-            let (mut phasor, mut span) = (phasors.next(), span);
-            let step = if is_steady { phasor } else { Cx::cis(change) };
-            while span.start < rows.len() {
-                span.store(span.load(simd, rows) * phasor, rows);
-                if !is_steady {
-                    phasor = phasor * step;
-                }
-                span.start += width;
+            let (half, mut rest) = (Cx::cis(change >> 1), &mut *rows);
+            let (mut phasor, twice_cosine) = (phasors.next(), (half.im() * -4.0).mul_add(half.im(), 2.0));
+            let mut before = phasor.mul_conj(half * half);
+            while let Some((row, later)) = rest.split_at_mut_checked(width) {
+                span.store(span.load(simd, row) * phasor, row);
+                (before, phasor) = (phasor, Cx(phasor.0.mul_sub(twice_cosine, before.0)));
+                rest = later;
             }
             change += advance;
         });
@@ -144,7 +161,7 @@ pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain:
 
 #[inline(always)]
 fn levelled<S: Simd>(x: Cx<S>, gain: f32, offset: Cx<S>) -> Cx<S> {
-    Cx(x.0.mul_add(gain, offset.0).max(-1e4).min(1e4))
+    Cx(clamp(x.0.mul_add(gain, offset.0), 1e4))
 }
 
 /// `Σ kᵖ·x[n]·exp(j·ramp[n])` for p = 0, 1, 2, where `k = n − origin`.
@@ -190,11 +207,16 @@ mod tests {
                 out.copy_from_slice(&x);
                 rotate(&mut out, ramp);
                 assert_close(&out, &expected, 4e-5);
-                let mut rows = x.repeat(3);
-                rotate_rows(&mut rows, len, ramp, Ramp::new(0.1, 0.01));
-                let last: Vec<_> =
-                    (0..len).map(|n| expected[n] * cis(0.2 + 0.02 * n as f64)).collect();
-                assert_close(&rows[2 * len..], &last, 1e-5);
+                let mut rows = x.repeat(28);
+                rotate_rows(&mut rows, len, ramp);
+                assert_close(&rows[27 * len..], &expected, 4e-5);
+                for turn in [0.0, 1e-6, -2e-4, 0.01] {
+                    let mut rows = vec![Complex32::ONE; 28 * len];
+                    rotate_drifting(&mut rows, len, ramp, Ramp::new(-9.0 * turn, turn));
+                    let phase = |n: usize| start + step * n as f64 + 27.0 * turn * (n as f64 - 9.0);
+                    let last: Vec<_> = (0..len).map(|n| cis(phase(n))).collect();
+                    assert_close(&rows[27 * len..], &last, if turn < 1e-3 { 1e-4 } else { 1e-3 });
+                }
                 mix_down(&mut out, &x, dc, 2.0, ramp);
                 assert_close(&out, &mixed, 8e-5);
                 mix_down(&mut out, &x, dc, 2.0, Ramp::new(0.0, 0.0));
@@ -203,6 +225,24 @@ mod tests {
                     assert_close(&[sum], &[moment(p)], 3e-4 * (len as f32 + 3.0).powi(p));
                 }
             });
+        }
+    }
+
+    #[test]
+    fn spikes_are_held_at_the_limit_with_their_signs() {
+        let x = [(1e12, -3.0), (-1e12, 1e4), (2.0, -1.1e4)].map(|(re, im)| Complex32::new(re, im));
+        let held = x.map(|x| Complex32::new(x.re.clamp(-1e4, 1e4), x.im.clamp(-1e4, 1e4)));
+        on_each_level(|| {
+            let mut out = x;
+            mix_down(&mut out, &x, Complex32::ZERO, 1.0, Ramp::new(0.0, 0.0));
+            assert_eq!(out, held);
+        });
+    }
+
+    #[test]
+    fn whole_turns_change_no_phase() {
+        for turns in [0.0, -3.0, 393_215.0, -393_217.0, 1e9, -1e12] {
+            assert_eq!([fixed(turns + 0.25), fixed(turns - 0.25)], [1 << 30, 3 << 30], "{turns}");
         }
     }
 

@@ -83,11 +83,11 @@ macro_rules! for_spans {
         use $crate::dsp::simd::{LANES, Span};
         let total: usize = $len;
         for vector in 0..total / LANES {
-            let $span = Span { start: vector * LANES, len: LANES };
+            let $span = Span::whole(vector, total);
             $body
         }
         if total % LANES != 0 {
-            let $span = Span { start: total - total % LANES, len: total % LANES };
+            let $span = Span::rest(total);
             $body
         }
     }};
@@ -95,31 +95,60 @@ macro_rules! for_spans {
 
 pub(crate) use {for_spans, vectorized};
 
-/// Up to [`LANES`] neighbouring elements of a slice.
+/// Up to [`LANES`] neighbouring elements among the first `total` of a slice.
+///
+/// Slices are cut to that total and taken in whole vectors, since only then does the compiler
+/// move their bounds checks out of a loop.
 #[derive(Clone, Copy)]
 pub struct Span {
-    pub start: usize,
+    vector: usize,
+    total: usize,
     pub len: usize,
 }
 
 impl Span {
     #[inline(always)]
-    pub fn range(self) -> std::ops::Range<usize> {
-        self.start..self.start + self.len
+    pub fn whole(vector: usize, total: usize) -> Self {
+        Self { vector, total, len: LANES }
+    }
+
+    /// What follows the whole vectors.
+    #[inline(always)]
+    pub fn rest(total: usize) -> Self {
+        Self { vector: total / LANES, total, len: total % LANES }
+    }
+
+    #[inline(always)]
+    pub fn first(len: usize) -> Self {
+        Self { vector: 0, total: len, len }
+    }
+
+    #[inline(always)]
+    pub fn start(self) -> usize {
+        self.vector * LANES
     }
 
     /// Loads the span; lanes past its end are zero.
     #[inline(always)]
     pub fn load<S: Simd>(self, simd: S, from: &[Complex32]) -> Cx<S> {
+        let (vectors, rest) = from[..self.total].as_chunks::<LANES>();
+        let own = if self.len == LANES { &vectors[self.vector] } else { rest };
         let mut lanes = [0.0; 2 * LANES];
-        lanes[..2 * self.len].copy_from_slice(bytemuck::cast_slice(&from[self.range()]));
+        lanes[..2 * own.len()].copy_from_slice(bytemuck::cast_slice(own));
         Cx(f32x16::load_array(simd, lanes))
     }
 
     #[inline(always)]
     pub fn store<S: Simd>(self, value: Cx<S>, to: &mut [Complex32]) {
-        let lanes = value.0.to_array();
-        bytemuck::cast_slice_mut(&mut to[self.range()]).copy_from_slice(&lanes[..2 * self.len]);
+        self.write(bytemuck::cast_slice(&value.0.to_array()), to);
+    }
+
+    /// Stores the first of `lanes`, which may be of any type.
+    #[inline(always)]
+    pub fn write<T: Copy>(self, lanes: &[T], to: &mut [T]) {
+        let (vectors, rest) = to[..self.total].as_chunks_mut::<LANES>();
+        let own = if self.len == LANES { &mut vectors[self.vector] } else { rest };
+        own.copy_from_slice(&lanes[..own.len()]);
     }
 
     /// Zeroes the lanes past the span's end.
@@ -194,16 +223,35 @@ impl<S: Simd> Cx<S> {
         self.shuffle(const { shuffle_bytes([1, 1, 3, 3]) }).0
     }
 
+    /// The real parts of `self`, and the imaginary parts of `other`.
+    #[inline(always)]
+    pub fn merge(self, other: Self) -> Self {
+        const R: u32 = u32::MAX;
+        let real =
+            u32x16::load_array(self.0.token(), [R, 0, R, 0, R, 0, R, 0, R, 0, R, 0, R, 0, R, 0]);
+        Self(
+            ((self.0.bitcast::<u32x16<S>>() & real) | (other.0.bitcast::<u32x16<S>>() & !real))
+                .bitcast(),
+        )
+    }
+
+    /// Changes signs by their bits, which leaves the multipliers free.
+    #[inline(always)]
+    fn flip(self, re: f32, im: f32) -> Self {
+        let signs: u32x16<S> = Self::pairs(self.0.token(), re, im).0.bitcast();
+        Self((self.0.bitcast::<u32x16<S>>() ^ signs).bitcast())
+    }
+
     /// `j·self`.
     #[inline(always)]
     pub fn times_j(self) -> Self {
-        Self(self.swap().0 * Self::pairs(self.0.token(), -1.0, 1.0).0)
+        self.swap().flip(-0.0, 0.0)
     }
 
     /// `self·conj(other)`.
     #[inline(always)]
     pub fn mul_conj(self, other: Self) -> Self {
-        let minus_j = self.swap().0 * Self::pairs(self.0.token(), 1.0, -1.0).0;
+        let minus_j = self.swap().flip(0.0, -0.0).0;
         Self(self.0.mul_add(other.re(), minus_j * other.im()))
     }
 
@@ -257,6 +305,13 @@ impl<S: Simd> Mul for Cx<S> {
     fn mul(self, other: Self) -> Self {
         Self(other.0.mul_add(self.re(), other.times_j().0 * self.im()))
     }
+}
+
+/// Holds `x` within `±limit`, NaN too. It compares bits, which leaves the multipliers free.
+#[inline(always)]
+pub fn clamp<S: Simd>(x: f32x16<S>, limit: f32) -> f32x16<S> {
+    let below = x.bitcast::<i32x16<S>>().min(limit.to_bits() as i32);
+    below.bitcast::<u32x16<S>>().min((-limit).to_bits()).bitcast()
 }
 
 /// `sin(2π·phase/2³²)`, good to 3e-7: a Taylor series on the phase folded into ±¼ turn.

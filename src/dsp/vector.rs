@@ -1,8 +1,8 @@
 //! Element-wise arithmetic and sums over complex slices.
 
 use super::simd::{Cx, for_spans, vectorized};
-use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i32x16};
 use num_complex::Complex32;
 
 /// `Σ a·conj(b)`.
@@ -68,6 +68,13 @@ pub fn interleaved(x: &[Complex32], rows: usize) -> impl Iterator<Item = &Comple
     (0..len).flat_map(move |index| x[index..].iter().step_by(len))
 }
 
+/// As `extend_from_slice`, which would clone complex values one by one.
+pub fn append(to: &mut Vec<Complex32>, from: &[Complex32]) {
+    let mut pairs: Vec<[f32; 2]> = bytemuck::cast_vec(std::mem::take(to));
+    pairs.extend_from_slice(bytemuck::cast_slice(from));
+    *to = bytemuck::cast_vec(pairs);
+}
+
 /// `x ← factor·x`.
 pub fn scale(x: &mut [Complex32], factor: Complex32) {
     vectorized!(simd => {
@@ -105,22 +112,41 @@ pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
 pub fn sum_products(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
     let (width, b) = (out.len(), &b[..a.len()]);
     vectorized!(simd => for_spans!(span in width => {
-        let (mut sum, mut row) = (Cx::zero(simd), span);
-        while row.start < a.len() {
-            sum = sum + row.load(simd, a) * row.load(simd, b);
-            row.start += width;
+        let (mut sum, mut row) = (Cx::zero(simd), 0);
+        while row < a.len() {
+            sum = sum + span.load(simd, &a[row..]) * span.load(simd, &b[row..]);
+            row += width;
         }
         span.store(sum, out);
     }))
 }
 
+/// The same with `out ← factor·Σᵢ aᵢ·conj(bᵢ)`.
+pub fn sum_matches(out: &mut [Complex32], a: &[Complex32], b: &[Complex32], factor: Complex32) {
+    vectorized!(simd => for_spans!(span in out.len() => {
+        let (mut sum, mut row) = (Cx::zero(simd), 0);
+        while row < a.len() {
+            sum = sum + span.load(simd, &a[row..]).mul_conj(span.load(simd, &b[row..]));
+            row += out.len();
+        }
+        span.store(sum * Cx::splat(simd, factor), out);
+    }))
+}
+
 /// `out ← a + fraction·(b − a)`.
 pub fn blend(out: &mut [Complex32], a: &[Complex32], b: &[Complex32], fraction: f32) {
-    let (a, b) = (&a[..out.len()], &b[..out.len()]);
-    vectorized!(simd => for_spans!(span in out.len() => {
-        let a = span.load(simd, a).0;
-        span.store(Cx((span.load(simd, b).0 - a).mul_add(fraction, a)), out);
-    }))
+    blend_rows(out, [&a[..out.len()], b], fraction, 0.0);
+}
+
+/// Fills `rows`, each as long as `ends`, with blends of those: row `r` at `first + r·step`.
+pub fn blend_rows(rows: &mut [Complex32], [a, b]: [&[Complex32]; 2], first: f32, step: f32) {
+    vectorized!(simd => for (index, row) in rows.chunks_exact_mut(a.len()).enumerate() {
+        let fraction = first + index as i32 as f32 * step;
+        for_spans!(span in row.len() => {
+            let a = span.load(simd, a).0;
+            span.store(Cx((span.load(simd, b).0 - a).mul_add(fraction, a)), row);
+        });
+    })
 }
 
 /// `x ← x/√(|x|² + knee)`: keeps each phase and evens out the magnitudes above the knee.
@@ -134,28 +160,40 @@ pub fn soft_limit(x: &mut [Complex32], knee: f32) {
 /// Copies `input`, writing zero for each part that is NaN or beyond `±limit`.
 /// Returns how many samples had such a part.
 pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {
-    let input = &input[..out.len()];
     let copy = &mut *out;
-    let all_valid = vectorized!(simd => {
-        let zero = f32x16::splat(simd, 0.0);
-        let mut all_valid = zero.simd_eq(zero);
+    let largest = vectorized!(simd => {
+        let mut largest = i32x16::splat(simd, 0);
         for_spans!(span in copy.len() => {
-            let value = span.load(simd, input).0;
-            let valid = value.abs().simd_le(limit);
-            span.store(Cx(valid.select(value, zero)), copy);
-            all_valid &= valid;
+            let value = span.load(simd, input);
+            span.store(value, copy);
+            largest = largest.max(size_bits(value));
         });
-        all_valid.all_true()
+        largest.reduce_max()
     });
-    if all_valid { 0 } else { out.iter().zip(input).filter(|(out, input)| out != input).count() }
+    if largest <= limit.to_bits() as i32 {
+        return 0;
+    }
+    let mut count = 0;
+    for sample in out {
+        let [re, im] = [sample.re, sample.im].map(|part| (part.abs() <= limit).then_some(part));
+        count += usize::from(re.and(im).is_none());
+        *sample = Complex32::new(re.unwrap_or(0.0), im.unwrap_or(0.0));
+    }
+    count
+}
+
+/// The bits of each part's size. They are in the same order as the sizes, with NaN above all.
+#[inline(always)]
+fn size_bits<S: Simd>(value: Cx<S>) -> i32x16<S> {
+    value.0.bitcast::<i32x16<S>>() & i32::MAX
 }
 
 /// Whether every real and imaginary part lies strictly within `±limit`.
 pub fn is_below(x: &[Complex32], limit: f32) -> bool {
     vectorized!(simd => {
-        let mut all_below = Cx::zero(simd).0.simd_lt(limit);
-        for_spans!(span in x.len() => { all_below &= span.load(simd, x).0.abs().simd_lt(limit); });
-        all_below.all_true()
+        let mut largest = i32x16::splat(simd, 0);
+        for_spans!(span in x.len() => { largest = largest.max(size_bits(span.load(simd, x))); });
+        largest.reduce_max() < limit.to_bits() as i32
     })
 }
 
@@ -235,6 +273,12 @@ mod tests {
                 check(applied(&|x| add_scaled(x, &b, factor)), naive(&|a, b| a + b * factor));
                 check(applied(&|x| add_scaled(x, &b, 0.5.into())), naive(&|a, b| a + b * 0.5));
                 check(applied(&|x| blend(x, &a, &b, 0.25)), naive(&|a, b| a * 0.75 + b * 0.25));
+                let (both, mut rows) = ([&a[..], &b].concat(), a.repeat(3));
+                check(applied(&|x| sum_products(x, &both, &both)), naive(&|a, b| a * a + b * b));
+                check(applied(&|x| sum_matches(x, &both, &b.repeat(2), factor)),
+                    naive(&|a, b| (a + b) * b.conj() * factor));
+                blend_rows(&mut rows, [&a, &b], 0.25, 0.5);
+                check(rows.split_off(2 * len), naive(&|a, b| b * 1.25 - a * 0.25));
                 check(applied(&|x| soft_limit(x, 0.5)),
                     naive(&|a, _| a / (a.norm_sqr() + 0.5).sqrt()));
             });

@@ -18,6 +18,7 @@ pub struct Demap {
     demapper: SoftDemapper,
     labels: Vec<u8>,
     planes: Vec<f32>,
+    llrs: Vec<f32>,
     error_energy: f64,
 }
 
@@ -31,6 +32,7 @@ impl Demap {
             demapper: SoftDemapper::default(),
             labels: Vec::new(),
             planes: Vec::new(),
+            llrs: Vec::new(),
             error_energy: 0.0,
         }
     }
@@ -42,38 +44,43 @@ impl Demap {
             self.error_energy = 0.0;
         }
         self.labels.resize(segment.total * width, 0);
-        let labels = self.labels[segment.first * width..].chunks_exact_mut(width);
-        let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact_mut(width));
-        for ((symbols, variances), labels) in rows.zip(labels) {
+        // The equaliser knows nothing of distortion, and a decoder must not be too sure.
+        let checks_variance = header.code != Code::None && header.scheme.is_spread();
+        // π/2-BPSK counts from each symbol's start, which an even width keeps in step.
+        let run = if checks_variance || width % 2 == 1 { width } else { batch.samples.len() };
+        let labels = self.labels[segment.first * width..].chunks_exact_mut(run);
+        let runs = batch.samples.chunks_exact(run).zip(batch.soft.chunks_exact_mut(run));
+        for ((symbols, variances), labels) in runs.zip(labels) {
             let error = constellation.decide(symbols, labels);
             self.error_energy += f64::from(error);
-            if header.code != Code::None && header.scheme.is_spread() {
-                // The equaliser knows nothing of distortion, and a decoder must not be too sure.
-                let least = error / width as f32;
-                variances.iter_mut().for_each(|variance| *variance = variance.max(least));
+            if checks_variance && variances[0] < error / width as f32 {
+                variances.fill(error / width as f32);
             }
         }
     }
 
-    /// Replaces the variances beside the symbols by log-likelihood ratios.
-    fn soften(&mut self, segment: Segment, batch: &mut Batch) {
+    /// Fills `llrs`, from the symbols and the variances beside them.
+    fn soften(&mut self, segment: Segment, batch: &Batch) {
         let (width, header, stride) = (self.width, segment.header, batch.samples.len());
         let (constellation, bits) =
             (&self.constellations[header.modulation as usize], header.modulation.bits());
-        self.planes.resize(stride * bits, 0.0);
+        let planes = if header.code == Code::None { &mut self.planes } else { &mut self.llrs };
+        planes.resize(stride * bits, 0.0);
         let rows = batch.samples.chunks_exact(width).zip(batch.soft.chunks_exact(width));
         for (row, (symbols, variances)) in rows.enumerate() {
             let evidence = Evidence { symbols, variances, priors: &[], stride };
-            self.demapper.ratios(constellation, evidence, &mut self.planes[row * width..]);
+            self.demapper.ratios(constellation, evidence, &mut planes[row * width..]);
         }
-        if header.code != Code::None {
-            return std::mem::swap(&mut batch.soft, &mut self.planes);
+        if header.code == Code::None {
+            self.llrs.resize(stride * bits, 0.0);
+            for (bit, plane) in self.planes.chunks_exact(stride).enumerate() {
+                self.llrs
+                    .chunks_exact_mut(bits)
+                    .zip(plane)
+                    .for_each(|(llrs, llr)| llrs[bit] = *llr);
+            }
+            self.llrs.truncate(8 * header.coded_bytes() - segment.first * width * bits);
         }
-        batch.soft.resize(stride * bits, 0.0);
-        for (bit, plane) in self.planes.chunks_exact(stride).enumerate() {
-            batch.soft.chunks_exact_mut(bits).zip(plane).for_each(|(llrs, llr)| llrs[bit] = *llr);
-        }
-        batch.soft.truncate(8 * header.coded_bytes() - segment.first * width * bits);
     }
 }
 
@@ -90,11 +97,11 @@ impl Block for Demap {
         if self.receiver.soft_decisions || header.code != Code::None {
             self.soften(segment, batch);
         } else if segment.is_last() {
-            batch.soft.clear();
+            self.llrs.clear();
             constellation::pack(&self.labels, header.modulation.bits(), &mut batch.bytes);
             batch.bytes.truncate(header.coded_bytes());
         } else if self.receiver.iterates() {
-            batch.soft.clear();
+            self.llrs.clear();
         } else {
             return Ok(());
         }
@@ -102,10 +109,9 @@ impl Block for Demap {
             batch.tags.add(0, header);
             batch.tags.add(0, ErrorVector((self.error_energy / self.labels.len() as f64) as f32));
         }
-        out.send_without(batch, |batch| &mut batch.samples)?;
-        if header.code != Code::None {
-            std::mem::swap(&mut batch.soft, &mut self.planes);
-        }
-        Ok(())
+        let symbols = std::mem::take(&mut batch.samples);
+        let outcome = out.send_with(batch, |batch| &mut batch.soft, &mut self.llrs);
+        batch.samples = symbols;
+        outcome
     }
 }

@@ -160,9 +160,8 @@ impl Block for Estimate {
                 self.remove_leaks(span);
             }
             self.rows.resize(segment.symbols * self.width, ZERO);
-            for (symbol, row) in self.rows.chunks_exact_mut(self.width).enumerate() {
-                vector::blend(row, &self.ends[0], &self.ends[1], (lead + symbol as f32) / span);
-            }
+            let ends = self.ends.each_ref().map(Vec::as_slice);
+            vector::blend_rows(&mut self.rows, ends, lead / span, span.recip());
             std::mem::swap(&mut batch.side, &mut self.rows);
         }
         std::mem::swap(&mut batch.samples, &mut batch.side);

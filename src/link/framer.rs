@@ -39,7 +39,6 @@ impl Synthesis {
         }
         self.bodies.resize(carriers.len() / grid.subcarriers * grid.fft_size, ZERO);
         self.modulator.modulate(carriers, training.gain, &mut self.bodies);
-        training.samples.clear();
         training.samples.set_antennas(weights.map_or(1, Weights::antennas));
         add_prefixes(grid, &self.bodies, &mut training.samples.samples);
     }

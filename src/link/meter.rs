@@ -7,6 +7,7 @@ use super::loss::LossCounter;
 use super::pattern;
 use super::retune::Epoch;
 use super::sync::{CutShort, Extent, Measurement, Progress};
+use crate::dsp::simd::vectorized;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
@@ -88,8 +89,13 @@ impl Readout {
 
 pub fn count_ones(bytes: &[u8]) -> u32 {
     let (words, rest) = bytes.as_chunks();
-    let in_words: u32 = words.iter().map(|word| u64::from_le_bytes(*word).count_ones()).sum();
-    in_words + rest.iter().map(|byte| byte.count_ones()).sum::<u32>()
+    vectorized!(_ => {
+        let mut count = rest.iter().map(|byte| byte.count_ones()).sum();
+        for word in words {
+            count += u64::from_le_bytes(*word).count_ones();
+        }
+        count
+    })
 }
 
 /// Compares a test frame with its pattern, and sends on the difference. Other payloads pass as they

@@ -58,7 +58,6 @@ impl Block for InsertPrefix {
         if Segment::of(batch, self.grid.fft_size)?.is_none() {
             return out.send(batch);
         }
-        self.spare.clear();
         add_prefixes(self.grid, &batch.samples, &mut self.spare);
         out.send_instead(batch, &mut self.spare)
     }

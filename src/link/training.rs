@@ -5,10 +5,11 @@ use super::layout::{self, PREAMBLE_SYMBOLS};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::fec::Code;
-use crate::fec::convolutional::{self, CODED_BITS};
+use crate::fec::convolutional::{self, CODED_BITS, MESSAGE_BITS};
 use crate::fec::sequence::Sequence;
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_1_SQRT_2, TAU};
+use std::sync::LazyLock;
 
 /// The preamble is one symbol sent three times with these signs. The two products of neighbours
 /// have opposite signs, so DC and tones cancel in the detector.
@@ -23,6 +24,14 @@ const FORESEEN: u64 = 8;
 /// One of them is taken if it matches this share as well as the best codeword of all. Noise matches
 /// a given header about a tenth as well. A wrong choice fails the payload's CRC.
 const CLOSE_MATCH: f32 = 0.93;
+
+/// For each bit of a header, the positions whose coded bits depend on it.
+static FOOTPRINTS: LazyLock<[Vec<usize>; MESSAGE_BITS]> = LazyLock::new(|| {
+    std::array::from_fn(|bit| {
+        let coded = convolutional::encode(1 << bit);
+        (0..CODED_BITS).filter(|at| coded[at * INTERLEAVER_STEP % CODED_BITS] < 0.0).collect()
+    })
+});
 
 /// `count` QPSK values from member `index` of a family.
 pub fn qpsk(family: Sequence, index: u32, count: usize) -> Vec<Complex32> {
@@ -61,8 +70,8 @@ pub struct HeaderCodec {
     expected: Scheme,
     /// The last header that was decoded.
     last: Option<Header>,
-    /// The last that was coded, and its bits in the order of their positions.
-    coded: (Option<Header>, [f32; CODED_BITS]),
+    /// The bits of the last that was coded, and its codeword in the order of the positions.
+    coded: (u128, [f32; CODED_BITS]),
 }
 
 impl HeaderCodec {
@@ -75,18 +84,21 @@ impl HeaderCodec {
             order,
             expected,
             last: None,
-            coded: (None, [0.0; CODED_BITS]),
+            coded: (0, [1.0; CODED_BITS]),
         }
     }
 
+    /// The code is linear, and neighbouring headers are much alike. So only what differs is coded.
     fn code(&mut self, header: Header) -> &[f32; CODED_BITS] {
-        if self.coded.0.replace(header) != Some(header) {
-            let coded = convolutional::encode(header.to_bits());
-            for (place, bit) in self.coded.1.iter_mut().zip(self.order) {
-                *place = coded[usize::from(bit)];
+        let (bits, (last, coded)) = (header.to_bits(), &mut self.coded);
+        let mut changed = bits ^ std::mem::replace(last, bits);
+        while changed != 0 {
+            for &position in &FOOTPRINTS[changed.trailing_zeros() as usize] {
+                coded[position] = -coded[position];
             }
+            changed &= changed - 1;
         }
-        &self.coded.1
+        coded
     }
 
     pub fn encode(&mut self, header: Header, carriers: &mut [Complex32]) {

@@ -1,6 +1,7 @@
 //! The unit of work that passes from block to block.
 
 use super::Tags;
+use crate::dsp::vector;
 use num_complex::Complex32;
 use std::ops::Range;
 
@@ -75,7 +76,7 @@ impl Batch {
             self.extra_antennas = from.extra_antennas;
         }
         if self.extra_antennas == 0 {
-            return self.samples.extend_from_slice(&from.samples[stretch]);
+            return vector::append(&mut self.samples, &from.samples[stretch]);
         }
         for (index, room) in self.grow(stretch.len()).enumerate() {
             room.copy_from_slice(&from.antenna(index)[stretch.clone()]);

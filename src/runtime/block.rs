@@ -115,30 +115,27 @@ impl Output<'_> {
         self.stage.call(self.downstream, |block, out| block.process(batch, out))
     }
 
-    /// As `send_last`, without the field that `part` picks, which then comes back with its length.
-    /// A buffer that keeps its length is not filled with zeros when it is used again.
-    pub(crate) fn send_without<T>(
+    /// As `send_last`, with `own` in place of the field that `part` picks. Each buffer then goes
+    /// back to the use that its length suits, and so is not filled with zeros again.
+    pub(crate) fn send_with<T>(
         &mut self,
         batch: &mut Batch,
         part: fn(&mut Batch) -> &mut Vec<T>,
+        own: &mut Vec<T>,
     ) -> Result<()> {
-        let kept = std::mem::take(part(batch));
+        std::mem::swap(part(batch), own);
         let outcome = self.send_last(batch);
-        *part(batch) = kept;
+        std::mem::swap(part(batch), own);
         outcome
     }
 
-    /// As `send_last`, with `samples` in place of the batch's own. Each buffer then goes back to
-    /// the use that its length suits.
+    /// The same, with `samples` in place of the batch's own.
     pub(crate) fn send_instead(
         &mut self,
         batch: &mut Batch,
         samples: &mut Vec<Complex32>,
     ) -> Result<()> {
-        std::mem::swap(&mut batch.samples, samples);
-        let outcome = self.send_last(batch);
-        std::mem::swap(&mut batch.samples, samples);
-        outcome
+        self.send_with(batch, |batch| &mut batch.samples, samples)
     }
 
     /// Sends `count` zeros on each antenna, in batches of the usual size that are made in `spare`.

@@ -11,12 +11,14 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Batches in a ring at the start.
 const DEPTH: usize = 16;
 /// Where batches are so large that they would hold more than this, all but two can be retired.
 const BUDGET_BYTES: usize = 2 << 20;
+/// Many times what it takes to wake a thread.
+const LONG_SLEEP: Duration = Duration::from_micros(500);
 
 /// One end: it takes batches from the other end and gives batches to it.
 struct End {
@@ -26,6 +28,8 @@ struct End {
     parker: Parker,
     peer: Unparker,
     fill: Fill,
+    /// Its last sleep was long, as in a paced link, so spinning before the next would be in vain.
+    is_idle: bool,
 }
 
 /// The batches that wait in a ring, and those that it has room for.
@@ -75,6 +79,7 @@ pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
                 parker: sender,
                 peer: wake_receiver,
                 fill: fill.clone(),
+                is_idle: false,
             },
             circulating: depth,
             budget_bytes,
@@ -85,6 +90,7 @@ pub fn deep_ring(depth: usize, budget_bytes: usize) -> (Sender, Receiver) {
             parker: receiver,
             peer: wake_sender,
             fill,
+            is_idle: false,
         }),
     )
 }
@@ -94,7 +100,7 @@ impl End {
     /// up to `patience`. Returns how many batches now wait for the other end.
     fn exchange(&mut self, batch: &mut Batch, patience: Option<Duration>) -> Result<usize, Wait> {
         let backoff = Backoff::new();
-        let mut has_waited = false;
+        let (mut has_waited, mut asleep) = (false, None);
         let next = loop {
             let alive = self.incoming.write_is_held();
             match (self.incoming.try_pop(), patience) {
@@ -104,10 +110,14 @@ impl End {
                     return Err(Wait::TimedOut);
                 }
                 (None, Some(patience)) => self.parker.park_timeout(patience),
-                (None, None) if backoff.is_completed() => self.parker.park(),
+                (None, None) if self.is_idle || backoff.is_completed() => {
+                    asleep.get_or_insert_with(Instant::now);
+                    self.parker.park();
+                }
                 (None, None) => backoff.snooze(),
             }
         };
+        self.is_idle = asleep.map_or(self.is_idle, |since| since.elapsed() > LONG_SLEEP);
         let outgoing = self.outgoing.as_mut().ok_or(Wait::Closed)?;
         // Each direction has room for every batch there is.
         outgoing.try_push(std::mem::replace(batch, next)).map_err(|_| Wait::Closed)?;

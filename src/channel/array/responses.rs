@@ -74,7 +74,7 @@ impl Responses {
                     spectrum.signal(gains, row);
                 }
             }
-            rotate_rows(rows, self.width, self.centring, Ramp::new(0.0, 0.0));
+            rotate_rows(rows, self.width, self.centring);
             array.correlate(rows, array.places());
         }
         slot

@@ -1,34 +1,41 @@
 //! Hard decisions, and the phase error measured against them.
 
 use super::{CROSS_SIDE, Constellation, Shape};
-use crate::dsp::simd::{Cx, for_spans, vectorized};
+use crate::dsp::simd::{Cx, clamp, for_spans, vectorized};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16, u64x8};
 use num_complex::Complex32;
 use std::f32::consts::{FRAC_PI_2, PI, TAU};
 
-/// Runs `body` with `shape` as a constant, so that each shape gets a loop of its own.
+/// Runs `body` with the slicer's shape as a constant, so that each shape gets a loop of its own.
+/// So does QPSK, which needs only signs.
 macro_rules! for_shape {
-    ($shape:ident = $value:expr => $body:block) => {
-        match $value {
-            $shape @ Shape::Binary { .. } => $body,
-            $shape @ Shape::Circle => $body,
-            $shape @ Shape::Square => $body,
-            $shape @ Shape::Cross => $body,
+    ($slicer:ident => $body:block) => {
+        match $slicer {
+            $slicer @ Slicer { shape: Shape::Binary { .. }, .. } => $body,
+            $slicer @ Slicer { shape: Shape::Circle, .. } => $body,
+            $slicer @ Slicer { shape: Shape::Square, bits: 2, .. } => $body,
+            $slicer @ Slicer { shape: Shape::Square, .. } => $body,
+            $slicer @ Slicer { shape: Shape::Cross, .. } => $body,
         }
     };
 }
 
+/// The share of a symbol's correction that the next one starts from. Below one, so that wrong
+/// decisions cannot carry the phase away from what the pilots gave.
+const PHASE_MEMORY: f32 = 0.8;
+
 /// What slicing needs of a constellation, small enough to stay in registers.
 #[derive(Clone, Copy)]
 struct Slicer {
+    shape: Shape,
     bits: usize,
     half_spacing: f32,
 }
 
 impl Constellation {
     fn slicer(&self) -> Slicer {
-        Slicer { bits: self.bits, half_spacing: self.half_spacing }
+        Slicer { shape: self.shape, bits: self.bits, half_spacing: self.half_spacing }
     }
 
     /// Writes the label of the point nearest to each symbol. Returns `Σ |symbol − point|²`.
@@ -37,13 +44,13 @@ impl Constellation {
         let cells = &mut *labels;
         let error = vectorized!(simd => {
             let mut energy = Cx::zero(simd).0;
-            for_shape!(shape = self.shape => {
+            for_shape!(slicer => {
                 for_spans!(span in symbols.len() => {
                     let symbol = span.load(simd, symbols);
-                    let (point, lanes) = slicer.nearest(shape, symbol);
+                    let (point, lanes) = slicer.nearest(symbol);
                     let error = span.trim(symbol - point).0;
                     energy = error.mul_add(error, energy);
-                    cells[span.range()].copy_from_slice(&low_bytes(lanes)[..span.len]);
+                    span.write(&low_bytes(lanes), cells);
                 });
             });
             energy.reduce_sum()
@@ -54,35 +61,59 @@ impl Constellation {
         error
     }
 
-    /// The small angle, in radians, by which `turn·symbols` are turned from their nearest points.
-    ///
-    /// Errors are clipped at the decision boundary, so one wild symbol cannot sway it.
-    pub fn phase_error(&self, symbols: &[Complex32], turn: Complex32) -> f32 {
+    /// Turns each row of `width` symbols back by the small angle that it lies from its nearest
+    /// points, and hands `note` that turn. Each row starts from the angle of the one before.
+    pub fn remove_phase(
+        &self,
+        rows: &mut [Complex32],
+        width: usize,
+        note: &mut dyn FnMut(Complex32),
+    ) {
         let slicer = self.slicer();
         vectorized!(simd => {
-            let turn = Cx::splat(simd, turn);
-            let mut crossed = Cx::zero(simd);
-            for_shape!(shape = self.shape => {
-                for_spans!(span in symbols.len() => {
-                    let symbol = span.load(simd, symbols) * turn;
-                    let (point, _) = slicer.nearest(shape, symbol);
-                    let error = span.trim(symbol - point).0;
-                    let error = error.max(-slicer.half_spacing).min(slicer.half_spacing);
-                    crossed.0 = error.mul_add(point.swap().0, crossed.0);
-                });
-            });
-            let crossed = crossed.sum();
-            (crossed.im - crossed.re) / symbols.len() as f32
+            let mut angle = 0.0;
+            for row in rows.chunks_exact_mut(width) {
+                angle *= PHASE_MEMORY;
+                let turn = Cx::splat(simd, turn_back(angle));
+                angle += for_shape!(slicer => { slicer.phase_error(row, turn) });
+                let turn = Cx::splat(simd, turn_back(angle));
+                for_spans!(span in width => { span.store(span.load(simd, row) * turn, row); });
+                note(turn_back(angle));
+            }
         })
     }
 }
 
+/// A turn back by a small `angle`. Its magnitude is one, and its error a twelfth of the cube.
+#[inline(always)]
+fn turn_back(angle: f32) -> Complex32 {
+    let half = angle / 2.0;
+    Complex32::new(1.0 - half * half, -angle) / (1.0 + half * half)
+}
+
 impl Slicer {
+    /// The small angle, in radians, by which `turn·symbols` are turned from their nearest points.
+    ///
+    /// Errors are clipped at the decision boundary, so one wild symbol cannot sway it.
+    #[inline(always)]
+    fn phase_error<S: Simd>(self, symbols: &[Complex32], turn: Cx<S>) -> f32 {
+        let (simd, share) = (turn.0.token(), (symbols.len() as f32).recip());
+        let mut crossed = Cx::zero(simd);
+        for_spans!(span in symbols.len() => {
+            let symbol = span.load(simd, symbols) * turn;
+            let (point, _) = self.nearest(symbol);
+            let error = clamp(span.trim(symbol - point).0, self.half_spacing);
+            crossed.0 = error.mul_add(point.swap().0, crossed.0);
+        });
+        let crossed = crossed.sum();
+        (crossed.im - crossed.re) * share
+    }
+
     /// The nearest points and, in the low byte of each lane, their labels (for the cross, cells).
     #[inline(always)]
-    fn nearest<S: Simd>(self, shape: Shape, symbol: Cx<S>) -> (Cx<S>, u64x8<S>) {
+    fn nearest<S: Simd>(self, symbol: Cx<S>) -> (Cx<S>, u64x8<S>) {
         let simd = symbol.0.token();
-        match shape {
+        match self.shape {
             Shape::Binary { alternating } => {
                 let odd = if alternating { [0.0, 1.0] } else { [1.0, 0.0] };
                 let axis = f32x16::block_splat([1.0, 0.0, odd[0], odd[1]].simd_into(simd));
@@ -96,6 +127,10 @@ impl Slicer {
                 let steps = (angle(symbol) * (count as f32 / TAU)).round_ties_even();
                 let index = steps.to_int::<i32x16<S>>().bitcast::<u32x16<S>>() & (count - 1);
                 (Cx::cis(index << (32 - self.bits as u32)), (index ^ (index >> 1)).bitcast())
+            }
+            Shape::Square if self.bits == 2 => {
+                let point = f32x16::splat(simd, self.half_spacing).copysign(symbol.0);
+                (Cx(point), join(symbol.0.bitcast::<u32x16<S>>() >> 31, 1))
             }
             Shape::Square => {
                 let axis_bits = self.bits as u32 / 2;

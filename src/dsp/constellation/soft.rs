@@ -43,7 +43,7 @@ impl SoftDemapper {
         }
         let (costs, (parts, bits)) = (&mut *self.costs, points.parts());
         vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {
-            let group = Group::new(simd, points, evidence, start);
+            let group = Group::at(simd, points, evidence, start);
             for part in 0..parts {
                 group.price(part, costs);
                 // Each fold settles the highest bit that is left.
@@ -75,7 +75,7 @@ impl SoftDemapper {
             let zero = f32x16::splat(simd, 0.0);
             let mut doubt = zero;
             for start in (0..evidence.symbols.len()).step_by(WIDTH) {
-                let (group, mut mean) = (Group::new(simd, points, evidence, start), [zero; 2]);
+                let (group, mut mean) = (Group::at(simd, points, evidence, start), [zero; 2]);
                 let inside = lanes(simd).simd_lt(group.len as f32);
                 for part in 0..parts {
                     group.price(part, costs);
@@ -112,23 +112,29 @@ impl SoftDemapper {
 /// `±(p + d)·(2·|z| + d − p)/σ²`. Folded about its middle, the axis is one of half as many levels
 /// that carries the other bits.
 fn folded_ratios(points: &Constellation, evidence: Evidence, llrs: &mut [f32]) {
-    let (bits, d) = (points.bits / 2, points.half_spacing);
-    vectorized!(simd => for start in (0..evidence.symbols.len()).step_by(WIDTH) {
-        let group = Group::new(simd, points, evidence, start);
-        let scale = group.precision * (4.0 * d * d);
-        for (part, along) in group.parts.into_iter().enumerate() {
-            // In units of `2·d`, so that the levels lie at whole numbers and a half.
-            let mut z = along * (0.5 / d);
-            for bit in (0..bits).rev() {
-                let (size, levels) = (z.abs(), (1 << bit) as f32);
-                let below = size.floor().min(levels - 1.0);
-                let llr = ((below + 1.0) * (size + size - below) * scale).copysign(z);
-                let plane = part * bits + bit;
-                store(llr, &mut llrs[plane * evidence.stride + start..][..group.len]);
-                z = size - levels / 2.0;
-            }
-        }
+    vectorized!(simd => match points.bits / 2 {
+        1 => fold_all::<_, 1>(simd, points, evidence, llrs),
+        2 => fold_all::<_, 2>(simd, points, evidence, llrs),
+        3 => fold_all::<_, 3>(simd, points, evidence, llrs),
+        _ => fold_all::<_, 4>(simd, points, evidence, llrs),
     })
+}
+
+/// For so many `BITS` on each axis.
+#[inline(always)]
+fn fold_all<S: Simd, const BITS: usize>(
+    simd: S,
+    points: &Constellation,
+    evidence: Evidence,
+    llrs: &mut [f32],
+) {
+    let (len, d) = (evidence.symbols.len(), points.half_spacing);
+    for start in (0..len / WIDTH).map(|group| group * WIDTH) {
+        Group::new(simd, points, evidence, start, WIDTH).fold::<BITS>(d, llrs);
+    }
+    if !len.is_multiple_of(WIDTH) {
+        Group::at(simd, points, evidence, len - len % WIDTH).fold::<BITS>(d, llrs);
+    }
 }
 
 impl Constellation {
@@ -157,8 +163,18 @@ struct Group<'a, S: Simd> {
 
 impl<'a, S: Simd> Group<'a, S> {
     #[inline(always)]
-    fn new(simd: S, points: &'a Constellation, evidence: Evidence<'a>, start: usize) -> Self {
-        let len = WIDTH.min(evidence.symbols.len() - start);
+    fn at(simd: S, points: &'a Constellation, evidence: Evidence<'a>, start: usize) -> Self {
+        Self::new(simd, points, evidence, start, WIDTH.min(evidence.symbols.len() - start))
+    }
+
+    #[inline(always)]
+    fn new(
+        simd: S,
+        points: &'a Constellation,
+        evidence: Evidence<'a>,
+        start: usize,
+        len: usize,
+    ) -> Self {
         let floats: &[f32] = bytemuck::cast_slice(&evidence.symbols[start..][..len]);
         let (low, high) = floats.split_at(WIDTH.min(2 * len));
         let parts = load(simd, low).deinterleave(load(simd, high)).into();
@@ -166,6 +182,27 @@ impl<'a, S: Simd> Group<'a, S> {
         let mut group = Self { simd, points, evidence, start, len, parts, precision };
         group.parts = group.turned(parts, -1.0);
         group
+    }
+
+    /// See [`folded_ratios`].
+    #[inline(always)]
+    fn fold<const BITS: usize>(&self, d: f32, llrs: &mut [f32]) {
+        let (scale, stride) = (self.precision * (4.0 * d * d), self.evidence.stride);
+        let place = |part: usize, bit: usize| (part * BITS + bit) * stride + self.start;
+        // In units of `2·d`, so that the levels lie at whole numbers and a half.
+        let mut parts = [self.parts[0] * (0.5 / d), self.parts[1] * (0.5 / d)];
+        for bit in (1..BITS).rev() {
+            let levels = (1 << bit) as f32;
+            for (part, z) in parts.iter_mut().enumerate() {
+                let below = z.abs().floor().min(levels - 1.0);
+                let llr = (below + 1.0) * z.abs().mul_sub(2.0, below) * scale;
+                store(llr.copysign(*z), &mut llrs[place(part, bit)..][..self.len]);
+                *z = z.abs() - levels / 2.0;
+            }
+        }
+        for (part, z) in parts.into_iter().enumerate() {
+            store((z + z) * scale, &mut llrs[place(part, 0)..][..self.len]);
+        }
     }
 
     /// For π/2-BPSK, turns every other value by a quarter turn in the direction of `sign`.

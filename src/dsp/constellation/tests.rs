@@ -1,5 +1,5 @@
 use super::*;
-use crate::dsp::testing::{cases, gaussian, on_each_level};
+use crate::dsp::testing::{assert_close, cases, gaussian, on_each_level};
 use proptest::prelude::*;
 
 /// The points that the symbol at `position` can take, indexed by label.
@@ -35,14 +35,18 @@ fn constellations_have_unit_energy_and_gray_neighbours() {
 }
 
 #[test]
-fn the_phase_error_is_the_angle_applied() {
+fn a_small_turn_is_found_and_taken_back() {
     for constellation in Constellation::all() {
         let labels: Vec<u8> = (0..261).map(|n| (n % (1 << constellation.bits)) as u8).collect();
         let mut symbols = vec![Complex32::ZERO; labels.len()];
         constellation.map(&labels, &mut symbols);
         on_each_level(|| {
-            let error = constellation.phase_error(&symbols, Complex32::cis(0.02));
-            assert!((error - 0.02).abs() < 5e-4, "{error}");
+            let turned = |angle| symbols.iter().map(move |symbol| symbol * Complex32::cis(angle));
+            let (mut rows, mut turns) =
+                (turned(0.02).chain(turned(0.03)).collect::<Vec<_>>(), vec![]);
+            constellation.remove_phase(&mut rows, symbols.len(), &mut |turn| turns.push(turn));
+            assert_close(&turns, &[-0.02, -0.03].map(Complex32::cis), 5e-4);
+            assert_close(&rows, &symbols.repeat(2), 1e-3);
         });
     }
 }

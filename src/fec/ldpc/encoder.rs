@@ -2,13 +2,17 @@
 
 use super::graph::{CORE_ROWS, Edge, Graph, LARGEST_LIFTING};
 use crate::dsp::simd::vectorized;
+use fearless_simd::prelude::*;
+use fearless_simd::u8x64;
 
 /// The bytes that are added at a time.
-const WORD: usize = 64;
+const STRETCH: usize = LARGEST_LIFTING / 2;
 
 pub struct Encoder {
     graph: Graph,
     rows: Vec<Vec<Edge>>,
+    /// The edges of all core rows to the message.
+    core: Vec<Edge>,
     /// The columns that other rows draw on, each twice over, so that any turn of one is a slice.
     doubled: Vec<u8>,
 }
@@ -16,7 +20,10 @@ pub struct Encoder {
 impl Encoder {
     pub fn new(graph: Graph) -> Self {
         let columns = graph.base.message_columns() + CORE_ROWS;
-        Self { graph, rows: graph.edges(), doubled: vec![0; 2 * columns * graph.z + WORD] }
+        let (rows, doubled) = (graph.edges(), vec![0; 2 * columns * graph.z + STRETCH]);
+        let mut core = rows[..CORE_ROWS].concat();
+        core.retain(|edge| edge.column < graph.base.message_columns());
+        Self { graph, rows, core, doubled }
     }
 
     /// Completes a `codeword` that starts with its message.
@@ -32,11 +39,7 @@ impl Encoder {
         let firsts = core.clone().filter(|edge| edge.column == first_parity);
         let turn = firsts.fold(0, |odd_one, edge| odd_one ^ edge.shift);
         let mut sum = [0; LARGEST_LIFTING];
-        let words = z.next_multiple_of(WORD);
-        for row in &rows[..CORE_ROWS] {
-            let known = row.partition_point(|edge| edge.column < first_parity);
-            add(&mut sum[..words], &row[..known], doubled, z);
-        }
+        add(&mut sum, &self.core, doubled, z);
         sum[..z].rotate_right(turn);
         // Every other parity column is the last of a row, unturned.
         let mut defining = rows[..CORE_ROWS - 1].iter().chain(&rows[CORE_ROWS..]);
@@ -46,8 +49,7 @@ impl Encoder {
                 keep(doubled, first_parity + index, bits);
             }
             if let Some(row) = defining.next() {
-                sum = [0; LARGEST_LIFTING];
-                add(&mut sum[..words], &row[..row.len() - 1], doubled, z);
+                add(&mut sum, &row[..row.len() - 1], doubled, z);
             }
         }
     }
@@ -58,11 +60,19 @@ fn keep(doubled: &mut [u8], column: usize, bits: &[u8]) {
     copies.take(2).for_each(|copy| copy.copy_from_slice(bits));
 }
 
-fn add(sum: &mut [u8], edges: &[Edge], doubled: &[u8], z: usize) {
-    vectorized!(_ => for edge in edges {
-        let words = doubled[2 * edge.column * z + edge.shift..].as_chunks::<WORD>().0;
-        for (sum, word) in sum.as_chunks_mut::<WORD>().0.iter_mut().zip(words) {
-            *sum = std::array::from_fn(|index| sum[index] ^ word[index]);
+/// Replaces `sum` by that of the `edges`' turned columns. It is kept in registers meanwhile.
+fn add(sum: &mut [u8; LARGEST_LIFTING], edges: &[Edge], doubled: &[u8], z: usize) {
+    let halves = sum.as_chunks_mut::<STRETCH>().0;
+    vectorized!(simd => for (half, start) in halves.iter_mut().zip((0..z).step_by(STRETCH)) {
+        let mut words = [u8x64::splat(simd, 0); STRETCH / 64];
+        for edge in edges {
+            let bits = &doubled[2 * edge.column * z + edge.shift + start..][..STRETCH];
+            for (word, bits) in words.iter_mut().zip(bits.as_chunks().0) {
+                *word ^= u8x64::load_array(simd, *bits);
+            }
+        }
+        for (word, out) in words.iter().zip(half.as_chunks_mut().0) {
+            *out = word.to_array();
         }
     })
 }

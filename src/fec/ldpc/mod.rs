@@ -13,8 +13,8 @@ use crate::dsp::constellation::unpack;
 use crate::dsp::simd::vectorized;
 use decoder::{Decoder, STEPS, STRONGEST};
 use encoder::Encoder;
-use fearless_simd::i8x64;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i8x64, i32x16, u8x64};
 
 /// The polynomial of 5.1's CRC24B. It starts from ones, so that a block of erasures fails it.
 static BLOCK_CRC: crc::Crc<u32, crc::Table<16>> =
@@ -29,9 +29,37 @@ static BLOCK_CRC: crc::Crc<u32, crc::Table<16>> =
 pub fn quantize(llrs: &[f32], ratios: &mut [i8]) {
     /// Adding it leaves the nearest whole number in the lowest bits.
     const ROUNDER: f32 = 12_582_912.0;
-    let limit = f32::from(STRONGEST);
-    vectorized!(_ => for (ratio, llr) in ratios.iter_mut().zip(llrs) {
-        *ratio = ((llr * STEPS).clamp(-limit, limit) + ROUNDER).to_bits() as i8;
+    let ((whole, rest), mut last) = (llrs.as_chunks::<64>(), ([[0.0; 64]], [[0; 64]]));
+    let (words, end) = ratios[..llrs.len()].as_chunks_mut::<64>();
+    last.0[0][..rest.len()].copy_from_slice(rest);
+    for (llrs, words) in [(whole, words), (&last.0, &mut last.1)] {
+        vectorized!(simd => for (llrs, word) in llrs.iter().zip(words) {
+            let mut steps = [i32x16::splat(simd, 0); 4];
+            for (steps, llrs) in steps.iter_mut().zip(llrs.as_chunks().0) {
+                let rounded = f32x16::load_array(simd, *llrs).mul_add(STEPS, ROUNDER);
+                *steps = rounded.bitcast::<i32x16<_>>().max(0) - ROUNDER.to_bits() as i32;
+            }
+            let [a, b, c, d] = steps;
+            let bytes = a.saturating_narrow(b).saturating_narrow(c.saturating_narrow(d));
+            *word = bytes.max(-STRONGEST).min(STRONGEST).to_array();
+        });
+    }
+    end.copy_from_slice(&last.1[0][..end.len()]);
+}
+
+/// How many of the `ratios` speak against their `bits`, which are one to a byte.
+pub fn wrong_signs(ratios: &[i8], bits: &[u8]) -> u64 {
+    let ((ratios, last_ratios), (bits, last_bits)) = (ratios.as_chunks(), bits.as_chunks());
+    let last =
+        last_ratios.iter().zip(last_bits).filter(|(ratio, bit)| (**ratio < 0) != (**bit > 0));
+    vectorized!(simd => {
+        let mut count = last.count() as u64;
+        for (ratios, bits) in ratios.iter().zip(bits) {
+            let ones: i8x64<_> = (u8x64::splat(simd, 0) - u8x64::load_array(simd, *bits)).bitcast();
+            let wrong = (i8x64::load_array(simd, *ratios) ^ ones).simd_lt(0);
+            count += u64::from(wrong.to_bitmask().count_ones());
+        }
+        count
     })
 }
 
@@ -72,8 +100,7 @@ impl Codec {
         if layout.blocks > 1 {
             self.message.extend(block_crc(data));
         }
-        unpack(&self.message, 1, layout.message_bits, &mut self.codeword);
-        self.codeword.resize(layout.graph.bits(), 0);
+        unpack(&self.message, 1, layout.graph.bits(), &mut self.codeword);
         self.encoder.encode(&mut self.codeword);
         layout.runs(block, |run| take(run, &self.codeword[run.in_codeword()]));
     }
@@ -93,9 +120,10 @@ impl Codec {
         self.channel[layout.fillers()].fill(i8::MAX);
         layout.runs(block, |run| {
             let sums = &mut self.channel[run.in_codeword()];
-            for (sum, ratio) in sums.iter_mut().zip(&planes[layout.in_planes(run)]) {
+            let ratios = &planes[layout.in_planes(run)];
+            vectorized!(_ => for (sum, ratio) in sums.iter_mut().zip(ratios) {
                 *sum = sum.saturating_add(*ratio);
-            }
+            });
         });
         self.decoder.open(&self.channel);
         (0..=iterations).any(|iteration| {

@@ -99,3 +99,22 @@ proptest! {
         }
     }
 }
+
+proptest! {
+    #![proptest_config(cases(64))]
+    #[test]
+    fn steps_and_wrong_signs_match_naive_loops(
+        llrs in prop::collection::vec(prop_oneof![-9f32..9.0, -1e7f32..1e7, -1e30f32..1e30], 0..200),
+    ) {
+        let step = |llr: &f32| (f64::from(*llr) * 6.0).round_ties_even().clamp(-47.0, 47.0) as i8;
+        let expected: Vec<i8> = llrs.iter().map(step).collect();
+        let bits: Vec<u8> = llrs.iter().map(|llr| (llr.to_bits() >> 9) as u8 % 2).collect();
+        let pairs = expected.iter().zip(&bits);
+        let wrong = pairs.filter(|(ratio, bit)| u8::from(**ratio < 0) != **bit).count() as u64;
+        on_each_level(|| {
+            let mut ratios = vec![0; llrs.len()];
+            quantize(&llrs, &mut ratios);
+            assert_eq!((wrong_signs(&ratios, &bits), &ratios), (wrong, &expected));
+        });
+    }
+}

@@ -92,12 +92,7 @@ impl Blocks {
         let (codec, mut errors) = (codec_for(&mut self.codec, layout), 0);
         for (block, data) in self.data.chunks_exact(layout.block_bytes).enumerate() {
             codec.encode(block, data, |run, bits| {
-                // So few at a time that a count fits into a byte.
-                let ratios = self.first[layout.in_planes(run)].chunks(128);
-                for (ratios, bits) in ratios.zip(bits.chunks(128)) {
-                    let wrong = ratios.iter().zip(bits).map(|(ratio, bit)| *ratio as u8 >> 7 ^ bit);
-                    errors += u64::from(wrong.fold(0, u8::wrapping_add));
-                }
+                errors += ldpc::wrong_signs(&self.first[layout.in_planes(run)], bits);
             });
         }
         errors

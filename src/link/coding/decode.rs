@@ -135,6 +135,6 @@ impl Block for Decode {
             };
             batch.tags.add(0, decoded);
         }
-        out.send_without(batch, |batch| &mut batch.soft)
+        out.send_with(batch, |batch| &mut batch.soft, &mut Vec::new())
     }
 }

@@ -47,6 +47,8 @@ pub fn search_step(grid: Grid) -> usize {
 /// One antenna's sums over each cell, and over the symbol that ends with it.
 #[derive(Clone)]
 struct Sums {
+    /// Each cell's sums, lane by lane.
+    lanes: [[[f32; 16]; CELLS]; 5],
     cells: [[f32; KEPT + CELLS]; SUMS],
     moving: [[f32; KEPT + CELLS]; SUMS],
 }
@@ -83,7 +85,10 @@ impl Detector {
             cells_per_symbol,
             next: -(lag as i64),
             resumed: -(lag as i64),
-            antennas: vec![Sums { cells: blank, moving: blank }; antennas],
+            antennas: vec![
+                Sums { lanes: Default::default(), cells: blank, moving: blank };
+                antennas
+            ],
             lowest_threshold: threshold,
             threshold,
             guard: (i64::MIN, 0.0),
@@ -196,7 +201,7 @@ impl Sums {
         lag: usize,
     ) -> [[f32x16<S>; SUMS]; 2] {
         let zero = f32x16::splat(simd, 0.0);
-        let mut parts = [[zero; CELLS]; 5];
+
         for index in 0..CELLS {
             let early = &samples[index * cell..][..cell];
             let late = &samples[index * cell + lag..][..cell];
@@ -210,33 +215,48 @@ impl Sums {
                 early_sum += early.0;
                 late_sum += late;
             });
-            parts[0][index] = straight;
-            parts[1][index] = crossed * Cx::pairs(simd, -1.0, 1.0).0;
-            parts[2][index] = energy;
-            (parts[3][index], parts[4][index]) = early_sum.deinterleave(late_sum);
-        }
-        let (early_re, late_re) = sum_halves(parts[3]);
-        let (early_im, late_im) = sum_halves(parts[4]);
-        let (re, im, energy) = (sum_each(parts[0]), sum_each(parts[1]), sum_each(parts[2]));
-        let cells = [re, im, energy, early_re, early_im, late_re, late_im];
-        let mut windows = [[zero; SUMS]; 2];
-        for kind in 0..SUMS {
-            let sums = &mut self.cells[kind];
-            sums.copy_within(CELLS.., 0);
-            cells[kind].store_slice(&mut sums[KEPT..]);
-            // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
-            let mut later = zero;
-            for back in 0..per_symbol {
-                later += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
+            let (re_sums, im_sums) = early_sum.deinterleave(late_sum);
+            let parts =
+                [straight, crossed * Cx::pairs(simd, -1.0, 1.0).0, energy, re_sums, im_sums];
+            for (lanes, part) in self.lanes.iter_mut().zip(parts) {
+                lanes[index] = part.to_array();
             }
-            let moving = &mut self.moving[kind];
+        }
+        let [re, im, energy, re_sums, im_sums] = &self.lanes;
+        let (early_re, late_re) = sum_halves(loaded(simd, re_sums));
+        let (early_im, late_im) = sum_halves(loaded(simd, im_sums));
+        let (re, im) = (sum_each(loaded(simd, re)), sum_each(loaded(simd, im)));
+        let cells = [re, im, sum_each(loaded(simd, energy)), early_re, early_im, late_re, late_im];
+        // A load across fresh stores has to wait for them, so each step is taken for all sums.
+        for (sums, cells) in self.cells.iter_mut().zip(cells) {
+            sums.copy_within(CELLS.., 0);
+            cells.store_slice(&mut sums[KEPT..]);
+        }
+        // Sums are taken afresh, not kept running, so a huge sample leaves no residue.
+        let mut windows = [[zero; SUMS]; 2];
+        for back in 0..per_symbol.min(KEPT) {
+            for (later, sums) in windows[1].iter_mut().zip(&self.cells) {
+                *later += f32x16::from_slice(simd, &sums[KEPT - back..][..CELLS]);
+            }
+        }
+        for (moving, later) in self.moving.iter_mut().zip(windows[1]) {
             moving.copy_within(CELLS.., 0);
             later.store_slice(&mut moving[KEPT..]);
-            windows[0][kind] = f32x16::from_slice(simd, &moving[KEPT - per_symbol..][..CELLS]);
-            windows[1][kind] = later;
+        }
+        for (earlier, moving) in windows[0].iter_mut().zip(&self.moving) {
+            *earlier = f32x16::from_slice(simd, &moving[KEPT - per_symbol..][..CELLS]);
         }
         windows
     }
+}
+
+#[inline(always)]
+fn loaded<S: Simd>(simd: S, lanes: &[[f32; 16]; CELLS]) -> [f32x16<S>; CELLS] {
+    let mut vectors = [f32x16::splat(simd, 0.0); CELLS];
+    for (vector, lanes) in vectors.iter_mut().zip(lanes) {
+        *vector = f32x16::load_array(simd, *lanes);
+    }
+    vectors
 }
 
 /// A window's correlation and energy about the means of its two symbols, `share` being one over

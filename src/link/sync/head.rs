@@ -40,7 +40,6 @@ pub struct HeadReader {
     received: Vec<Complex32>,
     matched: Vec<Complex32>,
     /// Each as long as one symbol of `received`.
-    turned: Vec<Complex32>,
     response: Vec<Complex32>,
     other: Vec<Complex32>,
 }
@@ -76,7 +75,7 @@ impl HeadReader {
             received: row.repeat(symbols),
             sent,
             matched: vec![ZERO; layout::header_symbols(grid) * width],
-            turned: row.clone(),
+
             response: row.clone(),
             other: row,
         }
@@ -124,17 +123,12 @@ impl HeadReader {
         let steps = ((3.0 * deviation / step).round() as i32).min(MOST_STEPS);
         for tried in (0..=steps).flat_map(|index| [index, -index]).skip(1) {
             let rate = rate + tried as f32 * step;
-            self.matched.fill(ZERO);
             let turn = Complex32::cis(-rate);
             // The response belongs to the preamble's middle symbol, two before the header's first.
             let mut back = turn * turn;
             let sums = self.matched.chunks_exact_mut(self.grid.subcarriers);
             for (sum, row) in sums.zip(header.chunks_exact(width)) {
-                self.turned.copy_from_slice(row);
-                vector::multiply_conj(&mut self.turned, &self.other);
-                for antenna in self.turned.chunks_exact(self.grid.subcarriers) {
-                    vector::add_scaled(sum, antenna, back);
-                }
+                vector::sum_matches(sum, row, &self.other, back);
                 back *= turn;
             }
             match self.codec.decode(&self.matched) {

@@ -3,7 +3,7 @@
 use super::buffer::Buffer;
 use super::{Expected, MOST_ANTENNAS, Stream, combs};
 use crate::dsp::ofdm::{Demodulator, Grid};
-use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_rows};
+use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_drifting, rotate_rows};
 use crate::dsp::{ZERO, vector};
 use crate::link::layout::Segment;
 use num_complex::Complex32;
@@ -46,10 +46,13 @@ impl Timing {
     /// Applies that to one antenna's symbols.
     pub fn centre_delays(self, grid: Grid, carriers: &mut [Complex32]) {
         let width = grid.subcarriers;
+        if carriers.len() == width {
+            return rotate(carriers, self.centring(grid, 0));
+        }
         let per_symbol = grid.advance(self.spacing - grid.symbol_len() as f64, 0.0);
         for run in self.runs(grid, carriers.len() / width) {
             let first = self.centring(grid, run.start);
-            rotate_rows(
+            rotate_drifting(
                 &mut carriers[run.start * width..run.end * width],
                 width,
                 first,
@@ -132,7 +135,7 @@ impl Drift {
         let ramp = grid.advance(self.samples, -self.turns);
         match carriers.len() == grid.subcarriers {
             true => rotate(carriers, ramp),
-            false => rotate_rows(carriers, grid.subcarriers, ramp, Ramp::new(0.0, 0.0)),
+            false => rotate_rows(carriers, grid.subcarriers, ramp),
         }
     }
 }
@@ -166,9 +169,11 @@ impl SymbolReader {
     pub fn read(&mut self, buffers: &[Buffer], lock: Lock, carriers: &mut [Complex32]) {
         let (grid, antennas) = (self.grid, buffers.len());
         let time = &mut self.time[..carriers.len() / grid.subcarriers * grid.fft_size];
-        for (symbol, windows) in time.chunks_exact_mut(antennas * grid.fft_size).enumerate() {
-            for (antenna, window) in windows.chunks_exact_mut(grid.fft_size).enumerate() {
-                lock.mix_down(grid, buffers, antenna, lock.timing.window(symbol).0, window);
+        let mut windows = time.chunks_exact_mut(grid.fft_size);
+        for start in (0..).map(|symbol| lock.timing.window(symbol).0).take(windows.len() / antennas)
+        {
+            for (antenna, window) in (0..antennas).zip(&mut windows) {
+                lock.mix_down(grid, buffers, antenna, start, window);
             }
         }
         self.demodulator.demodulate(time, carriers);
@@ -176,12 +181,7 @@ impl SymbolReader {
             return lock.timing.centre_delays(grid, carriers);
         }
         for (symbol, rows) in carriers.chunks_exact_mut(antennas * grid.subcarriers).enumerate() {
-            rotate_rows(
-                rows,
-                grid.subcarriers,
-                lock.timing.centring(grid, symbol),
-                Ramp::new(0.0, 0.0),
-            );
+            rotate_rows(rows, grid.subcarriers, lock.timing.centring(grid, symbol));
         }
     }
 }

@@ -170,6 +170,8 @@ pub struct Stream {
     buffers: Vec<Buffer>,
     progress: Progress,
     outgoing: Batch,
+    /// For reports, which would otherwise cost `outgoing` the length of its samples.
+    news: Batch,
     /// The samples taken in when a frame's end, or no frame at all, was last sent.
     reported: u64,
 }
@@ -180,12 +182,22 @@ impl Stream {
         self.buffers[0].end()
     }
 
+    /// Sends the segment that has been cut.
     fn send(&mut self, out: &mut Output) -> Result<()> {
-        if self.outgoing.tags.first::<Segment>().is_none_or(Segment::is_last) {
+        if self.outgoing.tags.first().is_some_and(Segment::is_last) {
             self.reported = self.progress.samples;
         }
         self.outgoing.tags.add(0, self.progress);
         out.send(&mut self.outgoing)
+    }
+
+    /// Sends the counts, and perhaps word of a frame that was `cut` short, without any samples.
+    fn report(&mut self, cut: Option<CutShort>, out: &mut Output) -> Result<()> {
+        self.reported = self.progress.samples;
+        self.news.clear();
+        cut.into_iter().for_each(|cut| self.news.tags.add(0, cut));
+        self.news.tags.add(0, self.progress);
+        out.send(&mut self.news)
     }
 }
 
@@ -222,6 +234,7 @@ impl<F: Finder> Sync<F> {
             buffers: (0..antennas).map(buffer).collect(),
             progress: Progress::default(),
             outgoing: Batch::default(),
+            news: Batch::default(),
             reported: 0,
         };
         Self { finder, stream, survey: Survey::new(grid), keeper: None, behind, beyond }
@@ -237,11 +250,6 @@ impl<F: Finder> Sync<F> {
         self.keeper.iter_mut().for_each(|keeper| keeper.keep_failures(buffers));
         buffers.iter_mut().for_each(|buffer| buffer.release(earliest - self.behind as i64));
         Ok(())
-    }
-
-    fn report(&mut self, out: &mut Output) -> Result<()> {
-        self.stream.outgoing.clear();
-        self.stream.send(out)
     }
 }
 
@@ -273,7 +281,7 @@ impl<F: Finder> Block for Sync<F> {
         }
         // Without frames, the counts still have to reach the meter.
         if self.stream.progress.samples - self.stream.reported > REPORT_SAMPLES {
-            self.report(out)?;
+            self.stream.report(None, out)?;
         }
         Ok(())
     }
@@ -283,6 +291,6 @@ impl<F: Finder> Block for Sync<F> {
         self.survey.conclude(progress.samples, &mut progress.surroundings);
         self.stream.buffers.iter_mut().for_each(|buffer| buffer.close(self.beyond));
         self.advance(out)?;
-        self.report(out)
+        self.stream.report(None, out)
     }
 }

@@ -86,7 +86,6 @@ impl Perfect {
         let (width, len) = (grid.subcarriers, stream.buffers.len() * grid.subcarriers);
         let channels = self.header_channel.chunks_exact_mut(self.ports * len);
         let symbols = self.header_carriers.chunks_exact_mut(len).zip(channels);
-        self.matched.fill(ZERO);
         for (sum, (symbol, channel)) in self.matched.chunks_exact_mut(width).zip(symbols) {
             if let Some(delay) = &self.head_factors {
                 let (first, second) = channel.split_at_mut(len);
@@ -96,8 +95,7 @@ impl Perfect {
                     .zip(delay)
                     .for_each(|((sum, h), delay)| *sum += *h * delay);
             }
-            vector::multiply_conj(symbol, channel);
-            symbol.chunks_exact(width).for_each(|row| vector::add_scaled(sum, row, Complex32::ONE));
+            vector::sum_matches(sum, symbol, channel, Complex32::ONE);
         }
         match self.codec.decode(&self.matched) {
             Ok(header) => {

@@ -129,9 +129,7 @@ impl Tracker {
         }
         let cut =
             CutShort { header: frame.head.header, extent: self.extent(frame), by_end_of_stream };
-        stream.outgoing.clear();
-        stream.outgoing.tags.add(0, cut);
-        stream.send(out)
+        stream.report(Some(cut), out)
     }
 
     /// The positions between which the next segment is read.

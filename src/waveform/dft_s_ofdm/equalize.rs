@@ -1,8 +1,9 @@
 //! The frequency-domain equaliser block.
 
 use super::spread::unitary;
-use crate::dsp::equalizer;
+use crate::dsp::equalizer::{self, SpreadEqualizer};
 use crate::dsp::ofdm::Grid;
+use crate::dsp::vector;
 use crate::error::Result;
 use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
@@ -13,11 +14,19 @@ use crate::runtime::{Batch, Block, Output};
 pub struct Equalize {
     width: usize,
     receiver: Receiver,
+    spread: SpreadEqualizer,
+    variances: Vec<f32>,
 }
 
 impl Equalize {
     pub fn new(grid: Grid, receiver: Receiver) -> Self {
-        Self { width: grid.subcarriers, receiver }
+        let width = grid.subcarriers;
+        Self {
+            width,
+            receiver,
+            spread: SpreadEqualizer::new(width, unitary(width)),
+            variances: Vec::new(),
+        }
     }
 }
 
@@ -29,29 +38,20 @@ impl Block for Equalize {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.receiver.follow(batch);
         let (width, linear) = (self.width, self.receiver.equalizer);
-        if let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? {
-            std::mem::swap(&mut batch.samples, &mut batch.side);
-            if self.receiver.iterates() || self.receiver.cancels() {
-                batch.side.extend_from_slice(&batch.samples);
-            }
-            batch.soft.clear();
-            if segment.header.scheme.is_spread() {
-                for (y, h) in
-                    batch.samples.chunks_exact_mut(width).zip(batch.side.chunks_exact(width))
-                {
-                    let variance = linear.spread(y, h, noise_variance, unitary(width));
-                    batch.soft.resize(batch.soft.len() + width, variance);
-                }
-            } else {
-                batch.soft.resize(batch.samples.len(), 0.0);
-                equalizer::per_subcarrier(
-                    &mut batch.samples,
-                    &batch.side,
-                    noise_variance,
-                    &mut batch.soft,
-                );
-            }
+        let Some((segment, Reception { noise_variance, .. })) = Reception::of(batch, width)? else {
+            return out.pass(batch);
+        };
+        let Batch { samples: y, side: h, .. } = batch;
+        std::mem::swap(y, h);
+        if self.receiver.iterates() || self.receiver.cancels() {
+            vector::append(h, y);
         }
-        out.send_last(batch)
+        let variances = &mut self.variances;
+        variances.resize(y.len(), 0.0);
+        match segment.header.scheme.is_spread() {
+            true => self.spread.apply(linear, (y, h), noise_variance, variances),
+            false => equalizer::per_subcarrier(y, h, noise_variance, variances),
+        }
+        out.send_with(batch, |batch| &mut batch.soft, variances)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::dsp::filter_bank::{Analysis, OVERLAP, Synthesis};
 use crate::dsp::ofdm::Grid;
-use crate::dsp::rotate::{Ramp, rotate, rotate_rows};
+use crate::dsp::rotate::{rotate, rotate_rows};
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
 use crate::link::layout::{Segment, check_size};
@@ -63,7 +63,7 @@ pub(super) fn centroid(grid: Grid, channels: &[Complex32]) -> f64 {
 
 /// Takes a `delay` out of some `channels`.
 pub(super) fn advance(grid: Grid, delay: f64, channels: &mut [Complex32]) {
-    rotate_rows(channels, grid.subcarriers, grid.advance(delay, 0.0), Ramp::new(0.0, 0.0));
+    rotate_rows(channels, grid.subcarriers, grid.advance(delay, 0.0));
 }
 
 /// Sends two columns for each symbol.
