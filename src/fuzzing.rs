@@ -2,8 +2,9 @@
 
 use crate::flowgraph::{Flowgraph, Link, Options, Playback};
 use crate::io::input::{self, Hints};
-use crate::link::header::{Header, Scheme};
+use crate::link::header::Header;
 use crate::link::layout::{self, Segment};
+use crate::link::scheme::Scheme;
 use crate::link::theory::Ideal;
 use crate::study::merge::Merger;
 use crate::study::results;

@@ -1,6 +1,7 @@
 //! Linear convolution with taps that fade.
 
-use super::fading::{Draws, Fading};
+use super::draws::Draws;
+use super::fading::Fading;
 use super::routes::Routes;
 use crate::dsp::{ZERO, fir, vector};
 use num_complex::Complex32;

@@ -5,6 +5,7 @@ mod array;
 mod branch;
 pub mod convert;
 mod convolver;
+mod draws;
 mod fading;
 mod forwarded;
 mod front_end;
@@ -22,7 +23,7 @@ mod tests;
 
 pub use array::{Array, Drawn, Outlet, Responses, Station};
 pub use branch::{Branch, InputNoise, SHORT_KERNEL};
-pub use fading::Draws;
+pub use draws::Draws;
 pub use front_end::FrontEnd;
 pub use glitches::{Recurring, Slip};
 pub use hop::{Hop, Profile};

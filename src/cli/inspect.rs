@@ -5,8 +5,9 @@ use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Link, Radios, built_in, built_in_names};
 use crate::io::files;
 use crate::io::radio::Direction;
+use crate::monitor::description;
+use crate::monitor::radios;
 use crate::monitor::terminal::{json_line, note, print};
-use crate::monitor::{radios, text};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -33,7 +34,7 @@ pub fn describe(flowgraph: &Flowgraph, link: &Link, flags: &CommonFlags) -> Resu
             blocks.iter().map(|(name, thread)| json!({ "name": name, "thread": thread })).collect();
         print(&json_line(&object)?)?;
     } else {
-        print(&(text::description(&summary, &blocks) + &radios::settings(link.radios())))?;
+        print(&(description::table(&summary, &blocks) + &radios::settings(link.radios())))?;
     }
     summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     radios::warn(link.radios());

@@ -1,7 +1,7 @@
 //! The commands that move samples: `run`, `tx`, `rx`, and the first run with no command.
 
-use super::arguments::{LinkFlags, RunFlags, RxFlags, TxFlags};
 use super::examples::FIRST;
+use super::link_flags::{LinkFlags, RunFlags, RxFlags, TxFlags};
 use super::outputs::Outputs;
 use super::watch::watch;
 use crate::error::{Error, Result};
@@ -11,8 +11,9 @@ use crate::io::input::{self, Hints};
 use crate::io::output::{Container, Target};
 use crate::io::radio::Direction;
 use crate::io::{files, sigmf};
+use crate::monitor::description;
+use crate::monitor::radios;
 use crate::monitor::terminal::note;
-use crate::monitor::{radios, text};
 use crate::payload::Store;
 use std::path::Path;
 
@@ -149,7 +150,7 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
 fn announce(flowgraph: &Flowgraph, link: &Link, flags: &LinkFlags) {
     let summary = flowgraph.summary();
     if !flags.common.json {
-        note(&text::headline(&summary));
+        note(&description::headline(&summary));
     }
     announce_radios(link, flags);
     summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));

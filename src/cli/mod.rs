@@ -6,6 +6,7 @@ mod data;
 mod devices;
 mod examples;
 mod inspect;
+mod link_flags;
 mod live;
 mod outputs;
 mod plan;

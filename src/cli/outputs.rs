@@ -1,7 +1,7 @@
 //! The files that a command writes, and its monitor's port. All are checked before a radio is
 //! opened or any file is touched.
 
-use super::arguments::LinkFlags;
+use super::link_flags::LinkFlags;
 use super::watch::Audience;
 use crate::error::{Error, Result};
 use crate::flowgraph::Link;

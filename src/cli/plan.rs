@@ -2,8 +2,8 @@
 
 use super::study_flags::{PlanFlags, own_snr};
 use crate::error::Result;
+use crate::monitor::plans::{plan_object, plan_text};
 use crate::monitor::progress::Progress;
-use crate::monitor::studies::{plan_object, plan_text};
 use crate::monitor::terminal::{json_line, print};
 use crate::study::Goal;
 use crate::study::plan::Search;

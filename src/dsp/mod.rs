@@ -8,6 +8,7 @@ pub mod denoise;
 pub mod equalizer;
 pub mod filter_bank;
 pub mod fir;
+pub mod limits;
 pub mod mimo;
 pub mod noise;
 pub mod ofdm;

@@ -10,9 +10,9 @@ use crate::io::health::Health;
 use crate::io::radio::Tuned;
 use crate::io::sigmf::excerpts;
 use crate::io::sigmf::write::Description;
-use crate::link::meter::Counts;
 use crate::link::scope::{Eyepiece, ShowChannel, ShowStream, ShowSymbols, lens};
 use crate::link::sync::search_step;
+use crate::link::tally::Counts;
 use serde_json::{Map, Value};
 
 /// The samples in each snapshot of the stream.

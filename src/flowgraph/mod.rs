@@ -29,6 +29,7 @@ mod tests;
 mod theory;
 mod tree;
 mod trials;
+mod warnings;
 
 pub use channel::SNR_RANGE_DB;
 pub use console::{Console, STREAM_SNAPSHOT, Views};

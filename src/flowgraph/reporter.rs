@@ -6,7 +6,7 @@ use super::report::{Bystander, Soundings};
 use super::{Flowgraph, Report};
 use crate::dsp::db_from_power;
 use crate::io::health::Health;
-use crate::link::meter::{Counts, Estimates, Readout, Tally};
+use crate::link::tally::{Counts, Estimates, Readout, Tally};
 use crate::payload::{Progress, Traffic};
 use crate::runtime::Gauges;
 use crate::waveform::time_reversal::Feedback;

@@ -6,6 +6,7 @@ pub mod format;
 pub mod health;
 pub mod input;
 pub mod output;
+pub mod pipes;
 #[cfg_attr(not(feature = "soapy"), allow(dead_code))]
 pub mod radio;
 pub mod read;

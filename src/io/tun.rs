@@ -8,7 +8,7 @@ pub use linux::Tun;
 #[cfg(target_os = "linux")]
 mod linux {
     use crate::error::{Error, Result};
-    use crate::io::files::is_readable;
+    use crate::io::pipes::is_readable;
     use crate::text::excerpt;
     use rustix::io::Errno;
     use std::io;

@@ -3,7 +3,7 @@
 //! A file of floats does not say where full scale is. So this counts the parts that pile up at the
 //! highest value seen, which an unclipped signal hardly ever reaches twice.
 
-use crate::dsp::vector;
+use crate::dsp::limits;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use std::ops::RangeInclusive;
@@ -54,11 +54,11 @@ impl Block for Clipping {
         let (rail, peaks) = (self.peaks.rail(), &mut self.peaks);
         let len = batch.samples_per_antenna();
         let samples = &batch.samples[..len * self.antennas.min(batch.antennas())];
-        if !vector::is_below(samples, rail) {
-            let (highest, mut count) = vector::peak(samples, rail);
+        if !limits::is_below(samples, rail) {
+            let (highest, mut count) = limits::peak(samples, rail);
             peaks.highest = peaks.highest.max(highest);
             if peaks.rail() != rail {
-                (peaks.parts_at_highest, count) = (0, vector::peak(samples, peaks.rail()).1);
+                (peaks.parts_at_highest, count) = (0, limits::peak(samples, peaks.rail()).1);
             }
             peaks.parts_at_highest += count;
         }

@@ -1,9 +1,9 @@
 //! The block that surrounds data symbols with lead-in, preamble, header, pilots and gap.
 
 use super::columns::head_edge;
-use super::header::Scheme;
 use super::layout::{self, Schedule, Segment, check_size};
 use super::precode::Weights;
+use super::scheme::Scheme;
 use super::training::{self, HeaderCodec, PREAMBLE_SIGNS};
 use super::{port_gain, transmit_gain};
 use crate::channel::FrameStart;

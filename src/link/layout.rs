@@ -9,7 +9,8 @@
 //! With FBMC all that follows the header is one run of columns: see [`columns`].
 
 use super::columns;
-use super::header::{Header, Scheme};
+use super::header::Header;
+use super::scheme::Scheme;
 use crate::dsp::ofdm::Grid;
 use crate::error::{Error, Result};
 use crate::fec::ldpc;

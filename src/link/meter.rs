@@ -2,16 +2,15 @@
 
 use super::coding::Decoded;
 use super::header::Content;
-use super::interval::BitErrors;
 use super::loss::LossCounter;
 use super::pattern;
 use super::retune::Epoch;
-use super::sync::{CutShort, Extent, Measurement, Progress};
+use super::sync::{CutShort, Extent, Measurement};
+use super::tally::{Counts, Readout, Tally};
 use crate::dsp::simd::vectorized;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
-use std::sync::{Mutex, PoisonError};
 
 /// The tag that gives a frame's mean squared distance from the nearest constellation points.
 #[derive(Clone, Copy)]
@@ -22,70 +21,9 @@ pub struct ErrorVector(pub f32);
 #[derive(Clone, Copy)]
 pub struct Coherence(pub f32);
 
-/// Sums of the receiver's estimates over frames.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Estimates {
-    pub frames: f64,
-    pub signal_power: f64,
-    /// The part of that which is in [`Coherence`].
-    pub focused_power: f64,
-    pub noise_power: f64,
-    pub error_vector: f64,
-    pub carrier_offset: f64,
-    pub clock_offset: f64,
-}
-
 /// The tag that gives the BER which a frame's channel estimate predicts for the equaliser's output.
 #[derive(Clone, Copy)]
 pub struct Predicted(pub f32);
-
-/// What is counted over a stretch of frames.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Counts {
-    /// The samples that had been received before it.
-    pub start: u64,
-    pub frames_received: u64,
-    pub frames_ok: u64,
-    pub frames_lost: u64,
-    /// Payload bits of the frames that passed their CRC.
-    pub good_bits: u64,
-    /// In test frames.
-    pub bit_errors: BitErrors,
-    /// Before decoding, in the coded frames whose content is known.
-    pub raw_errors: u64,
-    pub raw_bits: u64,
-    /// In the frames that have a [`Predicted`] tag.
-    pub predicted_errors: f64,
-    pub predicted_bits: f64,
-}
-
-/// Everything counted so far.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
-    pub run: Counts,
-    /// Those since the last of the `changes` that a frame has been through.
-    pub fresh: Counts,
-    pub changes: u64,
-    /// The stream ended inside a frame, which is among the lost.
-    pub cut_short: bool,
-    /// It has all the frames that were asked for.
-    pub is_full: bool,
-    /// The intact frames of each [`Content`].
-    pub contents: [u64; 3],
-    pub estimates: Estimates,
-    pub progress: Progress,
-}
-
-/// Where any number of observers read a meter's tally.
-pub struct Readout(Receiver<Tally>, Mutex<Tally>);
-
-impl Readout {
-    pub fn latest(&self) -> Tally {
-        let mut latest = self.1.lock().unwrap_or_else(PoisonError::into_inner);
-        *latest = self.0.try_recv().unwrap_or(*latest);
-        *latest
-    }
-}
 
 pub fn count_ones(bytes: &[u8]) -> u32 {
     let (words, rest) = bytes.as_chunks();
@@ -113,7 +51,7 @@ impl Meter {
     /// A meter that stops the link after `limit` frames, and where to read its tally.
     pub fn new(limit: Option<u64>, counts_gaps: bool) -> (Self, Readout) {
         let mailbox = crossbeam_channel::bounded(1);
-        let readout = Readout(mailbox.1.clone(), Mutex::default());
+        let readout = Readout::new(mailbox.1.clone());
         let loss = counts_gaps.then(LossCounter::default);
         (Self { tally: Tally::default(), loss, limit, mailbox }, readout)
     }

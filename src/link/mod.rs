@@ -1,6 +1,12 @@
 //! What all waveforms share: the frame, synchronisation, channel estimation and error counting.
 //!
-//! `docs/air-format.md` specifies the frame.
+//! - The frame, which `docs/air-format.md` specifies: `header`, `scheme`, `layout`, `columns`,
+//!   `training` and `pattern`.
+//! - A transmitter, in order: `source`, `coding`, `map`, `precode`, `ofdm` and `framer`.
+//! - A receiver, in order: `clipping`, `bystander`, `sync`, `retune`, `ofdm`, `estimate`, `phase`,
+//!   `demap` and `coding`. Its settings are in `receiver`.
+//! - Measuring a live link: `meter`, `tally`, `loss`, `interval`, `latency` and `scope`.
+//! - For studies: `score`, `distortion` and `theory`.
 
 pub mod bystander;
 pub mod clipping;
@@ -23,10 +29,12 @@ pub mod phase;
 pub mod precode;
 pub mod receiver;
 pub mod retune;
+pub mod scheme;
 pub mod scope;
 pub mod score;
 pub mod source;
 pub mod sync;
+pub mod tally;
 pub mod theory;
 pub mod training;
 
@@ -48,6 +56,6 @@ pub fn transmit_gain(grid: Grid) -> f32 {
 }
 
 /// The further gain on data and pilots that shares that power among the ports.
-pub fn port_gain(scheme: header::Scheme) -> f32 {
+pub fn port_gain(scheme: scheme::Scheme) -> f32 {
     (scheme.ports() as f32).sqrt().recip()
 }

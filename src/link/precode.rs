@@ -1,7 +1,7 @@
 //! The block that spreads a frame's ports over the transmitter's antennas.
 
-use super::header::Scheme;
 use super::layout::{Schedule, Segment};
+use super::scheme::Scheme;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;

@@ -1,7 +1,8 @@
 //! The subcarrier values of the symbols that carry no payload: preamble, header, pilot and lead-in.
 
-use super::header::{Header, Rejected, Scheme};
+use super::header::{Header, Rejected};
 use super::layout::{self, PREAMBLE_SYMBOLS};
+use super::scheme::Scheme;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::fec::Code;

@@ -1,5 +1,7 @@
 //! Showing a link to people and to scripts.
 
+pub mod description;
+pub mod plans;
 pub mod progress;
 pub mod radios;
 pub mod studies;

@@ -1,6 +1,6 @@
-//! Reports and flowgraphs as text.
+//! Reports as text.
 
-use crate::flowgraph::{Report, Summary};
+use crate::flowgraph::Report;
 use crate::io::radio::{RECEIVE_BLOCK, TRANSMIT_BLOCK};
 use crate::payload::Traffic;
 use crate::runtime::BlockLoad;
@@ -185,84 +185,4 @@ pub fn summary(report: &Report) -> String {
         format!("thread {} {:.1}%", blocks[0].thread, 100.0 * busy)
     });
     table(report) + &wrapped("Load", threads, ", ") + &shares("Block time", &report.blocks)
-}
-
-/// What a flowgraph sends, in one line.
-pub fn headline(summary: &Summary) -> String {
-    let code = if summary.code == "none" { String::new() } else { format!(" {}", summary.code) };
-    format!(
-        "{}: {} {}{code}, {}-byte frames, {}\n",
-        summary.flowgraph,
-        summary.title,
-        summary.modulation,
-        summary.payload_bytes,
-        si(summary.sample_rate, "S/s")
-    )
-}
-
-/// What `check` prints. `blocks` holds each block's name and thread.
-pub fn description(summary: &Summary, blocks: &[(&str, usize)]) -> String {
-    let Summary { fft_size, subcarriers, cyclic_prefix, delay_spread, .. } = *summary;
-    let time = |samples: f64| si(samples / summary.sample_rate, "s");
-    let (budget, spare) = (summary.delay_budget, summary.delay_budget as f64 - delay_spread);
-    let (prefixed, holder) = match summary.waveform {
-        "reflector" => ("the head's ", ""),
-        "relay" => ("", "the padding's "),
-        _ => ("", "the prefix's "),
-    };
-    let verdict = if spare > -1e-6 {
-        format!("{:.1} to spare", spare.abs())
-    } else {
-        format!("{:.1} too many", -spare)
-    };
-    let (symbols, data, samples) =
-        (summary.frame_symbols, summary.data_symbols, summary.frame_samples);
-    let rows = [
-        (
-            "Symbol",
-            format!(
-                "FFT {fft_size}, {subcarriers} subcarriers, {prefixed}prefix {cyclic_prefix} ({})",
-                time(cyclic_prefix as f64)
-            ),
-        ),
-        (
-            "Frame",
-            format!(
-                "{symbols} symbols, {data} of them data; {} samples ({})",
-                grouped(samples),
-                time(samples as f64)
-            ),
-        ),
-        (
-            "Antennas",
-            format!(
-                "{} to send, {} to receive",
-                summary.transmit_antennas, summary.receive_antennas
-            ),
-        ),
-        ("Data rate", si(summary.data_rate_bps, "b/s")),
-        (
-            "Bandwidth",
-            format!(
-                "{}, at a spacing of {}",
-                si(summary.bandwidth_hz, "Hz"),
-                si(summary.subcarrier_spacing_hz, "Hz")
-            ),
-        ),
-        (
-            "Delay budget",
-            format!("echoes span {delay_spread:.1} of {holder}{budget} samples: {verdict}"),
-        ),
-        ("Carrier", format!("offsets up to ±{} are acquired", si(summary.cfo_range_hz, "Hz"))),
-    ];
-    let threads = blocks.chunk_by(|a, b| a.1 == b.1).map(|blocks| {
-        wrapped(
-            &format!("Thread {}", blocks[0].1),
-            blocks.iter().map(|block| block.0.to_owned()),
-            " > ",
-        )
-    });
-    headline(summary)
-        + &rows.map(|(label, value)| row(label, value)).concat()
-        + &threads.collect::<String>()
 }

@@ -4,6 +4,7 @@ use super::Progress;
 use super::piece::{HEAD_BYTES, Piece, UNKNOWN_SIZE, Whole};
 use crate::error::{Error, Result};
 use crate::io::files::{self, refuse};
+use crate::io::pipes::is_readable;
 use crate::link::header::Header;
 use crate::link::source::{Cargo, Offer};
 use crate::runtime::Output;
@@ -75,7 +76,7 @@ impl SendFile {
         let (mut len, patience) = (0, if self.is_live { Duration::ZERO } else { PATIENCE });
         while len < room.len() {
             if self.is_flowing && self.reader.buffer().is_empty() {
-                let has_come = files::is_readable(self.reader.get_ref(), patience)?;
+                let has_come = is_readable(self.reader.get_ref(), patience)?;
                 out.waited();
                 if !has_come {
                     break;

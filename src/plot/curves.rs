@@ -1,15 +1,12 @@
-//! Sorts the rows of tables into the curves of a figure, and names them.
+//! From tables to a figure: its axes, and the samples of each curve.
 
-use super::figure::{Curve, Figure, Sample, Style};
+use super::figure::{Curve, Figure, Sample};
+use super::groups::{groups, is_flowgraph_key, names};
 use crate::error::{Error, Result};
-use crate::flowgraph::Flowgraph;
 use crate::study::table::{Row, Table};
-use crate::study::{FLOOR, Method, results};
+use crate::study::{FLOOR, results};
 use crate::text::excerpt;
 use std::collections::HashSet;
-use std::path::Path;
-
-const MOST_CURVES: usize = 200;
 
 /// Columns, what an axis calls them, and whether a y axis of them is logarithmic.
 const QUANTITIES: [(&str, &str, bool); 19] = [
@@ -41,14 +38,6 @@ pub struct Choices {
     pub x_label: Option<String>,
     pub y_min: Option<f64>,
     pub title: String,
-}
-
-/// The rows of one curve.
-struct Group<'a> {
-    table: &'a Table,
-    /// The columns that tell set-ups apart, with its values.
-    keys: Vec<(&'a str, &'a str)>,
-    rows: Vec<Row<'a>>,
 }
 
 /// Fails if the rows that `table` will have are too many curves for a figure.
@@ -111,11 +100,6 @@ fn place<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     })
 }
 
-fn is_flowgraph_key(column: &str) -> bool {
-    let top = column.split('.').next().unwrap_or_default();
-    ["sample_rate", "waveform", "frame", "receiver", "channel"].contains(&top)
-}
-
 /// The columns for x and y. With a single SNR, x is a varied key whose values are numbers.
 fn axes(tables: &[Table], choices: &Choices) -> Result<(String, String)> {
     let (first, rows) = (&tables[0], || tables.iter().flat_map(Table::iter));
@@ -149,103 +133,6 @@ fn axes(tables: &[Table], choices: &Choices) -> Result<(String, String)> {
         }
     }
     Ok((x, y))
-}
-
-/// In a table from elsewhere, the columns before x tell its curves apart.
-fn groups<'a>(tables: &'a [Table], x: &str) -> Result<Vec<Group<'a>>> {
-    let mut groups: Vec<Group> = Vec::new();
-    for table in tables {
-        let before_x = table.columns.iter().position(|column| column == x).unwrap_or(0);
-        let is_key = |(place, column): &(usize, &String)| {
-            let is_foreign = *place < before_x && !results::is_fixed(column) && !table.has("name");
-            *column != x
-                && (is_foreign
-                    || is_flowgraph_key(column)
-                    || ["label", "name", "snr_db"].contains(&column.as_str()))
-        };
-        let columns: Vec<&String> =
-            table.columns.iter().enumerate().filter(is_key).map(|it| it.1).collect();
-        let start = groups.len();
-        for row in table.iter() {
-            let keys: Vec<_> =
-                columns.iter().map(|column| (column.as_str(), row.text(column))).collect();
-            let is_its = |group: &&mut Group| {
-                group.keys == keys && group.rows[0].text("method") == row.text("method")
-            };
-            match groups[start..].iter_mut().find(is_its) {
-                Some(group) => group.rows.push(row),
-                None => groups.push(Group { table, keys, rows: vec![row] }),
-            }
-            if groups.len() > MOST_CURVES {
-                return Err(Error::input(format!(
-                    "a figure holds up to {MOST_CURVES} curves; draw fewer, or put a varied key \
-                     along the axis with `plot --x KEY`"
-                )));
-            }
-        }
-    }
-    Ok(groups)
-}
-
-impl Group<'_> {
-    fn method(&self, x: &str) -> (String, Style) {
-        let name = self.rows[0].text("method");
-        match Method::named(name) {
-            Ok(Method::Waveform) => ("waveform simulation".into(), Style::Markers),
-            Ok(Method::MatchedFilter) => ("matched-filter bound".into(), Style::Line),
-            Ok(Method::Bound) => ("upper bound".into(), Style::Line),
-            Ok(Method::ClosedForm) => ("closed form".into(), Style::Line),
-            Ok(Method::HighSnr) => ("high-SNR form".into(), Style::Line),
-            Ok(Method::LowSnr) => ("low-SNR form".into(), Style::Line),
-            Ok(Method::Exact) => ("exact integral".into(), Style::Line),
-            Ok(method) => (format!("{} theory", method.name()), Style::Line),
-            Err(_) if x == "delay_samples" => (name.into(), Style::Stems),
-            Err(_) if self.table.has("name") => (name.into(), Style::Line),
-            Err(_) => (if name.is_empty() { "other data" } else { name }.into(), Style::Markers),
-        }
-    }
-
-    /// Its settings, but for those in which theory and simulation may well differ.
-    fn link(&self) -> String {
-        let text = self.rows[0].text("flowgraph");
-        let flowgraph =
-            Flowgraph::parse("", text, &["receiver.csi=perfect", "frame.payload_bytes=1"]);
-        flowgraph.map_or_else(|_| text.into(), |flowgraph| format!("{flowgraph:?}"))
-    }
-}
-
-/// Names each group by what sets it apart. Groups that differ only in method share a name.
-fn names(groups: &[Group]) -> Vec<String> {
-    let name = |group: &Group| {
-        let has_label = group.keys.iter().any(|&(key, value)| key == "label" && !value.is_empty());
-        let is_telling = |pair: &&(&str, &str)| match pair.0 {
-            _ if pair.1.is_empty() => false,
-            "name" if has_label => false,
-            key => key == "label" || groups.iter().any(|other| !other.keys.contains(pair)),
-        };
-        let parts = group.keys.iter().filter(is_telling).map(|&(key, value)| match key {
-            "label" | "name" => value.into(),
-            "snr_db" => format!("{value} dB"),
-            _ => format!("{} = {value}", key.split_once('.').map_or(key, |parts| parts.1)),
-        });
-        parts.collect::<Vec<String>>().join(", ")
-    };
-    let names: Vec<String> = groups.iter().map(name).collect();
-    let links: Vec<String> = groups.iter().map(Group::link).collect();
-    let clash = |a: usize, b: usize| {
-        let [first, second] = [a, b].map(|at| &groups[at]);
-        let same_method = first.rows[0].text("method") == second.rows[0].text("method");
-        names[a] == names[b]
-            && first.table.name != second.table.name
-            && (same_method || links[a] != links[b])
-    };
-    let stem = |table: &Table| Path::new(&table.name).with_extension("").display().to_string();
-    let full_name = |(at, group): (usize, &Group)| match &*names[at] {
-        name if !(0..groups.len()).any(|other| clash(at, other)) => name.to_owned(),
-        "" => stem(group.table),
-        name => format!("{}: {name}", stem(group.table)),
-    };
-    groups.iter().enumerate().map(full_name).collect()
 }
 
 fn sample(row: Row, x: f64, y: &str, is_logarithmic: bool) -> Result<Option<Sample>> {

@@ -4,6 +4,7 @@
 mod curves;
 mod figure;
 mod font;
+mod groups;
 mod layout;
 mod legend;
 mod pen;

@@ -7,6 +7,7 @@ use super::arguments::{CommonFlags, flowgraph_help, seconds};
 use crate::dsp::simd;
 use crate::error::Result;
 use crate::flowgraph::Report;
+use crate::monitor::description;
 use crate::monitor::terminal::{json_line, print};
 use crate::monitor::text::{self, row};
 use crate::text::units::si;
@@ -44,7 +45,7 @@ enum Part {
 
 pub fn bench(flags: &BenchFlags) -> Result<()> {
     let flowgraph = flags.common.load(&flags.flowgraph)?.with(&["radio=none".into()])?;
-    let mut page = text::headline(&flowgraph.summary()) + &row("Vector code", simd::name());
+    let mut page = description::headline(&flowgraph.summary()) + &row("Vector code", simd::name());
     let (options, time) = (flags.common.options(), Duration::from_secs_f64(flags.seconds));
     let (bench, mut object) = (Bench { flowgraph, options, time }, json!({"simd": simd::name()}));
     for part in Part::value_variants() {

@@ -9,8 +9,8 @@ use super::reporter::{Medium, Sources};
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
 use crate::link::header::Content;
-use crate::link::meter::Tally;
 use crate::link::sync::{Echoes, Progress};
+use crate::link::tally::Tally;
 use crate::runtime::BlockLoad;
 use crate::text::units::counted;
 

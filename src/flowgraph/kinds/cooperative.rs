@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::flowgraph::channel::LONGEST_DELAY;
 use crate::flowgraph::field::Field;
 use crate::flowgraph::{keys, settings};
-use crate::link::header::{MOST_PORTS, Scheme};
+use crate::link::scheme::{MOST_PORTS, Scheme};
 use crate::link::sync::MOST_ANTENNAS;
 use crate::text::units::counted;
 use crate::waveform::Waveform;

@@ -14,7 +14,7 @@ use super::{keys, settings};
 use crate::channel::{Array, Multipath};
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use crate::waveform::Waveform;
 
 const MOST_TRANSMIT_ANTENNAS: usize = 256;

@@ -8,8 +8,8 @@ use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::flowgraph::field::Field;
 use crate::flowgraph::settings::{self, LARGEST_FFT};
-use crate::link::header::Scheme;
 use crate::link::layout;
+use crate::link::scheme::Scheme;
 use crate::waveform::{Waveform, reflector};
 
 const FEWEST_SUBCARRIERS: usize = 32;

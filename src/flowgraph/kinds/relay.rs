@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::flowgraph::channel::SNR_RANGE_DB;
 use crate::flowgraph::field::Field;
 use crate::flowgraph::settings::LARGEST_FFT;
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use crate::waveform::{Waveform, relay};
 
 const LONGEST_MEMORY: usize = 255;

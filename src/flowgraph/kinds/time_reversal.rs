@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::flowgraph::channel::SNR_RANGE_DB;
 use crate::flowgraph::field::Field;
 use crate::flowgraph::settings;
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use crate::waveform::{Waveform, time_reversal};
 
 /// A sounding has at least so many symbols of training by default.

@@ -1,6 +1,6 @@
 //! The block that keeps transmitted samples within a radio's range.
 
-use crate::dsp::vector;
+use crate::dsp::limits;
 use crate::error::Result;
 use crate::io::health::Health;
 use crate::runtime::{Batch, Block, Output};
@@ -22,7 +22,7 @@ impl Block for Clamp {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        self.health.clamped.add(vector::scale_within(&mut batch.samples, self.gain, LIMIT));
+        self.health.clamped.add(limits::scale_within(&mut batch.samples, self.gain, LIMIT));
         out.send(batch)
     }
 }

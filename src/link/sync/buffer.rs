@@ -1,6 +1,7 @@
 //! Recent input, addressed by position in the stream.
 
-use crate::dsp::{ZERO, vector};
+use crate::dsp::ZERO;
+use crate::dsp::limits;
 use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -51,7 +52,7 @@ impl Buffer {
 
     /// Appends `input`, with zeros for invalid samples, and returns how many those were.
     pub fn extend(&mut self, input: &[Complex32]) -> usize {
-        vector::copy_valid(self.grow(input.len()), input, LARGEST)
+        limits::copy_valid(self.grow(input.len()), input, LARGEST)
     }
 
     /// Marks the stream's end and follows it with `silence` zeros.

@@ -12,8 +12,8 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, alamouti, vector};
 use crate::link::columns::{self, PILOT_POWER};
-use crate::link::header::Scheme;
 use crate::link::layout::{self, Segment};
+use crate::link::scheme::Scheme;
 use num_complex::Complex32;
 use std::ops::Range;
 

@@ -2,13 +2,15 @@
 
 use super::align::{Aligner, clock_range};
 use super::buffer::Buffer;
-use super::lock::{Drift, Lock, SymbolReader, strip};
+use super::lock::{Drift, Lock};
+use super::symbols::{SymbolReader, strip};
 use super::{Expected, NOISE_FLOOR};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
-use crate::link::header::{Header, Rejected, Scheme};
+use crate::link::header::{Header, Rejected};
 use crate::link::layout::{self, PREAMBLE_SYMBOLS};
+use crate::link::scheme::Scheme;
 use crate::link::training::{self, HeaderCodec, PREAMBLE_SIGNS};
 use num_complex::Complex32;
 use std::f64::consts::TAU;

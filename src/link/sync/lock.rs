@@ -1,10 +1,9 @@
-//! What the receiver believes about a frame's timing, carrier and level, and reading symbols by it.
+//! What the receiver believes about a frame's timing, carrier and level.
 
 use super::buffer::Buffer;
-use super::{Expected, MOST_ANTENNAS, Stream, combs};
-use crate::dsp::ofdm::{Demodulator, Grid};
+use super::{MOST_ANTENNAS, combs};
+use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_drifting, rotate_rows};
-use crate::dsp::{ZERO, vector};
 use crate::link::layout::Segment;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -28,7 +27,7 @@ impl Timing {
 
     /// Splits `0..symbols` into runs whose windows lie exactly one symbol apart. A run ends where
     /// the clock offset has added up to a sample.
-    fn runs(self, grid: Grid, symbols: usize) -> impl Iterator<Item = Range<usize>> {
+    pub(super) fn runs(self, grid: Grid, symbols: usize) -> impl Iterator<Item = Range<usize>> {
         let slip = move |symbol: usize| self.window(symbol).0 - (symbol * grid.symbol_len()) as i64;
         let run_from = move |start: usize| {
             // Slips are all one way, so if the last symbol has none, no other has.
@@ -39,7 +38,7 @@ impl Timing {
     }
 
     /// Makes up for the rounding of a window, and moves the middle of the prefix to delay zero.
-    fn centring(self, grid: Grid, symbol: usize) -> Ramp {
+    pub(super) fn centring(self, grid: Grid, symbol: usize) -> Ramp {
         grid.advance(self.window(symbol).1 + grid.cyclic_prefix as f64 / 2.0, 0.0)
     }
 
@@ -137,73 +136,5 @@ impl Drift {
             true => rotate(carriers, ramp),
             false => rotate_rows(carriers, grid.subcarriers, ramp),
         }
-    }
-}
-
-/// Divides what was `sent`, of magnitude one, out of the symbols that each antenna `received`.
-pub fn strip(grid: Grid, received: &mut [Complex32], sent: &[Complex32]) {
-    let (width, antennas) = (grid.subcarriers, received.len() / sent.len());
-    for (symbol, sent) in received.chunks_exact_mut(antennas * width).zip(sent.chunks_exact(width))
-    {
-        symbol.chunks_exact_mut(width).for_each(|row| vector::multiply_conj(row, sent));
-    }
-}
-
-/// Reads the subcarriers of the symbols that the synchroniser itself needs.
-pub struct SymbolReader {
-    grid: Grid,
-    demodulator: Demodulator,
-    time: Vec<Complex32>,
-}
-
-impl SymbolReader {
-    pub fn new(Expected { grid, antennas, .. }: Expected, most_symbols: usize) -> Self {
-        Self {
-            grid,
-            demodulator: Demodulator::new(grid),
-            time: vec![ZERO; most_symbols * antennas * grid.fft_size],
-        }
-    }
-
-    /// Fills `carriers` from symbol zero of `lock` onwards: by symbol, antenna and subcarrier.
-    pub fn read(&mut self, buffers: &[Buffer], lock: Lock, carriers: &mut [Complex32]) {
-        let (grid, antennas) = (self.grid, buffers.len());
-        let time = &mut self.time[..carriers.len() / grid.subcarriers * grid.fft_size];
-        let mut windows = time.chunks_exact_mut(grid.fft_size);
-        for start in (0..).map(|symbol| lock.timing.window(symbol).0).take(windows.len() / antennas)
-        {
-            for (antenna, window) in (0..antennas).zip(&mut windows) {
-                lock.mix_down(grid, buffers, antenna, start, window);
-            }
-        }
-        self.demodulator.demodulate(time, carriers);
-        if antennas == 1 {
-            return lock.timing.centre_delays(grid, carriers);
-        }
-        for (symbol, rows) in carriers.chunks_exact_mut(antennas * grid.subcarriers).enumerate() {
-            rotate_rows(rows, grid.subcarriers, lock.timing.centring(grid, symbol));
-        }
-    }
-}
-
-impl Stream {
-    /// Starts the outgoing batch with a segment's data symbols, the first of them `lock`'s zero.
-    /// Returns the timing for its [`super::Reception`].
-    pub(super) fn cut_segment(&mut self, grid: Grid, lock: Lock, segment: Segment) -> Timing {
-        if segment.header.scheme.is_fbmc() {
-            return self.cut_columns(grid, lock, segment);
-        }
-        let len = grid.symbol_len();
-        self.outgoing.reuse(self.buffers.len() * segment.symbols * len);
-        self.outgoing.set_antennas(self.buffers.len());
-        for (antenna, samples) in self.outgoing.each_antenna().enumerate() {
-            for run in lock.timing.runs(grid, segment.symbols) {
-                let start = lock.end(grid, run.start) - len as i64;
-                let samples = &mut samples[run.start * len..run.end * len];
-                lock.mix_down(grid, &self.buffers, antenna, start, samples);
-            }
-        }
-        self.outgoing.tags.add(0, segment);
-        lock.timing
     }
 }

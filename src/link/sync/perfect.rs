@@ -2,7 +2,8 @@
 //!
 //! This is the one place where the receiver is told anything. A live link still decodes the header.
 
-use super::lock::{Lock, SymbolReader};
+use super::lock::Lock;
+use super::symbols::SymbolReader;
 use super::truth::Truth;
 use super::{Expected, Extent, Finder, Knowledge, Measurement, Reception, Stream};
 use crate::channel::{Channel, FrameStart};

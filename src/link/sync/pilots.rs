@@ -2,7 +2,8 @@
 
 use super::Expected;
 use super::buffer::Buffer;
-use super::lock::{Lock, SymbolReader, strip};
+use super::lock::Lock;
+use super::symbols::{SymbolReader, strip};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::link::training;

@@ -4,7 +4,7 @@ use super::Expected;
 use crate::dsp::ofdm::{Grid, Modulator};
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use num_complex::Complex32;
 use std::f32::consts::{LN_2, TAU};
 use std::ops::Range;

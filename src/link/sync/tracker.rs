@@ -13,8 +13,8 @@ use super::{CutShort, Echoes, Expected, Extent, Knowledge, Measurement, Receptio
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
-use crate::link::header::Scheme;
 use crate::link::layout::{self, Segment, Spacing};
+use crate::link::scheme::Scheme;
 use crate::runtime::Output;
 use num_complex::Complex32;
 

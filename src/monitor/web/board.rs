@@ -5,7 +5,7 @@ use super::traces::Traces;
 use super::{metrics, verdict};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Console, Control, Flowgraph, Report};
-use crate::monitor::text;
+use crate::monitor::description;
 use hyper::body::Bytes;
 use serde_json::{Map, Value, json};
 use std::sync::Arc;
@@ -176,7 +176,7 @@ impl Board {
             flowgraph.receiver.iterates() && flowgraph.schedule.header.scheme.is_spread();
         json!({
             "run": self.run,
-            "headline": text::headline(&summary).trim_end(),
+            "headline": description::headline(&summary).trim_end(),
             "radios": self.console.radios,
             "summary": summary,
             "transmits": transmits,

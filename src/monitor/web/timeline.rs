@@ -1,7 +1,7 @@
 //! The BER over the last ten minutes, and the changes in that time.
 
 use crate::flowgraph::Report;
-use crate::link::meter::Counts;
+use crate::link::tally::Counts;
 use serde::Serialize;
 use serde_json::{Map, Value};
 use std::collections::VecDeque;

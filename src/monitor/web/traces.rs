@@ -2,10 +2,11 @@
 
 use super::board::TICK;
 use super::delays::Delays;
+use crate::dsp::limits;
 use crate::dsp::ofdm::Transform;
 use crate::dsp::{db_from_power, vector};
 use crate::flowgraph::{Flowgraph, STREAM_SNAPSHOT, Views};
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use num_complex::Complex32;
 use serde::Serialize;
 use std::f32::consts::PI;
@@ -101,7 +102,7 @@ impl Traces {
         let (mut powers, mut count, mut bins) = ([0.0f32; STREAM_SNAPSHOT], 0.0, Vec::new());
         views.stream.each(|snapshot| {
             bins.resize(STREAM_SNAPSHOT, Complex32::ZERO);
-            vector::copy_valid(&mut bins, &snapshot.samples, 1e12);
+            limits::copy_valid(&mut bins, &snapshot.samples, 1e12);
             vector::multiply_conj(&mut bins, &self.window);
             self.transform.apply(&mut bins);
             powers.iter_mut().zip(&bins).for_each(|(power, bin)| *power += bin.norm_sqr());

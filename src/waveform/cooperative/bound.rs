@@ -1,4 +1,4 @@
-//! The paper's upper bounds on the symbol error rate, and the gains that follow from them.
+//! The paper's upper bounds on the symbol error rate.
 //!
 //! Each has the form `b·Θ(d)·ψ·(u·γ·Σ)^−d`, where `d = RX − N + 1` is the diversity order,
 //! `b = 2·(1 − 1/√Q)` and `u = 3/(2·(Q − 1))`. For zero forcing `ψ` is one.
@@ -11,16 +11,14 @@ use crate::dsp::constellation::Modulation;
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::random::{self, Purpose, Stream};
 use crate::dsp::simd::LANES;
-use crate::dsp::{ZERO, db_from_power, power_from_db, vector};
+use crate::dsp::{ZERO, power_from_db, vector};
 use crate::error::{Error, Result};
-use crate::link::theory::{Gains, Model, Sampling};
+use crate::link::theory::{Model, Sampling};
 use crate::waveform::Subject;
 use num_complex::Complex32;
 use rand::RngExt;
 use std::sync::Arc;
 
-/// The draws of the weights behind a gain that has no closed form.
-const DRAWS: u64 = 20_000;
 /// Weights that leave a stream less than this share of the power have lost it.
 const SINGULAR: f64 = 2e-6;
 
@@ -79,7 +77,7 @@ fn largest_eigenvalue(rows: &[Complex32], len: usize) -> f64 {
 /// (16); or Theorem 4.3, which is that mean for Gaussian ones at one distance.
 pub struct Bound {
     settings: Settings,
-    array: Arc<Array>,
+    pub(super) array: Arc<Array>,
     is_mmse: bool,
     bits: usize,
     snr: f64,
@@ -115,7 +113,7 @@ impl Bound {
         })
     }
 
-    fn order(&self) -> usize {
+    pub(super) fn order(&self) -> usize {
         self.settings.receive_antennas - self.settings.streams + 1
     }
 
@@ -132,12 +130,12 @@ impl Bound {
     }
 
     /// Corollary 4.2, for stations whose gains add up to `gain`.
-    fn centralized(&self, gain: f64) -> f64 {
+    pub(super) fn centralized(&self, gain: f64) -> f64 {
         self.at_unit_snr(gain / self.settings.streams as f64, |k| self.u().powi(k as i32))
     }
 
     /// Theorem 4.3, where it holds.
-    fn gaussian(&self) -> Option<f64> {
+    pub(super) fn gaussian(&self) -> Option<f64> {
         let Settings { rule, antennas_per_station, streams, receive_antennas, .. } = self.settings;
         let (inputs, gain) = (self.array.inputs(), self.array.stations[0].gain);
         let holds = rule == Rule::Gaussian
@@ -155,7 +153,7 @@ impl Bound {
 
     /// Theorem 4.1 for each stream, with the weights of this `seed`. It is infinite for a stream
     /// that they lose.
-    fn given_weights(&mut self, seed: u64) -> impl Iterator<Item = f64> {
+    pub(super) fn given_weights(&mut self, seed: u64) -> impl Iterator<Item = f64> {
         let (streams, inputs) = (self.settings.streams, self.array.inputs());
         self.matrix.clear();
         for (index, station) in self.array.stations.iter().enumerate() {
@@ -186,7 +184,7 @@ impl Bound {
         })
     }
 
-    fn has_fixed_weights(&self) -> bool {
+    pub(super) fn has_fixed_weights(&self) -> bool {
         !self.settings.rule.is_random() || self.settings.weights_seed.is_some()
     }
 }
@@ -209,42 +207,4 @@ impl Model for Bound {
     fn is_constant(&self) -> bool {
         self.has_fixed_weights() || self.gaussian().is_some()
     }
-}
-
-/// The coding gain (11), how far it lies below the centralised one (33), and how much further than
-/// one station the link reaches (39).
-///
-/// Random weights have a coding gain only with more antennas than the receiver's, and only if they
-/// never lose a stream. One station has one only if it can send all the streams.
-pub fn gains(settings: Settings, subject: Subject, seed: u64) -> Result<Gains> {
-    let mut bound = Bound::new(settings, subject)?;
-    let (order, array) = (bound.order() as f64, bound.array.clone());
-    let draws = if bound.has_fixed_weights() { 1 } else { DRAWS };
-    let mean = bound.gaussian().or_else(|| {
-        let mut sum =
-            |draw| bound.given_weights(random::subseed(seed, Purpose::Run, draw)).sum::<f64>();
-        (draws == 1 || array.inputs() > settings.receive_antennas).then(|| {
-            (0..draws).map(&mut sum).sum::<f64>() / (draws as usize * settings.streams) as f64
-        })
-    });
-    let coding_gain = |bound: f64| bound.powf(-order.recip());
-    let own = mean.filter(|mean| mean.is_finite()).map(coding_gain);
-    let gains = || array.stations.iter().map(|station| station.gain);
-    let centralized = coding_gain(bound.centralized(gains().sum()));
-    let single = (settings.streams <= settings.antennas_per_station)
-        .then(|| coding_gain(bound.centralized(gains().fold(0.0, f64::max))));
-    let reach =
-        |(own, single): (f64, f64)| (own / single).powf(settings.path_loss_exponent.recip());
-    Ok(Gains {
-        names: &["coding_gain_db", "below_centralized_db", "coverage_percent", "diversity_order"],
-        rows: vec![(
-            "high-snr",
-            vec![
-                own.map(db_from_power),
-                own.map(|own| db_from_power(centralized / own)),
-                own.zip(single).map(|pair| 100.0 * (reach(pair) - 1.0)),
-                own.map(|_| order),
-            ],
-        )],
-    })
 }

@@ -6,13 +6,15 @@
 
 mod bound;
 mod equalize;
+mod gains;
 mod rules;
 #[cfg(test)]
 mod tests;
 mod theory;
 
-pub use bound::{Bound, gains};
+pub use bound::Bound;
 pub use equalize::Equalize;
+pub use gains::gains;
 pub use rules::{Rule, Stations};
 pub use theory::Theory;
 

@@ -11,8 +11,8 @@ pub use theory::Theory;
 
 use crate::dsp::ofdm::Grid;
 use crate::link::coding::Retry;
-use crate::link::header::Scheme;
 use crate::link::receiver::Receiver;
+use crate::link::scheme::Scheme;
 use crate::runtime::Chain;
 
 /// Appends the blocks from points to subcarriers.

@@ -5,8 +5,8 @@ use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, alamouti};
 use crate::error::Result;
 use crate::link::columns::{self, GUARDS};
-use crate::link::header::Scheme;
 use crate::link::layout::{self, Segment};
+use crate::link::scheme::Scheme;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 

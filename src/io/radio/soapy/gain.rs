@@ -1,6 +1,6 @@
 //! Changing a radio's gain while it streams.
 
-use super::tune::Path;
+use super::path::Path;
 use super::worker;
 use crate::error::Error;
 use crate::io::radio::Gain;

@@ -4,7 +4,9 @@
 
 mod find;
 mod gain;
+mod path;
 mod receive;
+mod streams;
 mod transmit;
 mod tune;
 mod worker;
@@ -17,10 +19,10 @@ use super::{Direction, End, Family, Listed, Request};
 use crate::error::{Error, Result};
 use crate::text::excerpt;
 use num_complex::Complex32;
+use path::Path;
 use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
-use tune::Path;
 
 /// Long enough for a B210 to load its FPGA over USB 2.
 const OPENING: Duration = Duration::from_secs(120);

@@ -1,7 +1,7 @@
 //! Receiving from a radio: the thread that reads, and the block that takes its packets.
 
 use super::find::Radio;
-use super::tune::Path;
+use super::path::Path;
 use super::worker::{self, Line, NAP, NAP_US, Pump, Shared, Worker};
 use super::{RING_BYTES, RxStream, cannot, packets};
 use crate::error::Result;

@@ -1,6 +1,6 @@
 //! The block that cuts a transmitter's stream into packets, and bursts, for its radio's thread.
 
-use super::tune::Path;
+use super::path::Path;
 use super::worker::{NAP, Shared, Worker};
 use super::writer::{Piece, Writer};
 use super::{RING_BYTES, RxStream, TxStream, packets};

@@ -3,26 +3,17 @@
 //! Drivers coerce what they cannot do, without an error. So limits are checked first, and what the
 //! link depends on is read back.
 
-use super::find::Radio;
-use super::{RxStream, TxStream, cannot, reason, to_soapy};
+use super::path::Path;
+use super::to_soapy;
 use crate::error::{Error, Result};
 use crate::io::radio::args::Args;
-use crate::io::radio::{Direction, Family, Request, Tuned, plan};
+use crate::io::radio::{Direction, Request, Tuned, plan};
 use crate::text::excerpt;
 use crate::text::units::si;
 use soapysdr::{Device, Range};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const LOCKING: Duration = Duration::from_secs(1);
-/// LimeSuite's own default, in samples.
-const LARGEST_LIME_BUFFER: f64 = 4_194_304.0;
-
-/// One direction of a radio.
-pub struct Path {
-    pub radio: Arc<Radio>,
-    pub tuned: Tuned,
-}
 
 /// The value within `ranges` that is `wanted`, or else the next above it, or else the highest.
 fn at_least(wanted: f64, ranges: &[Range]) -> Option<f64> {
@@ -44,59 +35,10 @@ impl Path {
         Self::set_gain,
     ];
 
-    pub fn new(radio: Arc<Radio>, direction: Direction, frequency: f64, request: &Request) -> Self {
-        let tuned = Tuned {
-            radio: radio.name.clone(),
-            profile: radio.profile.map(|profile| profile.name),
-            frequency,
-            lo_offset_is_digital: radio.family() != Family::Uhd,
-            ..plan::nominal(request, direction)
-        };
-        Self { radio, tuned }
-    }
-
-    /// The device, the direction and the first channel, as SoapySDR takes them.
-    fn first(&self) -> (&Device, soapysdr::Direction, usize) {
-        let is_tx = self.tuned.direction == Direction::Tx;
-        let way = if is_tx { soapysdr::Direction::Tx } else { soapysdr::Direction::Rx };
-        (&self.radio.device, way, self.tuned.channels[0])
-    }
-
     /// Changes the gain of a radio that is already set, and reads it back.
     pub fn change_gain(&self, db: f64) -> Result<f64> {
         self.set("gain", |device, way, channel| device.set_gain(way, channel, db))?;
         Ok(self.get("gain", Device::gain).unwrap_or(db))
-    }
-
-    /// Asks the first channel.
-    fn get<T>(
-        &self,
-        what: &str,
-        ask: impl Fn(&Device, soapysdr::Direction, usize) -> Result<T, soapysdr::Error>,
-    ) -> Result<T> {
-        let (device, way, channel) = self.first();
-        ask(device, way, channel).map_err(cannot(&self.radio.name, format_args!("read its {what}")))
-    }
-
-    /// Tells every channel.
-    fn set(
-        &self,
-        what: &str,
-        tell: impl Fn(&Device, soapysdr::Direction, usize) -> Result<(), soapysdr::Error>,
-    ) -> Result<()> {
-        let (device, way, _) = self.first();
-        let told = self.tuned.channels.iter().try_for_each(|&channel| tell(device, way, channel));
-        told.map_err(cannot(&self.radio.name, format_args!("set its {what}")))
-    }
-
-    /// An error in the key that ends in `key`.
-    fn refuse(&self, key: &str, problem: impl std::fmt::Display) -> Error {
-        let prefix = self.tuned.direction.prefix();
-        Error::input(format!("radio.{prefix}_{key}: {} {problem}", self.radio.name))
-    }
-
-    pub fn channels_there(&self) -> Result<usize> {
-        self.get("channels", |device, way, _| device.num_channels(way))
     }
 
     fn prepare(&mut self, request: &Request) -> Result<()> {
@@ -262,59 +204,6 @@ impl Path {
             }
             device.set_gain(way, channel, gain)
         })
-    }
-
-    pub fn require_full_duplex(&self) -> Result<()> {
-        if self.get("duplex mode", Device::full_duplex)? {
-            return Ok(());
-        }
-        Err(self.refuse("args", "cannot receive while it transmits; name a second radio"))
-    }
-
-    fn stream_args(&self, request: &Request) -> soapysdr::Args {
-        let mut args = Args::default();
-        if self.radio.family() == Family::Lime {
-            let samples = self.tuned.sample_rate * request.settings.buffer_seconds;
-            args.set("bufferLength", samples.min(LARGEST_LIME_BUFFER).ceil());
-        }
-        to_soapy(&args.overlaid(&request.settings.stream_args))
-    }
-
-    fn no_stream(&self, request: &Request, error: &soapysdr::Error) -> Error {
-        let (settings, name) = (&request.settings, &self.radio.name);
-        if request.directions.len() > 1 && settings.tx.channels.len() != settings.rx.channels.len()
-        {
-            return Error::input(format!(
-                "{name}: {}; give radio.tx_channels and radio.rx_channels the same count",
-                reason(error)
-            ));
-        }
-        Error::failed(format!("{name}: cannot set up a stream: {}", reason(error)))
-    }
-
-    pub fn rx_stream(&self, request: &Request) -> Result<RxStream> {
-        let made =
-            self.radio.device.rx_stream_args(&self.tuned.channels, self.stream_args(request));
-        made.map_err(|error| self.no_stream(request, &error))
-    }
-
-    pub fn tx_stream(&self, request: &Request) -> Result<TxStream> {
-        if request.settings.bursts && !self.radio.device.has_hardware_time(None).unwrap_or(false) {
-            let name = &self.radio.name;
-            return Err(Error::input(format!("radio.bursts: {name} has no clock; switch it off")));
-        }
-        let made =
-            self.radio.device.tx_stream_args(&self.tuned.channels, self.stream_args(request));
-        made.map_err(|error| self.no_stream(request, &error))
-    }
-
-    /// A receive stream beside this transmit path that is never read.
-    pub fn clock_stream(&self) -> Result<RxStream> {
-        let (device, _, channel) = self.first();
-        let made = device
-            .set_sample_rate(soapysdr::Direction::Rx, channel, self.tuned.sample_rate)
-            .and_then(|()| device.rx_stream_args(&[channel], "bufferLength=8160"));
-        made.map_err(cannot(&self.radio.name, "start its clock"))
     }
 
     pub fn read_back(&mut self, request: &Request) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The thread that writes packets to a radio, on time, and hears what became of them.
 
 use super::find::Radio;
-use super::tune::Path;
+use super::path::Path;
 use super::worker::{self, Line, NAP, NAP_US, Pump};
 use super::{RxStream, TxStream, cannot};
 use crate::error::{Error, Result};

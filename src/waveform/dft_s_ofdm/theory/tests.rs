@@ -4,7 +4,7 @@ use crate::dsp::constellation::Modulation;
 use crate::dsp::random::{self, Purpose};
 use crate::dsp::testing::{cases, gaussian, on_each_level, q};
 use crate::fec::Code;
-use crate::link::header::Scheme;
+use crate::link::scheme::Scheme;
 use num_complex::Complex64;
 use proptest::prelude::*;
 use std::f64::consts::TAU;

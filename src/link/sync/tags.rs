@@ -1,0 +1,99 @@
+//! What the synchroniser tells the blocks behind it.
+
+use super::lock::Timing;
+use super::survey::Surroundings;
+use crate::error::Result;
+use crate::link::clipping::Peaks;
+use crate::link::header::{Header, Rejected};
+use crate::link::layout::Segment;
+use crate::runtime::Batch;
+
+/// The tag beside each received [`Segment`].
+#[derive(Clone, Copy)]
+pub struct Reception {
+    /// With FBMC it places the start of each column's pulse among the batch's samples.
+    pub timing: Timing,
+    /// On one subcarrier.
+    pub noise_variance: f32,
+    pub knowledge: Knowledge,
+}
+
+impl Reception {
+    /// Both tags of a received segment that has `width` samples a symbol.
+    pub fn of(batch: &Batch, width: usize) -> Result<Option<(Segment, Self)>> {
+        Ok(Segment::of(batch, width)?.zip(batch.tags.first()))
+    }
+}
+
+/// What lies beside a segment's samples.
+#[derive(Clone, Copy)]
+pub enum Knowledge {
+    /// The true channel for each symbol.
+    Exact,
+    /// The channel as measured before the data (first segment only), then on the pilot (unless the
+    /// stream ended first), each with the variance of its error. `lead` and `span` count symbols
+    /// from the previous of these anchors to the first data symbol and to the pilot.
+    Measured { head_variance: f32, pilot_variance: f32, lead: f32, span: f32 },
+}
+
+/// Where a frame lay in the received stream, in samples.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    pub start: f64,
+    pub len: f64,
+}
+
+/// The tag on a frame's last segment.
+#[derive(Clone, Copy)]
+pub struct Measurement {
+    pub extent: Extent,
+    /// On one subcarrier, at the level of the input.
+    pub signal_power: f64,
+    pub noise_power: f64,
+    /// In cycles per sample.
+    pub carrier_offset: f64,
+    pub clock_offset: f64,
+}
+
+/// The tag for a frame whose header was read, but whose end never came.
+#[derive(Clone, Copy)]
+pub struct CutShort {
+    pub header: Header,
+    pub extent: Extent,
+    /// The stream ended in it. Otherwise another frame began.
+    pub by_end_of_stream: bool,
+}
+
+/// The tag on every batch that the synchroniser sends. Its counts are totals.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    pub samples: u64,
+    pub samples_invalid: u64,
+    pub headers_failed: u64,
+    pub headers_unsupported: u64,
+    pub headers_foreign: u64,
+    /// Where a header was last decoded.
+    pub last_head: Option<u64>,
+    pub echoes: Echoes,
+    pub peaks: Peaks,
+    pub surroundings: Surroundings,
+}
+
+/// Of the frames whose delay profiles were examined, those with paths beyond the prefix.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Echoes {
+    pub examined: u64,
+    pub too_long: u64,
+    /// The delay spreads of those together, in samples.
+    pub total_spread: u64,
+}
+
+impl Progress {
+    pub(super) fn count(&mut self, rejected: Rejected) {
+        match rejected {
+            Rejected::Corrupt => self.headers_failed += 1,
+            Rejected::Unsupported => self.headers_unsupported += 1,
+            Rejected::Foreign => self.headers_foreign += 1,
+        }
+    }
+}
