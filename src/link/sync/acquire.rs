@@ -99,7 +99,7 @@ impl Acquirer {
         repetition: Repetition,
         turns: f64,
     ) -> Result<Head, Rejected> {
-        let lock = self.settle(buffers, window as f64, repetition, turns);
+        let lock = self.settle(buffers, window, repetition, turns);
         let head = self.head.read_header(buffers, lock)?;
         self.last_turns = Some(lock.frequency * lock.timing.spacing);
         Ok(head)
@@ -110,12 +110,13 @@ impl Acquirer {
     fn settle(
         &mut self,
         buffers: &[Buffer],
-        start: f64,
+        origin: i64,
         repetition: Repetition,
         turns: f64,
     ) -> Lock {
         let grid = self.grid;
-        let mut lock = self.lock(start, repetition, turns);
+        let timing = Timing { origin, position: 0.0, spacing: grid.symbol_len() as f64 };
+        let mut lock = self.lock(timing, repetition, turns);
         self.head.read_preamble(buffers, lock);
         for _ in 0..2 {
             let paths = self.placement.locate(self.head.response());
@@ -124,10 +125,9 @@ impl Acquirer {
                 return self.head.move_preamble(lock, paths.centre);
             }
             let limit = grid.fft_size as f64 * 0.75;
-            let position =
-                (lock.timing.position + paths.centre).clamp(start - limit, start + limit);
-            let window = Timing { position, ..lock.timing }.window(0).0;
-            lock = self.lock(position, Repetition::measure(grid, buffers, window), turns);
+            let position = (lock.timing.position + paths.centre).clamp(-limit, limit);
+            let timing = Timing { position, ..timing };
+            lock = self.lock(timing, Repetition::measure(grid, buffers, timing.window(0).0), turns);
             self.head.read_preamble(buffers, lock);
             // A profile taken with paths outside the prefix is blurred and can hide weak ones.
             if paths.centre.abs() + paths.spread / 2.0 <= grid.cyclic_prefix as f64 / 2.0 {
@@ -138,17 +138,10 @@ impl Acquirer {
     }
 
     /// A lock whose carrier advances as `repetition` says, with the whole turns nearest to `turns`.
-    fn lock(&self, position: f64, repetition: Repetition, turns: f64) -> Lock {
-        let spacing = self.grid.symbol_len() as f64;
+    fn lock(&self, timing: Timing, repetition: Repetition, turns: f64) -> Lock {
         let turns = repetition.turns + (turns - repetition.turns).round();
         let gain =
             (self.grid.subcarriers as f32 / repetition.power).sqrt() / self.grid.fft_size as f32;
-        Lock {
-            timing: Timing { position, spacing },
-            phase: 0.0,
-            frequency: turns / spacing,
-            dc: repetition.dc,
-            gain,
-        }
+        Lock { timing, phase: 0.0, frequency: turns / timing.spacing, dc: repetition.dc, gain }
     }
 }

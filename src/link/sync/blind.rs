@@ -92,3 +92,40 @@ impl Finder for Blind {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Measurement, Sync, search_step};
+    use super::*;
+    use crate::dsp::ofdm::Grid;
+    use crate::link::scheme::Scheme;
+    use crate::runtime::Batch;
+    use crate::runtime::testing::{batch_of, joined, run_block};
+
+    /// What is made of six frames with a carrier and a clock offset, after `cells` of other input.
+    fn synchronised(cells: i64) -> Vec<Batch> {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1/gnuradio.cf32");
+        let samples = bytemuck::pod_collect_to_vec(&std::fs::read(path).unwrap());
+        let grid = Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 };
+        let expected = Expected { grid, scheme: Scheme::Spread, antennas: 1 };
+        let mut sync = Sync::new(expected, Blind::new(expected));
+        let before = cells * search_step(grid) as i64;
+        sync.stream.buffers[0].move_on(before);
+        sync.stream.progress.samples = before as u64;
+        sync.finder.detector.skip_to(before - grid.symbol_len() as i64);
+        run_block(sync, vec![batch_of(&samples)])
+    }
+
+    /// 2⁴⁸ cells are over two years at 61.44 MS/s.
+    #[test]
+    fn a_frame_is_received_alike_however_long_the_run_has_been() {
+        let offsets = |batches: &[Batch]| -> Vec<_> {
+            let measured = batches.iter().filter_map(|batch| batch.tags.first::<Measurement>());
+            measured.map(|it| (it.carrier_offset, it.clock_offset)).collect()
+        };
+        let (early, late) = (synchronised(1000), synchronised(1 << 48));
+        assert_eq!(offsets(&early).len(), 6);
+        assert_eq!(offsets(&early), offsets(&late));
+        assert!(joined(&early) == joined(&late));
+    }
+}

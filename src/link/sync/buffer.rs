@@ -42,6 +42,12 @@ impl Buffer {
         self.start + self.len as i64
     }
 
+    /// As if `count` more samples had gone before.
+    #[cfg(test)]
+    pub fn move_on(&mut self, count: i64) {
+        self.start += count;
+    }
+
     fn grow(&mut self, count: usize) -> &mut [Complex32] {
         self.len += count;
         if self.samples.len() < self.len {

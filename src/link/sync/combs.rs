@@ -69,10 +69,10 @@ pub fn stretch(grid: Grid, lock: Lock, segment: Segment) -> (Range<i64>, Timing)
     let (size, spare) = (grid.fft_size as f64, grid.cyclic_prefix as i64 / 2 + 2);
     let spacing = lock.timing.spacing * size / 2.0 / grid.symbol_len() as f64;
     let position = lock.timing.position - spacing / 2.0 - (OVERLAP - 1) as f64 * size / 2.0;
-    let [first, last] =
-        [0, 2 * segment.symbols - 1].map(|column| Timing { position, spacing }.window(column).0);
+    let timing = Timing { position, spacing, ..lock.timing };
+    let [first, last] = [0, 2 * segment.symbols - 1].map(|column| timing.window(column).0);
     let stretch = first - spare..last + (OVERLAP * grid.fft_size) as i64 + spare;
-    (stretch.clone(), Timing { position: position - stretch.start as f64, spacing })
+    (stretch.clone(), Timing { origin: timing.origin - stretch.start, ..timing })
 }
 
 impl Stream {

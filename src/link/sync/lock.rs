@@ -8,21 +8,29 @@ use crate::link::layout::Segment;
 use num_complex::Complex32;
 use std::ops::Range;
 
-/// Symbol `i` has its FFT window at `position + i·spacing` in the received stream.
+/// Symbol `i` has its FFT window at `origin + position + i·spacing` in the received stream.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
+    /// A sample near the frame. Counted from the stream's start, a float would lose its fraction
+    /// in a run of days.
+    pub origin: i64,
     pub position: f64,
     pub spacing: f64,
 }
 
 impl Timing {
+    /// Symbol zero's place in the stream, where a whole sample is precise enough.
+    pub fn start(self) -> f64 {
+        self.origin as f64 + self.position
+    }
+
     /// The sample at which a symbol's window is cut, and how far its ideal place lies beyond that.
     pub fn window(self, symbol: usize) -> (i64, f64) {
         let ideal = self.position + symbol as f64 * self.spacing;
         // Rounds by hand, since without SSE4 `f64::floor` is a library call.
         let truncated = (ideal + 0.5) as i64;
         let whole = truncated - i64::from(truncated as f64 > ideal + 0.5);
-        (whole, ideal - whole as f64)
+        (self.origin + whole, ideal - whole as f64)
     }
 
     /// Splits `0..symbols` into runs whose windows lie exactly one symbol apart. A run ends where
@@ -111,7 +119,8 @@ impl Lock {
         start: i64,
         out: &mut [Complex32],
     ) {
-        let since_middle = start as f64 - self.timing.position - grid.fft_size as f64 / 2.0;
+        let Timing { origin, position, .. } = self.timing;
+        let since_middle = (start - origin) as f64 - position - grid.fft_size as f64 / 2.0;
         let ramp = Ramp::new(-self.phase - self.frequency * since_middle, -self.frequency);
         mix_down(out, buffers[antenna].get(start, out.len()), self.dc[antenna], self.gain, ramp);
     }

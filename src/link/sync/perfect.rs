@@ -83,7 +83,6 @@ impl Perfect {
         let symbols = (PREAMBLE_SYMBOLS..head).map(|symbol| symbol as f64);
         self.truth.append(frame, symbols, &mut self.header_channel);
         // The header is on the first port, or on both of a pair.
-
         let (width, len) = (grid.subcarriers, stream.buffers.len() * grid.subcarriers);
         let channels = self.header_channel.chunks_exact_mut(self.ports * len);
         let symbols = self.header_carriers.chunks_exact_mut(len).zip(channels);
@@ -123,11 +122,11 @@ impl Perfect {
         let step = if is_bare { 1.0 } else { spacing.trail + spacing.lead };
         self.open = segment.next().map(|next| (next, symbol + spacing.across(segment) + step));
         if segment.is_last() {
-            stream.progress.last_head = Some(lock.timing.position as u64);
+            stream.progress.last_head = Some(lock.timing.start() as u64);
             let level = f64::from(lock.gain).powi(-2);
             let measurement = Measurement {
                 extent: Extent {
-                    start: self.truth.lock(frame, 0.0).timing.position,
+                    start: self.truth.lock(frame, 0.0).timing.start(),
                     len: frame.samples as f64 / (1.0 + self.truth.clock_offset()),
                 },
                 signal_power: level * f64::from(vector::energy(&batch.side))
@@ -164,12 +163,12 @@ impl Finder for Perfect {
             };
             if end > stream.end() {
                 // After a change, the next frame can come by a shorter path.
-                let undelayed = lock.timing.position - self.truth.delay();
+                let undelayed = lock.timing.start() - self.truth.delay();
                 return Ok((undelayed as i64).min(stream.end()));
             }
             // A header can pass its CRC by chance and claim to reach into the next frame.
             let overtaken = |next: &FrameStart| {
-                lock.timing.position > self.truth.lock(*next, 0.0).timing.position
+                lock.timing.start() > self.truth.lock(*next, 0.0).timing.start()
             };
             match self.open {
                 Some(_) if self.starts.get(1).is_some_and(overtaken) => self.open = None,

@@ -89,7 +89,7 @@ impl Tracker {
         }
         self.reference[..response.len()].copy_from_slice(response);
         self.examine_echoes(response, &mut stream.progress.echoes);
-        stream.progress.last_head = Some(head.lock.timing.position as u64);
+        stream.progress.last_head = Some(head.lock.timing.start() as u64);
         let segment = Segment::first_of(self.grid, head.header);
         let lead = self.spacing.opening + self.spacing.lead - self.head_middle();
         self.frame = Some(Frame {
@@ -136,7 +136,7 @@ impl Tracker {
     pub fn needs(&self) -> Option<(i64, i64)> {
         let frame = self.frame.as_ref()?;
         let last = frame.lock.after(self.span(frame) + self.spacing.half_set);
-        Some((frame.lock.timing.position as i64, last.end(self.grid, 0) + self.spacing.tail as i64))
+        Some((frame.lock.timing.window(0).0, last.end(self.grid, 0) + self.spacing.tail as i64))
     }
 
     /// Symbols from the preamble's first to the middle of the head.
@@ -157,7 +157,7 @@ impl Tracker {
         let frame = self.frame.as_ref()?;
         let whole = self.extent(frame).len / self.grid.symbol_len() as f64;
         let symbols = whole - self.head_middle() - frame.tracked;
-        Some(frame.lock.after(symbols).timing.position as i64 - self.grid.cyclic_prefix as i64 / 2)
+        Some(frame.lock.after(symbols).timing.window(0).0 - self.grid.cyclic_prefix as i64 / 2)
     }
 
     /// Sends the next segment. If its pilot was clearly where it belongs, returns the pilot's
@@ -274,7 +274,7 @@ impl Tracker {
         let len = self.grid.symbol_len() as f64;
         let before = self.head_middle() * len + self.grid.cyclic_prefix as f64 / 2.0;
         let len = layout::frame_samples(self.grid, frame.head.header) as f64;
-        Extent { start: frame.head.lock.timing.position - before, len }
+        Extent { start: frame.head.lock.timing.start() - before, len }
     }
 
     fn measurement(&self, frame: &Frame) -> Measurement {

@@ -86,22 +86,25 @@ impl Truth {
         self.channel.clock_offset
     }
 
-    /// The middle of a symbol's FFT window, in the transmitter's samples.
-    fn middle(&self, frame: FrameStart, symbol: f64) -> f64 {
+    /// The middle of a symbol's FFT window, in the transmitter's samples since the preamble.
+    fn middle(&self, symbol: f64) -> f64 {
         let into_symbol = self.centre + self.grid.symbol_len() as f64 / 2.0;
-        frame.preamble as f64 + symbol * self.grid.symbol_len() as f64 + into_symbol
+        symbol * self.grid.symbol_len() as f64 + into_symbol
     }
 
     /// The lock that counts from a frame's `symbol`.
     pub fn lock(&self, frame: FrameStart, symbol: f64) -> Lock {
         let (grid, stretch) = (self.grid, 1.0 + self.channel.clock_offset);
-        let middle = self.middle(frame, symbol) / stretch;
+        let gained = frame.preamble as f64 * self.channel.clock_offset;
+        let middle = (self.middle(symbol) - gained) / stretch;
         let timing = Timing {
+            origin: frame.preamble as i64,
             position: middle - grid.fft_size as f64 / 2.0,
             spacing: grid.symbol_len() as f64 / stretch,
         };
         let carrier = self.channel.carrier();
-        let phase = carrier.skip(middle as u64).start() + carrier.step() * middle.fract();
+        let whole = frame.preamble.saturating_add_signed(middle as i64);
+        let phase = carrier.skip(whole).start() + carrier.step() * middle.fract();
         let FrontEnd { dc, level, .. } =
             self.channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL);
         let dc = [dc * level as f32; MOST_ANTENNAS];
@@ -133,7 +136,7 @@ impl Truth {
     ) -> f32 {
         let (count, mut noise) = (symbols.len() as f32, 0.0);
         for symbol in symbols {
-            let middle = self.middle(frame, symbol);
+            let middle = frame.preamble as f64 + self.middle(symbol);
             if let Some(precoded) = &mut self.precoded {
                 out.extend_from_slice(precoded.at(frame, middle));
                 noise += self.channel.noise_to_signal() as f32 + precoded.forwarded_noise(frame);
