@@ -94,6 +94,11 @@ pub struct Conditions {
 }
 
 impl Channel {
+    /// The antennas' paths, unless they are cables.
+    pub fn array_in_air(&self) -> Option<&Arc<Array>> {
+        self.array.as_ref().filter(|array| !array.is_cabled)
+    }
+
     /// An ideal wire.
     #[cfg(test)]
     pub fn wire() -> Self {

@@ -7,8 +7,9 @@
 
 use super::hop::{Hop, Path};
 use crate::dsp::ZERO;
+use crate::dsp::window::sinc;
 use num_complex::Complex32;
-use std::f64::consts::{FRAC_PI_4, PI};
+use std::f64::consts::FRAC_PI_4;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,10 +28,6 @@ pub struct Surface {
     phases: Phases,
     /// For each path's source: its weight in `z`, and in the path's gain.
     weights: Vec<[f32; 2]>,
-}
-
-fn sinc(x: f64) -> f64 {
-    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
 }
 
 impl Surface {

@@ -1,9 +1,9 @@
 //! A frequency response from its values on every fourth subcarrier.
 
+use super::window::sinc;
 use super::{ZERO, vector};
 use nalgebra::DMatrix;
 use num_complex::Complex32;
-use std::f64::consts::PI;
 
 /// Subcarriers from one tooth to the next.
 pub const PITCH: usize = 4;
@@ -29,10 +29,10 @@ impl Comb {
     /// The delays lie around zero, and span this `share` of the FFT.
     pub fn new(subcarriers: usize, share: f64) -> Self {
         let teeth = TEETH.min(subcarriers / PITCH);
-        let sinc = |angle: f64| if angle == 0.0 { 1.0 } else { angle.sin() / angle };
+
         let correlation = |a: usize, b: usize| {
-            let angle = a.abs_diff(b) as f64 * PI * share;
-            sinc(angle) + NEAR.1 * sinc(NEAR.0 * angle)
+            let apart = a.abs_diff(b) as f64 * share;
+            sinc(apart) + NEAR.1 * sinc(NEAR.0 * apart)
         };
         let own = DMatrix::from_fn(teeth, teeth, |a, b| correlation(PITCH * a, PITCH * b));
         let mut eigen = own.symmetric_eigen();

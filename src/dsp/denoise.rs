@@ -3,10 +3,10 @@
 use super::ZERO;
 use super::ofdm::Grid;
 use super::simd::{Cx, for_spans, vectorized};
+use super::window::sinc;
 use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 use num_complex::Complex32;
-use std::f64::consts::PI;
 
 /// Wide bands are cut into overlapping tiles, so the cost grows only in step with the band.
 const TILE: usize = 96;
@@ -36,9 +36,8 @@ impl Denoiser {
         let tile = grid.subcarriers.min(TILE);
         // One sample more on each side allows for rounding of the timing.
         let width = ((grid.cyclic_prefix + 2) as f64 / grid.fft_size as f64).min(1.0);
-        let covariance = DMatrix::from_fn(tile, tile, |row, column| match row.abs_diff(column) {
-            0 => width,
-            lag => (PI * width * lag as f64).sin() / (PI * lag as f64),
+        let covariance = DMatrix::from_fn(tile, tile, |row, column| {
+            width * sinc(width * row.abs_diff(column) as f64)
         });
         let eigen = covariance.symmetric_eigen();
         let weakest = WEAKEST * eigen.eigenvalues.max();

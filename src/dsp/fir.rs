@@ -1,9 +1,9 @@
 //! Linear convolution with sparse complex taps, and the kernel for fractional delays.
 
 use super::simd::{Cx, LANES, Span, for_spans, is_wide, vectorized};
+use super::window::sinc;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
-use std::f64::consts::PI;
 
 /// `out[n] ← Σᵢ gains[i]·input[history + n − delays[i]]`, with `history = input.len() − out.len()`.
 pub fn convolve(out: &mut [Complex32], input: &[Complex32], delays: &[usize], gains: &[Complex32]) {
@@ -68,8 +68,7 @@ pub fn windowed_sinc(t: f64, half_width: f64) -> f64 {
     if inside <= 0.0 {
         return 0.0;
     }
-    let sinc = if t == 0.0 { 1.0 } else { (PI * t).sin() / (PI * t) };
-    sinc * bessel_i0(BETA * inside.sqrt()) / bessel_i0(BETA)
+    sinc(t) * bessel_i0(BETA * inside.sqrt()) / bessel_i0(BETA)
 }
 
 /// `I₀(x) = Σ ((x/2)ᵏ/k!)²`.

@@ -21,6 +21,7 @@ pub mod tails;
 #[cfg(test)]
 pub mod testing;
 pub mod vector;
+pub mod window;
 
 use num_complex::Complex32;
 

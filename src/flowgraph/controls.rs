@@ -65,7 +65,7 @@ impl Flowgraph {
                 Control::new(key("gain"), json!(repeater.gain), Some([0.0, HIGHEST_GAIN])),
             ]);
         }
-        match (self.waveform, self.channel.array.as_ref().filter(|array| !array.is_cabled)) {
+        match (self.waveform, self.channel.array_in_air()) {
             (Waveform::Cooperative(_), Some(array)) => {
                 controls.extend(array.stations.iter().map(|station| {
                     let key = format!("channel.stations.{}.enabled", station.number);

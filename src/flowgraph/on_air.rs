@@ -67,7 +67,7 @@ impl Link {
             directions,
             is_probe: radios == Radios::Probe,
             can_sum: sent.schedule.header.scheme.is_paired()
-                && sent.channel.array.as_ref().is_some_and(|array| !array.is_cabled),
+                && sent.channel.array_in_air().is_some(),
             burst_margin: (settings.bursts || has_packets).then_some(margin),
             seconds: options.seconds.filter(|_| directions == [Direction::Rx]),
             health: link.sources.health.clone(),

@@ -13,6 +13,7 @@ use crate::link::framer::{BareFramer, Framer};
 use crate::link::header::Header;
 use crate::link::layout::{self, Schedule};
 use crate::link::pattern::TestPattern;
+use crate::link::precode::Precoder;
 use crate::link::scheme::Scheme;
 use crate::link::score::{Errors, Score};
 use crate::link::source::{Frames, Numbering};
@@ -69,9 +70,7 @@ impl Flowgraph {
     ) -> Result<()> {
         let grid = self.schedule.grid;
         let grid = Grid { fft_size: oversampling * grid.fft_size, cyclic_prefix: 0, ..grid };
-        let mut chain = payloads(grid, header, frames);
-        chain.push(Encode::new(grid));
-        self.waveform.add_modulator(&mut chain, Schedule::tight(grid, header), None);
+        let mut chain = modulated(self.waveform, Schedule::tight(grid, header), frames, None);
         chain.push(probe);
         chain.run()
     }
@@ -91,13 +90,8 @@ impl Flowgraph {
         };
         let (schedule, data) =
             (Schedule::tight(grid, header), layout::data_symbols(grid, header) * grid.fft_size);
-        let mut chain = payloads(grid, header, samples.div_ceil(data as u64));
-        chain.push(Encode::new(grid));
-        waveform.add_modulator(
-            &mut chain,
-            schedule,
-            waveform.knowing_precoder(grid, &self.channel, seed),
-        );
+        let precoder = waveform.knowing_precoder(grid, &self.channel, seed);
+        let mut chain = modulated(waveform, schedule, samples.div_ceil(data as u64), precoder);
         chain.push_some((part == Part::Frames).then(|| Framer::new(schedule)));
         chain.push(probe);
         chain.run()
@@ -143,5 +137,18 @@ fn payloads(grid: Grid, header: Header, frames: u64) -> Chain {
     numbering.most_frames = Some(frames);
     chain.push(Frames(numbering, TestPattern));
 
+    chain
+}
+
+/// A transmitter up to its framer.
+fn modulated(
+    waveform: Waveform,
+    schedule: Schedule,
+    frames: u64,
+    precoder: Option<Box<dyn Precoder>>,
+) -> Chain {
+    let mut chain = payloads(schedule.grid, schedule.header, frames);
+    chain.push(Encode::new(schedule.grid));
+    waveform.add_modulator(&mut chain, schedule, precoder);
     chain
 }

@@ -71,9 +71,7 @@ impl Framer {
         let (width, ports, gain) = (grid.subcarriers, scheme.ports(), transmit_gain(grid));
         let lead_in_symbols = schedule.lead_in_samples.div_ceil(grid.symbol_len());
         let mut opening = training::qpsk(Sequence::LeadIn, 0, lead_in_symbols * width);
-        let preamble = training::preamble(grid);
-        opening
-            .extend(PREAMBLE_SIGNS.iter().flat_map(|sign| preamble.iter().map(move |x| x * sign)));
+        opening.extend(training::preamble_symbols(grid));
         let mut pilots = Vec::new();
         for (symbol, shared) in training::pilots(grid, ports).chunks_exact(width).enumerate() {
             for cover in (0..ports).map(|port| training::cover(ports, port, symbol)) {

@@ -174,6 +174,11 @@ pub struct Segment {
 }
 
 impl Segment {
+    /// A frame's, in order.
+    pub fn all(grid: Grid, header: Header) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(Self::first_of(grid, header)), |segment| segment.next())
+    }
+
     pub fn first_of(grid: Grid, header: Header) -> Self {
         let total = data_symbols(grid, header);
         Self { header, first: 0, symbols: total.min(header.segment_symbols()), total }

@@ -34,15 +34,15 @@ impl Block for Map {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let Some(header) = batch.tags.first::<Header>() else { return Ok(()) };
         let width = layout::symbol_points(self.grid, header.scheme);
-        let first = Segment::first_of(self.grid, header);
+        let symbols = layout::data_symbols(self.grid, header);
         let constellation = &self.constellations[header.modulation as usize];
         constellation::unpack(
             &batch.bytes,
             header.modulation.bits(),
-            first.total * width,
+            symbols * width,
             &mut self.labels,
         );
-        for segment in std::iter::successors(Some(first), |segment| segment.next()) {
+        for segment in Segment::all(self.grid, header) {
             let rows = self.mapped.reuse(segment.symbols * width).chunks_exact_mut(width);
             for (symbols, labels) in
                 rows.zip(self.labels[segment.first * width..].chunks_exact(width))

@@ -96,8 +96,7 @@ impl Block for Precode {
         }
         let weights = Weights::new(grid, scheme, &self.weights);
         weights.apply(&batch.samples, scheme.ports(), &mut self.spare);
-        std::mem::swap(&mut batch.samples, &mut self.spare);
         batch.set_antennas(weights.antennas());
-        out.send(batch)
+        out.send_instead(batch, &mut self.spare)
     }
 }

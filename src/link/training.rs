@@ -44,6 +44,12 @@ pub fn preamble(grid: Grid) -> Vec<Complex32> {
     qpsk(Sequence::Preamble, 0, grid.subcarriers)
 }
 
+/// All of the preamble's symbols.
+pub fn preamble_symbols(grid: Grid) -> Vec<Complex32> {
+    let symbol = preamble(grid);
+    PREAMBLE_SIGNS.iter().flat_map(|sign| symbol.iter().map(move |value| value * sign)).collect()
+}
+
 /// The values that the ports share in each of a pilot set's `symbols`.
 pub fn pilots(grid: Grid, symbols: usize) -> Vec<Complex32> {
     (0..symbols as u32).flat_map(|index| qpsk(Sequence::Pilot, index, grid.subcarriers)).collect()

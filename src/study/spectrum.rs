@@ -1,20 +1,18 @@
 //! The power spectrum of what a transmitter sends, by Welch's method.
 
 use crate::dsp::ofdm::Transform;
+use crate::dsp::window::blackman_harris;
 use crate::dsp::{db_from_power, vector};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Part};
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::Sender;
 use num_complex::Complex32;
-use std::f64::consts::TAU;
 
 /// A transform spans about so many symbols, and so many transforms are averaged.
 const SYMBOLS: usize = 8;
 const TRANSFORMS: usize = 256;
 const ROWS: usize = 512;
-/// The four-term Blackman-Harris window. Its side lobes are below −92 dB.
-const WINDOW: [f64; 4] = [0.358_75, -0.488_29, 0.141_28, -0.011_68];
 
 /// Frequency, level against the band's mean, and the curve's label.
 pub fn rows(flowgraph: &Flowgraph, seed: u64) -> Result<Vec<Vec<String>>> {
@@ -59,11 +57,7 @@ struct Welch {
 
 impl Welch {
     fn new(len: usize, result: Sender<Vec<f64>>) -> Self {
-        let weight = |n: usize| {
-            let term = |k: usize| WINDOW[k] * (TAU * (k * n) as f64 / len as f64).cos();
-            Complex32::from((0..WINDOW.len()).map(term).sum::<f64>() as f32)
-        };
-        let (transform, window) = (Transform::forward(len), (0..len).map(weight).collect());
+        let (transform, window) = (Transform::forward(len), blackman_harris(len));
         Self { transform, window, waiting: Vec::new(), powers: vec![0.0; len], result }
     }
 }

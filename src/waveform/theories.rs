@@ -20,11 +20,12 @@ pub struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    /// The antennas' paths, unless they are cables.
+    /// Theory has nothing to say of cables.
     pub(super) fn array_in_air(self) -> Result<&'a Arc<Array>> {
-        let array = self.channel.array.as_ref().filter(|array| !array.is_cabled);
         let key = if self.header.scheme.is_spread() { "memory" } else { "profile" };
-        array.ok_or_else(|| Error::input(format!("a link without channel.{key}")))
+        self.channel
+            .array_in_air()
+            .ok_or_else(|| Error::input(format!("a link without channel.{key}")))
     }
 
     pub(super) fn regions(self) -> Result<Regions> {

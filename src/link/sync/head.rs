@@ -11,7 +11,7 @@ use crate::dsp::{ZERO, vector};
 use crate::link::header::{Header, Rejected};
 use crate::link::layout::{self, PREAMBLE_SYMBOLS};
 use crate::link::scheme::Scheme;
-use crate::link::training::{self, HeaderCodec, PREAMBLE_SIGNS};
+use crate::link::training::{self, HeaderCodec};
 use num_complex::Complex32;
 use std::f64::consts::TAU;
 
@@ -63,9 +63,7 @@ impl HeadReader {
     pub fn new(expected: Expected) -> Self {
         let (grid, row) = (expected.grid, vec![ZERO; expected.symbol_len()]);
         let (symbols, width) = (layout::head_symbols(grid), grid.subcarriers);
-        let preamble = training::preamble(grid);
-        let mut sent: Vec<_> =
-            PREAMBLE_SIGNS.iter().flat_map(|sign| preamble.iter().map(move |x| x * sign)).collect();
+        let mut sent = training::preamble_symbols(grid);
         sent.resize(symbols * width, ZERO);
         Self {
             grid,

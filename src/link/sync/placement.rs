@@ -3,10 +3,11 @@
 use super::Expected;
 use crate::dsp::ofdm::{Grid, Modulator};
 use crate::dsp::rotate::rotate;
+use crate::dsp::window::hamming;
 use crate::dsp::{ZERO, vector};
 use crate::link::scheme::Scheme;
 use num_complex::Complex32;
-use std::f32::consts::{LN_2, TAU};
+use std::f32::consts::LN_2;
 use std::ops::Range;
 
 /// A peak counts as a path if it is this far above the profile's floor…
@@ -37,10 +38,7 @@ pub struct Placement {
 
 impl Placement {
     pub fn new(Expected { grid, scheme, .. }: Expected) -> Self {
-        let width = grid.subcarriers as f32;
-        let hamming =
-            |index: usize| (0.54 - 0.46 * (TAU * (index as f32 + 0.5) / width).cos()).into();
-        let mut taper: Vec<Complex32> = (0..grid.subcarriers).map(hamming).collect();
+        let mut taper = hamming(grid.subcarriers);
         rotate(&mut taper, grid.advance((grid.fft_size / 2) as f64, 0.0));
         Self {
             grid,

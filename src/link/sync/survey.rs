@@ -4,6 +4,7 @@
 //! above the rest, whatever its level and its kind.
 
 use crate::dsp::ofdm::{Grid, Transform};
+use crate::dsp::window::hann;
 use crate::dsp::{ZERO, vector};
 use num_complex::Complex32;
 use std::f32::consts::TAU;
@@ -49,11 +50,11 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(grid: Grid) -> Self {
-        let hann = |n: usize| (0.5 - 0.5 * (TAU * n as f32 / BINS as f32).cos()) * [1., -1.][n % 2];
+        let signs = [1.0, -1.0].into_iter().cycle();
         let own_bins = BINS * grid.subcarriers / grid.fft_size;
         Self {
             narrowest: (own_bins * 2 / 3).clamp(4, 28),
-            window: (0..BINS).map(|n| hann(n).into()).collect(),
+            window: hann(BINS).iter().zip(signs).map(|(weight, sign)| weight * sign).collect(),
             transform: Transform::forward(BINS),
             snapshot: vec![ZERO; BINS],
             spectrum: [0.0; BINS],

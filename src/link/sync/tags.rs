@@ -19,7 +19,12 @@ pub struct Reception {
 }
 
 impl Reception {
-    /// Both tags of a received segment that has `width` samples a symbol.
+    /// Both tags of a received segment.
+    pub fn tagged(batch: &Batch) -> Option<(Segment, Self)> {
+        batch.tags.first().zip(batch.tags.first())
+    }
+
+    /// The same, of one that must have `width` samples a symbol.
     pub fn of(batch: &Batch, width: usize) -> Result<Option<(Segment, Self)>> {
         Ok(Segment::of(batch, width)?.zip(batch.tags.first()))
     }

@@ -6,9 +6,9 @@
 
 use super::traces::level;
 use crate::dsp::ofdm::{Grid, Modulator};
+use crate::dsp::window::hamming;
 use crate::dsp::{ZERO, vector};
 use num_complex::Complex32;
-use std::f32::consts::TAU;
 
 /// The average forgets what is older than about so many frames.
 const MEMORY: f32 = 128.0;
@@ -44,14 +44,13 @@ pub struct Delays {
 impl Delays {
     pub fn new(grid: Grid) -> Self {
         let fineness = (512 / grid.fft_size).max(1);
-        let (len, width) = (fineness * grid.fft_size, grid.subcarriers as f32);
-        let hamming = |index| (0.54 - 0.46 * (TAU * (index as f32 + 0.5) / width).cos()).into();
+        let len = fineness * grid.fft_size;
         Self {
             grid,
             is_focused: false,
             fineness,
             modulator: Modulator::new(Grid { fft_size: len, ..grid }),
-            taper: (0..grid.subcarriers).map(hamming).collect(),
+            taper: hamming(grid.subcarriers),
             impulse: vec![ZERO; len],
             mean: vec![0.0; len],
             frames: 0.0,

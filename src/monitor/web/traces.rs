@@ -4,12 +4,12 @@ use super::board::TICK;
 use super::delays::Delays;
 use crate::dsp::limits;
 use crate::dsp::ofdm::Transform;
+use crate::dsp::window::hann;
 use crate::dsp::{db_from_power, vector};
 use crate::flowgraph::{Flowgraph, STREAM_SNAPSHOT, Views};
 use crate::link::scheme::Scheme;
 use num_complex::Complex32;
 use serde::Serialize;
-use std::f32::consts::PI;
 
 /// The most values that show a frequency response, and the most responses.
 const RESPONSE_POINTS: usize = 400;
@@ -45,13 +45,11 @@ pub struct Traces {
 
 impl Traces {
     pub fn new(flowgraph: &Flowgraph) -> Self {
-        // Hann's, with a sum of one.
-        let len = STREAM_SNAPSHOT as f32;
-        let hann = |index| (2.0 / len * (PI * index as f32 / len).sin().powi(2)).into();
+        let to_unit_sum = |weight| weight * 2.0 / STREAM_SNAPSHOT as f32;
         let mut traces = Self {
             signals: Signals::default(),
             transform: Transform::forward(STREAM_SNAPSHOT),
-            window: (0..STREAM_SNAPSHOT).map(hann).collect(),
+            window: hann(STREAM_SNAPSHOT).into_iter().map(to_unit_sum).collect(),
             delays: Delays::new(flowgraph.schedule.grid),
             idle: 0,
             patience: 0,

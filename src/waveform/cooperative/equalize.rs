@@ -45,7 +45,7 @@ impl Block for Equalize {
                     Mixture { streams, antennas, channel, received, stride, noise_variance };
                 self.receiver.equalizer.separate(mixture, points, variances);
             }
-            std::mem::swap(&mut batch.samples, &mut self.points);
+            return out.send_instead(batch, &mut self.points);
         }
         out.send(batch)
     }

@@ -1,14 +1,15 @@
 //! The iterative receiver: soft interference cancellation by expectation propagation.
 
+use super::canceller::{Canceller, Guess};
 use super::spread::unitary;
 use crate::dsp::constellation::{Constellation, Evidence, SoftDemapper};
-use crate::dsp::ofdm::{Grid, Transform};
+use crate::dsp::ofdm::Grid;
 use crate::dsp::refine::{Observed, Refiner};
 use crate::dsp::{ZERO, equalizer, vector};
 use crate::error::Result;
 use crate::link::coding::Retry;
 use crate::link::header::Header;
-use crate::link::layout::{Segment, check_size, head_symbols, symbol_points};
+use crate::link::layout::{check_size, head_symbols, symbol_points};
 use crate::link::receiver::Receiver;
 use crate::link::scheme::Scheme;
 use crate::link::sync::Reception;
@@ -57,7 +58,7 @@ pub struct Iterate {
     refiner: Option<Refiner>,
     /// The share of the noise that is left in an estimate from the head and two pilots.
     guess_share: f32,
-    transforms: [Transform; 2],
+    canceller: Canceller,
     constellations: Vec<Constellation>,
     demapper: SoftDemapper,
     header: Option<Header>,
@@ -90,7 +91,7 @@ impl Iterate {
             receiver,
             refiner: (!receiver.perfect_csi && !scheme.is_paired()).then(|| Refiner::new(grid)),
             guess_share: 1.0 / (head_symbols(grid) + 2) as f32,
-            transforms: [Transform::forward(width), Transform::inverse(width)],
+            canceller: Canceller::new(width),
             constellations: Constellation::all(),
             demapper: SoftDemapper::default(),
             header: None,
@@ -154,12 +155,11 @@ impl Iterate {
             if self.rows[row].is_settled {
                 continue;
             }
-            let seen = [&*y, x, &*h].map(|all| &all[index * width..][..width]);
+            let [y, carriers, h] = [&*y, x, &*h].map(|all| &all[index * width..][..width]);
+            let guess =
+                Guess { points: &self.guess[row * width..], carriers, doubt: self.rows[row].doubt };
             let out = &mut self.equalized[row * width..][..width];
-            let (variance, misfit) =
-                equalizer::cancel(seen, self.rows[row].doubt, *noise_variance, unitary(width), out);
-            self.transforms[1].apply(out);
-            vector::add_scaled(out, &self.guess[row * width..], 1.0.into());
+            let (variance, misfit) = self.canceller.equalize([y, h], guess, *noise_variance, out);
             // A misfit beyond chance is distortion that the noise variance leaves out.
             self.rows[row].variance = variance * (misfit - unitary(width)).max(1.0);
         }
@@ -191,10 +191,7 @@ impl Iterate {
         // Unsure decisions lean towards the channel that they were made with.
         let novelty = (1.0 - doubt / variance).max(0.1);
         self.distrust[row] = 2.0 * self.rows[row].doubt / novelty.powi(3);
-        let carriers = &mut self.carriers[points];
-        carriers.copy_from_slice(guess);
-        self.transforms[0].apply(carriers);
-        vector::scale(carriers, unitary(width).into());
+        self.canceller.spread(guess, &mut self.carriers[points]);
         doubt
     }
 
@@ -223,7 +220,7 @@ impl Retry for Iterate {
         if !self.is_on() {
             return Ok(());
         }
-        let tags = batch.tags.first::<Segment>().zip(batch.tags.first::<Reception>());
+        let tags = Reception::tagged(batch);
         let Some((segment, Reception { noise_variance, .. })) = tags else { return Ok(()) };
         let needed = 2 * segment.symbols * self.width;
         check_size(batch.side.len().min(needed), needed, "subcarriers")?;

@@ -1,12 +1,13 @@
 //! DFT-spread OFDM with one-tap equalisation, after Iimori and Hama, "Repeater-Assisted MIMO Can
 //! Also Boost Frequency Diversity: A Semi-Analytic Study".
 
+mod canceller;
 mod equalize;
 mod iterate;
 mod spread;
 mod theory;
 
-pub use spread::unitary;
+pub use canceller::{Canceller, Guess};
 pub use theory::Theory;
 
 use crate::dsp::ofdm::Grid;

@@ -11,7 +11,6 @@ use crate::link::{columns, port_gain, transmit_gain};
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 use std::f64::consts::TAU;
-use std::mem::swap;
 
 pub struct Synthesize {
     grid: Grid,
@@ -49,8 +48,7 @@ impl Block for Synthesize {
             tail.copy_from_slice(&self.samples[end..]);
             self.samples.truncate(end);
         }
-        swap(&mut batch.samples, &mut self.samples);
-        out.send(batch)
+        out.send_instead(batch, &mut self.samples)
     }
 }
 
@@ -89,7 +87,7 @@ impl Block for Analyze {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        let tags = batch.tags.first::<Segment>().zip(batch.tags.first::<Reception>());
+        let tags = Reception::tagged(batch);
         let Some((segment, Reception { mut timing, .. })) = tags else { return out.send(batch) };
         let (grid, width) = (self.grid, self.grid.subcarriers);
         if let (0, Some(channels)) = (segment.first, batch.side.get(..2 * width)) {
@@ -106,7 +104,6 @@ impl Block for Analyze {
             self.bank.read(&batch.samples[start as usize..], column);
             rotate(column, grid.advance(rest, 0.0));
         }
-        swap(&mut batch.samples, &mut self.columns);
-        out.send(batch)
+        out.send_instead(batch, &mut self.columns)
     }
 }

@@ -111,7 +111,6 @@ impl Block for Combine {
             self.add_points(columns);
             self.weights.variances().for_each(|run| batch.soft.extend_from_slice(run));
         }
-        std::mem::swap(&mut batch.samples, &mut self.points);
-        out.send(batch)
+        out.send_instead(batch, &mut self.points)
     }
 }

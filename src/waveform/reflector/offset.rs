@@ -56,8 +56,7 @@ impl Block for Offset {
         }
         data[(2 * segment.symbols + GUARDS[1]) * width..][..width].copy_from_slice(&self.pilot);
         alamouti::mirror(self.block, -1.0, own, mirrored);
-        std::mem::swap(&mut batch.samples, &mut self.columns);
         batch.set_antennas(2);
-        out.send(batch)
+        out.send_instead(batch, &mut self.columns)
     }
 }

@@ -7,19 +7,19 @@
 
 use super::Settings;
 use crate::dsp::constellation::Constellation;
-use crate::dsp::ofdm::{Grid, Transform};
-use crate::dsp::{ZERO, equalizer, vector};
+use crate::dsp::ofdm::Grid;
+use crate::dsp::{ZERO, equalizer};
 use crate::error::Result;
 use crate::link::layout::check_size;
 use crate::link::receiver::Receiver;
 use crate::link::sync::Reception;
 use crate::runtime::{Batch, Block, Output};
-use crate::waveform::dft_s_ofdm::unitary;
+use crate::waveform::dft_s_ofdm::{Canceller, Guess};
 use num_complex::Complex32;
 
 pub struct Cancel {
     receiver: Receiver,
-    transforms: [Transform; 2],
+    canceller: Canceller,
     constellations: Vec<Constellation>,
     labels: Vec<u8>,
     /// The decided block with its zeros, and its subcarriers.
@@ -32,7 +32,7 @@ impl Cancel {
         let width = grid.subcarriers;
         Self {
             receiver,
-            transforms: [Transform::forward(width), Transform::inverse(width)],
+            canceller: Canceller::new(width),
             constellations: Constellation::all(),
             labels: vec![0; settings.points(grid)],
             decided: vec![ZERO; width],
@@ -53,20 +53,16 @@ impl Block for Cancel {
         let Some((segment, reception)) = tags else { return out.send(batch) };
         check_size(batch.side.len(), 2 * batch.samples.len(), "subcarriers")?;
         let constellation = &self.constellations[segment.header.modulation as usize];
-        let (noise, scale) = (reception.noise_variance.max(equalizer::TINY), unitary(width));
+        let noise = reception.noise_variance.max(equalizer::TINY);
         let (channel, received) = batch.side.split_at(batch.samples.len());
         let seen = channel.chunks_exact(width).zip(received.chunks_exact(width));
         let blocks = batch.samples.chunks_exact_mut(width).zip(batch.soft.chunks_exact_mut(width));
         for ((block, variances), (h, y)) in blocks.zip(seen) {
             constellation.decide(&block[..points], &mut self.labels);
             constellation.map(&self.labels, &mut self.decided[..points]);
-            self.carriers.copy_from_slice(&self.decided);
-            self.transforms[0].apply(&mut self.carriers);
-            vector::scale(&mut self.carriers, scale.into());
-            let (variance, misfit) =
-                equalizer::cancel([y, &self.carriers, h], 0.0, noise, scale, block);
-            self.transforms[1].apply(block);
-            vector::add_scaled(block, &self.decided, Complex32::ONE);
+            self.canceller.spread(&self.decided, &mut self.carriers);
+            let guess = Guess { points: &self.decided, carriers: &self.carriers, doubt: 0.0 };
+            let (variance, misfit) = self.canceller.equalize([y, h], guess, noise, block);
             // Wrong decisions leave interference, and show as a misfit.
             variances.fill(variance * misfit.max(1.0));
         }

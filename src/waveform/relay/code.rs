@@ -51,8 +51,8 @@ impl Block for Encode {
                     vector::multiply_conj(&mut self.spare[start..], &pair[(1 - antenna) * width..]);
                 }
             }
-            swap(&mut batch.samples, &mut self.spare);
             batch.set_antennas(2);
+            return out.send_instead(batch, &mut self.spare);
         }
         out.send(batch)
     }
@@ -95,8 +95,7 @@ impl Block for Combine {
             alamouti::combine([y1, y2, &self.turns], channels, [x1, x2, &mut gains[..width]]);
             gains.copy_within(..width, width);
         }
-        swap(&mut batch.samples, &mut self.gains);
         swap(&mut batch.side, &mut self.separated);
-        out.send(batch)
+        out.send_instead(batch, &mut self.gains)
     }
 }

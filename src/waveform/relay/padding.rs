@@ -32,7 +32,7 @@ impl Block for Pad {
                 self.spare.extend_from_slice(points);
                 self.spare.resize(self.spare.len() + self.padding, ZERO);
             }
-            std::mem::swap(&mut batch.samples, &mut self.spare);
+            return out.send_instead(batch, &mut self.spare);
         }
         out.send(batch)
     }

@@ -76,8 +76,8 @@ impl Sounder {
         mut to: impl FnMut(&mut Batch) -> Result<()>,
     ) -> Result<()> {
         let (Schedule { grid, header, .. }, batch) = (self.schedule, &mut self.segment);
-        let (first, width) = (Segment::first_of(grid, header), grid.subcarriers);
-        for segment in std::iter::successors(Some(first), |segment| segment.next()) {
+        let width = grid.subcarriers;
+        for segment in Segment::all(grid, header) {
             let rows = batch.reuse(self.antennas * segment.symbols * width).chunks_exact_mut(width);
             for (index, row) in rows.enumerate() {
                 let (antenna, symbol) =

@@ -46,7 +46,7 @@ impl Block for Spread {
                     .for_each(|_| self.spare.extend_from_slice(points));
                 vector::multiply_conj(&mut self.spare[start..], &self.chips);
             }
-            swap(&mut batch.samples, &mut self.spare);
+            return out.send_instead(batch, &mut self.spare);
         }
         out.send(batch)
     }

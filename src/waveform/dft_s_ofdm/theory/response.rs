@@ -1,13 +1,11 @@
 //! The channel and noise on each subcarrier, and what an equaliser makes of them.
 
 use crate::dsp::equalizer::Equalizer;
+use crate::dsp::equalizer::TINY;
 use crate::dsp::simd::{Cx, for_spans, vectorized};
 use crate::dsp::tails::exp;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
-
-/// Keeps a division by a null in the channel finite.
-const TINY: f32 = 1e-15;
 
 pub struct Response {
     pub channel: Vec<Complex32>,
