@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers and the receivers with libFuzzer, guided by coverage. It needs a C++ compiler.
 #
-#   scripts/fuzz.sh SECONDS [flowgraph|sigmf|header|results|samples]...
+#   scripts/fuzz.sh SECONDS [flowgraph|settings|sigmf|header|results|samples]...
 #
 # Each target, by default all, gets so many seconds. Its corpus grows in target/fuzz/. An input that
 # causes a fault is saved there too: fix the fault, and keep the input in tests/fuzz/.
@@ -9,7 +9,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:?give the seconds for each target}
 shift
-[ $# != 0 ] || set -- flowgraph sigmf header results samples
+[ $# != 0 ] || set -- flowgraph settings sigmf header results samples
 home=${CARGO_TARGET_DIR:-target}/fuzz
 host=$(rustc --print host-tuple)
 coverage=(level=3 inline-8bit-counters pc-table)

@@ -7,7 +7,7 @@ mod controls;
 mod course;
 mod diagnosis;
 mod field;
-mod keys;
+pub mod keys;
 mod kinds;
 mod link;
 mod on_air;

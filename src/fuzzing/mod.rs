@@ -1,5 +1,7 @@
 //! What `scripts/fuzz.sh` feeds its inputs to. Each may refuse one, and must not panic.
 
+mod settings;
+
 use crate::flowgraph::{Flowgraph, Link, Options, Playback};
 use crate::io::input::{self, Hints};
 use crate::link::header::Header;
@@ -29,11 +31,12 @@ const WAVEFORMS: [&str; 7] = [
 pub fn feed(target: &str, data: &[u8]) {
     let _refusal = match target {
         "flowgraph" => flowgraph(data),
+        "settings" => settings::feed(data),
         "sigmf" => sigmf(data),
         "header" => header(data),
         "results" => sweep_results(data),
         "samples" => samples(data),
-        _ => panic!("the targets are flowgraph, sigmf, header, results and samples"),
+        _ => panic!("the targets are flowgraph, settings, sigmf, header, results and samples"),
     };
 }
 
@@ -47,14 +50,18 @@ fn finish(link: Link) -> Report {
     report.unwrap_or_else(|error| panic!("{error}"))
 }
 
+fn is_quick(flowgraph: &Flowgraph) -> bool {
+    let (channel, antennas) = (&flowgraph.channel, flowgraph.summary().transmit_antennas);
+    let taps = channel.multipath.signal.delays.len() + channel.ringing();
+    (flowgraph.schedule.period() + flowgraph.draw_work()) * ((antennas * taps) as u64) < MOST_WORK
+}
+
 fn flowgraph(data: &[u8]) -> Result<()> {
     let flowgraph = Flowgraph::parse("fuzz", &String::from_utf8_lossy(data), &[])?;
     let stored = Flowgraph::parse("fuzz", &flowgraph.text, &[]);
     assert!(stored.is_ok(), "its own text is refused: {stored:?}");
-    let (flowgraph, antennas) = (flowgraph.for_study()?, flowgraph.summary().transmit_antennas);
-    let taps = flowgraph.channel.multipath.signal.delays.len() + flowgraph.channel.ringing();
-    let work = (flowgraph.schedule.period() + flowgraph.draw_work()) * (antennas * taps) as u64;
-    if work < MOST_WORK {
+    let flowgraph = flowgraph.for_study()?;
+    if is_quick(&flowgraph) {
         let report = finish(Link::run(&flowgraph, &one_thread().frames(1))?);
         assert_eq!(report.frames_received + report.frames_lost, 1);
         flowgraph.with(&["channel.snr_db=10".into()])?.check_theory(Ideal::Linear)?;
@@ -84,8 +91,7 @@ fn header(data: &[u8]) -> Result<()> {
         let (grid, scheme) = (flowgraph.schedule.grid, flowgraph.schedule.header.scheme);
         let Ok(header) = Header::from_bits(bits, scheme) else { continue };
         assert_eq!(header.to_bits(), bits);
-        let segments = std::iter::successors(Some(Segment::first_of(grid, header)), |it| it.next());
-        let symbols: usize = segments.map(|segment| segment.symbols).sum();
+        let symbols: usize = Segment::all(grid, header).map(|segment| segment.symbols).sum();
         assert!(layout::frame_samples(grid, header) > (symbols * grid.fft_size) as u64);
         if header.scheme != Scheme::Sounding {
             let bits = symbols * layout::symbol_points(grid, scheme) * header.modulation.bits();
