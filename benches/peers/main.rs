@@ -112,12 +112,14 @@ fn beside_liquid(simd: &str, liquid: &Liquid) -> Result<()> {
         })?;
         explain(&last)?;
     }
-    println!("  liquid-dsp delivered {:.1} % intact", 100.0 * intact);
-    compare("wideband receiver: Mb/s, against 100", || {
+    compare("wideband receiver, in Mb/s of payload", || {
         last = echomodem("wideband", "receiver", Some(simd))?["receiver"].take();
-        Ok([speed(&last)? / number(&last["sample_rate"])? * number(&last["throughput_bps"])?, 1e8])
+        let bits_per_sample = number(&last["throughput_bps"])? / number(&last["sample_rate"])?;
+        Ok([speed(&last)? * bits_per_sample, liquid.receive_rate(&mut capture)?.0])
     })?;
-    explain(&last)
+    explain(&last)?;
+    println!("  liquid-dsp delivered {:.1} % intact", 100.0 * intact);
+    Ok(())
 }
 
 fn beside_gnuradio() -> Result<()> {
