@@ -1,25 +1,26 @@
 #!/usr/bin/env python3
 """Runs a link through faults for a long time, and checks that it ends as it began.
 
-    scripts/endurance.py SAMPLES [FLAGS OF RUN...]
+    scripts/endurance.py SAMPLES [FLOWGRAPH] [FLAGS OF RUN...]
 
-`repeater` gets a carrier offset, DC, samples that go missing, and NaNs. For each tenth of the run it
-prints the speed, the resident memory, the EVM and the frames' fates. It fails if memory grows, if
-the tenths differ, or if a frame is not accounted for.
+The link, by default `repeater`, gets a carrier offset, DC, samples that go missing, and NaNs. For
+each tenth of the run it prints the speed, the resident memory, the EVM and the frames' fates. It
+fails if memory grows, if the tenths differ, or if a frame is not accounted for.
 
 It needs Linux. ECHOMODEM names the program.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from statistics import median
+from statistics import median, stdev
 from typing import Any
 
-SAMPLE_RATE = 1.92e6
 CARRIER_HZ = 33_333.3
 FAULTS = [
     f"channel.cfo_hz={CARRIER_HZ}",
@@ -34,8 +35,10 @@ Report = dict[str, Any]
 def reports(samples: float, flags: list[str]) -> Iterator[Report]:
     """Each report of the run, and with each live one the resident memory in kB."""
     program = os.environ.get("ECHOMODEM", "echomodem")
-    command = [program, "run", "repeater", "--unpaced", "--json"]
-    command += ["--seconds", str(samples / SAMPLE_RATE), *(f"--set={it}" for it in FAULTS), *flags]
+    name, *flags = flags if flags and not flags[0].startswith("-") else ["repeater", *flags]
+    rate = json.loads(subprocess.check_output([program, "check", name, "--json"]))["sample_rate"]
+    command = [program, "run", name, "--unpaced", "--json", "--seconds", str(samples / rate)]
+    command += [*(f"--set={it}" for it in FAULTS), *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as link:
         for line in link.stdout or []:
             pages = Path(f"/proc/{link.pid}/statm").read_text().split()[1]
@@ -76,12 +79,16 @@ def main() -> None:
     def spread(name: str) -> float:
         return max(it[name] for it in tenths) - min(it[name] for it in tenths)
 
+    # Deep fades make a report's EVM scatter. A tenth's median has this standard error, and ten of
+    # them span more than six of those in one run of a thousand.
+    steps = [after["evm_db"] - before["evm_db"] for before, after in pairwise(live)]
+    evm_error = 1.25 * stdev(steps) / math.sqrt(2 * len(live) / 10)
     # A live report takes the greater of the true loss and of the gaps in the sequence numbers.
     checks = {
         "frames are unaccounted for": sum(final[fate] for fate in FATES) == final["frames_sent"],
         "gaps overstated the loss": live[-1]["frames_lost"] <= final["frames_lost"],
         "memory grew": tenths[-1]["resident kB"] <= tenths[0]["resident kB"] + 256,
-        "the EVM moved": spread("EVM dB") < 0.2,
+        "the EVM moved": spread("EVM dB") < max(0.2, 6 * evm_error),
         "the offset moved": all(abs(it["offset Hz"] - CARRIER_HZ) < 2 for it in tenths),
         "the share of good frames moved": spread("ok %") < 2,
     }
