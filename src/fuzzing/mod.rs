@@ -178,5 +178,10 @@ mod tests {
             feed("samples", &data);
             feed("header", &data);
         }
+
+        #[test]
+        fn unlikely_settings_cause_no_fault(data: [u8; 42]) {
+            feed("settings", &data);
+        }
     }
 }

@@ -39,9 +39,13 @@ impl Legend {
             let styles = curves.map(|curve| figure.methods[curve.method].1).collect();
             entry(name, Pen::new(figure, Some(setup), None), styles)
         });
-        let only_setup = (figure.setups == [""]).then_some(0);
+        let unnamed = figure.setups.iter().position(String::is_empty);
+        let only_setup = unnamed.filter(|_| figure.setups.len() == 1);
         let methods = figure.methods.iter().enumerate().map(|(method, (name, style))| {
-            entry(name, Pen::new(figure, only_setup, Some(method)), vec![*style])
+            // A set-up without a name has no entry, so its colour has to show here.
+            let mut curves = figure.curves.iter().filter(|curve| curve.method == method);
+            let own = unnamed.filter(|&setup| curves.all(|curve| curve.setup == setup));
+            entry(name, Pen::new(figure, own, Some(method)), vec![*style])
         });
         let has_bound = figure.curves.iter().flat_map(|curve| &curve.samples).any(|it| it.is_bound);
         let bound = entry("no errors: upper limit", Pen::new(figure, only_setup, None), Vec::new());
@@ -78,5 +82,24 @@ impl Legend {
                 y += LINE;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plot::shapes::BLACK;
+    use crate::plot::{Choices, curves};
+    use crate::study::table::Table;
+
+    #[test]
+    fn a_curve_that_only_its_method_names_has_its_colour_in_the_legend() {
+        let text = "label,method,snr_db,ber\nMMSE,waveform,1,0.1\n,matched-filter,1,0.01\n";
+        let figure =
+            curves::figure(&[Table::parse("a", text).unwrap()], &Choices::default()).unwrap();
+        let entries = Legend::new(&figure, 500.0).unwrap().entries;
+        let colours: Vec<_> = entries.iter().map(|entry| entry.pen.colour).collect();
+        let [named, unnamed] = [0, 1].map(|setup| Pen::new(&figure, Some(setup), None).colour);
+        assert_eq!(colours, [named, BLACK, unnamed]);
     }
 }
