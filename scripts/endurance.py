@@ -4,8 +4,8 @@
     scripts/endurance.py SAMPLES [FLOWGRAPH] [FLAGS OF RUN...]
 
 The link, by default `repeater`, gets a carrier offset, DC, samples that go missing, and NaNs. For
-each tenth of the run it prints the speed, the resident memory, the EVM and the frames' fates. It
-fails if memory grows, if the tenths differ, or if a frame is not accounted for.
+each tenth of the run it prints the speed, the memory, the EVM and the frames' fates. It fails
+if memory grows, if the tenths differ, or if a frame is not accounted for.
 
 It needs Linux. ECHOMODEM names the program.
 """
@@ -33,7 +33,10 @@ Report = dict[str, Any]
 
 
 def reports(samples: float, flags: list[str]) -> Iterator[Report]:
-    """Each report of the run, and with each live one the resident memory in kB."""
+    """Each report of the run, with the program's own memory in kB.
+
+    Mapped files are left out: the kernel drops their pages at will, which could hide a leak.
+    """
     program = os.environ.get("ECHOMODEM", "echomodem")
     name, *flags = flags if flags and not flags[0].startswith("-") else ["repeater", *flags]
     rate = json.loads(subprocess.check_output([program, "check", name, "--json"]))["sample_rate"]
@@ -41,8 +44,9 @@ def reports(samples: float, flags: list[str]) -> Iterator[Report]:
     command += [*(f"--set={it}" for it in FAULTS), *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as link:
         for line in link.stdout or []:
-            pages = Path(f"/proc/{link.pid}/statm").read_text().split()[1]
-            yield json.loads(line) | {"resident": int(pages) * os.sysconf("SC_PAGESIZE") // 1024}
+            resident, mapped = map(int, Path(f"/proc/{link.pid}/statm").read_text().split()[1:3])
+            own = (resident - mapped) * os.sysconf("SC_PAGESIZE") // 1024
+            yield json.loads(line) | {"memory": own}
     if link.returncode != 0:
         sys.exit(f"error: the link ended with status {link.returncode}")
 
@@ -53,7 +57,7 @@ def tenth(live: list[Report]) -> dict[str, float]:
     frames = sum(grown[fate] for fate in FATES)
     return {
         "MS/s": grown["samples"] / grown["elapsed_seconds"] / 1e6,
-        "resident kB": max(report["resident"] for report in live),
+        "memory kB": max(report["memory"] for report in live),
         "EVM dB": median(report["evm_db"] for report in live),
         "offset Hz": median(report["cfo_hz"] for report in live),
         **{f"{fate[7:]} %": 100 * grown[fate] / frames for fate in FATES},
@@ -87,7 +91,7 @@ def main() -> None:
     checks = {
         "frames are unaccounted for": sum(final[fate] for fate in FATES) == final["frames_sent"],
         "gaps overstated the loss": live[-1]["frames_lost"] <= final["frames_lost"],
-        "memory grew": tenths[-1]["resident kB"] <= tenths[0]["resident kB"] + 256,
+        "memory grew": tenths[-1]["memory kB"] <= tenths[0]["memory kB"] + 256,
         "the EVM moved": spread("EVM dB") < max(0.2, 6 * evm_error),
         "the offset moved": all(abs(it["offset Hz"] - CARRIER_HZ) < 2 for it in tenths),
         "the share of good frames moved": spread("ok %") < 2,
