@@ -65,7 +65,8 @@ pub fn feed(data: &[u8]) -> Result<()> {
 fn run(flowgraph: &Flowgraph, is_cabled: bool) -> Result<()> {
     let report = finish(Link::run(flowgraph, &one_thread().frames(2))?);
     assert_eq!(report.frames_received + report.frames_lost, 2, "{}", flowgraph.text);
-    assert!(!is_cabled || report.frames_ok == 2, "{}", flowgraph.text);
+    let is_joined = !report.warnings.iter().any(|warning| warning.starts_with("no cable"));
+    assert!(!(is_cabled && is_joined) || report.frames_ok == 2, "{}", flowgraph.text);
     Ok(())
 }
 

@@ -147,3 +147,18 @@ fn a_live_finding_goes_when_frames_come_and_returns_when_they_stop() {
     assert_eq!(after(transmit("repeater waveform.cyclic_prefix=9", 250)), "signal but no frames");
     assert_eq!(after(noise(2, 1_200_000, 0.01)), "no signal");
 }
+
+#[test]
+fn a_lone_station_that_the_cables_miss_is_named() {
+    for (words, expected) in [
+        ("cooperative waveform.station=1", "no cable"),
+        ("cooperative waveform.station=0 waveform.antennas_per_station=1", "no cable"),
+        ("cooperative waveform.station=0", ""),
+        ("cooperative waveform.antennas_per_station=1", ""),
+        ("time-reversal", ""),
+        ("relay", ""),
+        ("reflector", ""),
+    ] {
+        assert_eq!(kinds(&run(&format!("{words} channel=none"), 3)).concat(), expected, "{words}");
+    }
+}

@@ -153,6 +153,13 @@ impl Array {
         is_joined.then(|| random::subseed(seed, Purpose::Antenna, index))
     }
 
+    /// How many of the inputs a cable joins to a place, if there is no air.
+    pub fn cabled_inputs(&self) -> Option<usize> {
+        let is_joined =
+            |&input: &usize| (0..self.places()).any(|place| self.pair(0, input, place).is_some());
+        self.is_cabled.then(|| (0..self.inputs()).filter(is_joined).count())
+    }
+
     /// Turns independent `places` of equal length into correlated ones.
     pub fn correlate(&self, places: &mut [Complex32], count: usize) {
         let (len, rho) = (places.len() / count, self.correlation as f32);

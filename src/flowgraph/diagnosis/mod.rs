@@ -52,7 +52,7 @@ impl Diagnosis {
             case.unclaimed_data(tally),
             case.behind_real_time(),
             tally.cut_short.then(|| "the input ends inside a frame, which counts as lost".into()),
-            case.no_frames(),
+            case.uncabled_station().or_else(|| case.no_frames()),
             case.clipping(if report.is_final { Peaks::default() } else { earlier }),
             case.carrier_offset(),
             case.clock_offset(),

@@ -2,6 +2,7 @@
 
 use super::{CLIPPING_SHARES, Case};
 use crate::dsp::db_from_power;
+use crate::flowgraph::reporter::Medium;
 use crate::link::clipping::Peaks;
 use crate::link::sync::{Echoes, clock_range};
 use crate::text::units::si;
@@ -12,6 +13,21 @@ const UNCLIPPED_SNR_DB: f64 = 50.0;
 const NEAR_LIMIT: f64 = 0.8;
 
 impl Case<'_> {
+    /// The emulator's cables join only the first antennas, which a lone station may not have.
+    pub fn uncabled_station(&self) -> Option<String> {
+        let flowgraph = &self.sources.flowgraph;
+        let joined = flowgraph.channel.array.as_ref()?.cabled_inputs()?;
+        let is_emulated = matches!(self.sources.medium, Medium::Emulator { .. });
+        let is_short = flowgraph.schedule.header.scheme.ports() > joined;
+        (is_emulated && is_short && self.sources.tally.is_some()).then(|| {
+            format!(
+                "no cable: without channel.profile the receiver is joined to {joined} of this \
+                 station's antennas, too few for its streams; set channel.profile, or leave \
+                 waveform.station out"
+            )
+        })
+    }
+
     /// Live, after half a second and three frames' time without a header; in the end, if no frame
     /// came at all.
     pub fn no_frames(&self) -> Option<String> {

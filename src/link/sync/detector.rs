@@ -201,7 +201,6 @@ impl Sums {
         lag: usize,
     ) -> [[f32x16<S>; SUMS]; 2] {
         let zero = f32x16::splat(simd, 0.0);
-
         for index in 0..CELLS {
             let early = &samples[index * cell..][..cell];
             let late = &samples[index * cell + lag..][..cell];

@@ -75,7 +75,6 @@ impl HeadReader {
             received: row.repeat(symbols),
             sent,
             matched: vec![ZERO; layout::header_symbols(grid) * width],
-
             response: row.clone(),
             other: row,
         }
