@@ -56,6 +56,13 @@ pub struct FrameStart {
     pub(crate) samples: u64,
 }
 
+impl FrameStart {
+    /// The position after the frame's last sample.
+    pub(crate) fn end(self) -> u64 {
+        self.preamble + self.samples
+    }
+}
+
 /// Everything between transmitter and receiver. [`Self::add_blocks`] gives the order.
 #[derive(Clone, Debug)]
 pub struct Channel {

@@ -5,6 +5,7 @@ use super::reporter::{Medium, Reporter, Sources};
 use super::stages::Destination;
 use super::steering::Steering;
 use super::{Flowgraph, Options, Radios, Running};
+use crate::channel::FrameStart;
 use crate::error::{Error, Result};
 use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
@@ -151,7 +152,8 @@ impl Link {
         chain.push(Framer::new(schedule));
         chain.push_some(options.chunk.map(|size| Rechunk::new("chunk", size)));
         if let Medium::Emulator { paced } = self.sources.medium {
-            let pace = Pace::new(paced.then_some(flowgraph.sample_rate));
+            let pace = Pace::new(paced.then_some(flowgraph.sample_rate))
+                .in_frames(|batch| batch.tags.first().map(FrameStart::end));
             chain.push(pace.leading_with(flowgraph.lookahead()));
         }
         flowgraph.add_channel(chain, options.seed, destination, &mut self.steering);

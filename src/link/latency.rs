@@ -12,12 +12,15 @@ use std::time::{Duration, Instant};
 /// The block that follows the pace, the one that follows the decoder, and each frame's delay.
 pub fn probes(sample_rate: f64) -> (Departures, Arrivals, Receiver<Duration>) {
     let (times, delays) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-    let departures = Departures { sample_rate, open: VecDeque::new(), times: times.0 };
+    let departures =
+        Departures { sample_rate, origin: None, open: VecDeque::new(), times: times.0 };
     (departures, Arrivals { times: times.1, delays: delays.0 }, delays.1)
 }
 
 pub struct Departures {
     sample_rate: f64,
+    /// When the stream began, by the batch that left most promptly.
+    origin: Option<Instant>,
     open: VecDeque<FrameStart>,
     times: Sender<(u64, Instant)>,
 }
@@ -30,13 +33,13 @@ impl Block for Departures {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let (now, end) = (Instant::now(), batch.position() + batch.samples_per_antenna() as u64);
         self.open.extend(batch.tags.iter::<FrameStart>().map(|(_, frame)| *frame));
-        while let Some(frame) = self.open.front()
-            && let Some(past) = end.checked_sub(frame.preamble + frame.samples)
-        {
-            // A batch leaves when its own last sample is due, and the frame's may lie before that.
-            let ago = Duration::from_secs_f64(past as f64 / self.sample_rate);
+        let since_origin =
+            |position: u64| Duration::from_secs_f64(position as f64 / self.sample_rate);
+        let implied = now.checked_sub(since_origin(end)).unwrap_or(now);
+        let origin = *self.origin.insert(self.origin.map_or(implied, |origin| origin.min(implied)));
+        while let Some(frame) = self.open.front().filter(|frame| frame.end() <= end) {
             // The receiver ends no sooner than this block does.
-            let _ = self.times.send((frame.number, now.checked_sub(ago).unwrap_or(now)));
+            let _ = self.times.send((frame.number, origin + since_origin(frame.end())));
             self.open.pop_front();
         }
         out.send(batch)
