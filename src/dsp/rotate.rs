@@ -207,6 +207,11 @@ mod tests {
                 out.copy_from_slice(&x);
                 rotate(&mut out, ramp);
                 assert_close(&out, &expected, 4e-5);
+                let mut rows = x.repeat(3);
+                rotate_drifting(&mut rows, len, ramp, Ramp::new(0.1, 0.01));
+                let last: Vec<_> =
+                    (0..len).map(|n| expected[n] * cis(0.2 + 0.02 * n as f64)).collect();
+                assert_close(&rows[2 * len..], &last, 1e-5);
                 let mut rows = x.repeat(28);
                 rotate_rows(&mut rows, len, ramp);
                 assert_close(&rows[27 * len..], &expected, 4e-5);
