@@ -6,6 +6,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16};
 use num_complex::Complex32;
 
+/// Larger parts are treated like NaN, so that sums of squares stay finite in single precision.
+pub const LARGEST: f32 = 1e12;
+
 /// Copies `input`, writing zero for each part that is NaN or beyond `±limit`.
 /// Returns how many samples had such a part.
 pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {

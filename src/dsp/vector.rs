@@ -1,6 +1,6 @@
 //! Element-wise arithmetic and sums over complex slices.
 
-use super::simd::{Cx, for_spans, vectorized};
+use super::simd::{Cx, Span, for_spans, vectorized};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
@@ -109,27 +109,35 @@ pub fn add_scaled(x: &mut [Complex32], y: &[Complex32], factor: Complex32) {
 
 /// Cuts `a` and `b` into rows as long as `out`, and adds up their products: `out ← Σᵢ aᵢ·bᵢ`.
 pub fn sum_products(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
-    let (width, b) = (out.len(), &b[..a.len()]);
-    vectorized!(simd => for_spans!(span in width => {
-        let (mut sum, mut row) = (Cx::zero(simd), 0);
-        while row < a.len() {
-            sum = sum + span.load(simd, &a[row..]) * span.load(simd, &b[row..]);
-            row += width;
-        }
-        span.store(sum, out);
+    vectorized!(simd => for_spans!(span in out.len() => {
+        span.store(column_sum::<_, false>(simd, span, out.len(), a, b), out);
     }))
 }
 
 /// The same with `out ← factor·Σᵢ aᵢ·conj(bᵢ)`.
 pub fn sum_matches(out: &mut [Complex32], a: &[Complex32], b: &[Complex32], factor: Complex32) {
     vectorized!(simd => for_spans!(span in out.len() => {
-        let (mut sum, mut row) = (Cx::zero(simd), 0);
-        while row < a.len() {
-            sum = sum + span.load(simd, &a[row..]).mul_conj(span.load(simd, &b[row..]));
-            row += out.len();
-        }
+        let sum = column_sum::<_, true>(simd, span, out.len(), a, b);
         span.store(sum * Cx::splat(simd, factor), out);
     }))
+}
+
+/// The products in one `span` of each row of `width`, added up.
+#[inline(always)]
+fn column_sum<S: Simd, const CONJUGATES: bool>(
+    simd: S,
+    span: Span,
+    width: usize,
+    a: &[Complex32],
+    b: &[Complex32],
+) -> Cx<S> {
+    let (b, mut sum, mut row) = (&b[..a.len()], Cx::zero(simd), 0);
+    while row < a.len() {
+        let (a, b) = (span.load(simd, &a[row..]), span.load(simd, &b[row..]));
+        sum = sum + if CONJUGATES { a.mul_conj(b) } else { a * b };
+        row += width;
+    }
+    sum
 }
 
 /// `out ← a + fraction·(b − a)`.

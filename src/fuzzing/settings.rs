@@ -29,8 +29,6 @@ const VALUES: &str = "# # # # # #0 #00 -# #.@ 0.# #e-@ #e@ -#e@ true false none 
     ldpc-1/3 ldpc-1/2 ldpc-2/3 ldpc-3/4 ldpc-5/6 mmse zf iterative two-stage alamouti perfect soft \
     epa eva etu flat independent uniform-phase haar delay antenna-selection centralized single \
     total elsewhere ideal quantised random";
-const METHODS: &str =
-    "waveform semi-analytic rare-event matched-filter bound closed-form high-snr low-snr exact";
 
 fn pick<T>(mut options: impl Iterator<Item = T> + Clone, byte: u8) -> T {
     let index = usize::from(byte) % options.clone().count();
@@ -56,7 +54,7 @@ pub fn feed(data: &[u8]) -> Result<()> {
     match job % 4 {
         0 => run(&flowgraph, false),
         1 => run(&flowgraph.with(&["channel=none".into()])?, true),
-        2 => sweep(&flowgraph, pick(METHODS.split(' '), job / 4), f64::from(base) / 2.0 - 30.0),
+        2 => sweep(&flowgraph, pick(Method::NAMES.iter(), job / 4).1, f64::from(base) / 2.0 - 30.0),
         _ => analyse(&flowgraph, job / 4),
     }
 }
@@ -71,10 +69,10 @@ fn run(flowgraph: &Flowgraph, is_cabled: bool) -> Result<()> {
 }
 
 /// What a sweep writes, it reads again.
-fn sweep(flowgraph: &Flowgraph, method: &str, snr_db: f64) -> Result<()> {
+fn sweep(flowgraph: &Flowgraph, method: Method, snr_db: f64) -> Result<()> {
     let sweep = Sweep {
         variants: variants::variants(flowgraph, &[])?,
-        methods: Method::named(method).into_iter().collect(),
+        methods: vec![method],
         snrs_db: vec![snr_db],
         precision: None,
         trials: Some(2),
@@ -85,7 +83,7 @@ fn sweep(flowgraph: &Flowgraph, method: &str, snr_db: f64) -> Result<()> {
     let mut points = sweep.points()?;
     let outcome = engine::run(&mut points, 1, &mut |_| Ok(()));
     let read = outcome.and_then(|()| results::read(&results::table(&points)));
-    assert!(read.is_ok(), "{:?} for {method} at {snr_db} dB of {}", read.err(), flowgraph.text);
+    assert!(read.is_ok(), "{:?} for {method:?} at {snr_db} dB of {}", read.err(), flowgraph.text);
     Ok(())
 }
 

@@ -18,7 +18,9 @@ pub const PREAMBLE_SIGNS: [f32; PREAMBLE_SYMBOLS] = [1.0, 1.0, -1.0];
 
 /// Position `p` of the header's symbols carries coded bit `211·p mod 240`, which puts neighbouring
 /// coded bits far apart in frequency.
-const INTERLEAVER_STEP: usize = 211;
+const fn interleaved_bit(position: usize) -> usize {
+    211 * position % CODED_BITS
+}
 
 /// A header that fails its CRC is compared with so many that would follow the last one.
 const FORESEEN: u64 = 8;
@@ -30,7 +32,7 @@ const CLOSE_MATCH: f32 = 0.93;
 static FOOTPRINTS: LazyLock<[Vec<usize>; MESSAGE_BITS]> = LazyLock::new(|| {
     std::array::from_fn(|bit| {
         let coded = convolutional::encode(1 << bit);
-        (0..CODED_BITS).filter(|at| coded[at * INTERLEAVER_STEP % CODED_BITS] < 0.0).collect()
+        (0..CODED_BITS).filter(|&at| coded[interleaved_bit(at)] < 0.0).collect()
     })
 });
 
@@ -84,8 +86,7 @@ pub struct HeaderCodec {
 impl HeaderCodec {
     pub fn new(grid: Grid, expected: Scheme) -> Self {
         let mask = qpsk(Sequence::HeaderMask, 0, layout::header_symbols(grid) * grid.subcarriers);
-        let order =
-            std::array::from_fn(|position| (position * INTERLEAVER_STEP % CODED_BITS) as u8);
+        let order = std::array::from_fn(|position| interleaved_bit(position) as u8);
         Self {
             mask: bytemuck::cast_slice(&mask).to_vec(),
             order,

@@ -26,7 +26,7 @@ pub enum Method {
 
 impl Method {
     /// In the order of their numbers.
-    const NAMES: [(&str, Self); 9] = [
+    pub const NAMES: [(&str, Self); 9] = [
         ("waveform", Self::Waveform),
         ("semi-analytic", Self::SemiAnalytic),
         ("rare-event", Self::RareEvent),

@@ -76,7 +76,7 @@ impl Antennas {
         let starts = || frames().map(|(at, frame)| (at, frame.number));
         self.frames.retain(|frame| frame.end > now);
         if array.outlet != Outlet::Sounding {
-            self.frames.extend(frames().map(|(at, it)| now + at as u64..it.preamble + it.samples));
+            self.frames.extend(frames().map(|(at, it)| now + at as u64..it.end()));
         }
         let jump = frames().next().filter(|_| array.outlet == Outlet::Sounding);
         self.sums.clear();

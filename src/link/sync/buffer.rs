@@ -6,9 +6,6 @@ use num_complex::Complex32;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-/// Larger parts are treated like NaN, so that sums of squares stay finite in single precision.
-const LARGEST: f32 = 1e12;
-
 /// Waiting until most of the buffer is spent keeps the cost of moving the rest small.
 const SPENT_PER_HELD: usize = 4;
 
@@ -58,7 +55,7 @@ impl Buffer {
 
     /// Appends `input`, with zeros for invalid samples, and returns how many those were.
     pub fn extend(&mut self, input: &[Complex32]) -> usize {
-        limits::copy_valid(self.grow(input.len()), input, LARGEST)
+        limits::copy_valid(self.grow(input.len()), input, limits::LARGEST)
     }
 
     /// Marks the stream's end and follows it with `silence` zeros.

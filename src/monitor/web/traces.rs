@@ -100,7 +100,7 @@ impl Traces {
         let (mut powers, mut count, mut bins) = ([0.0f32; STREAM_SNAPSHOT], 0.0, Vec::new());
         views.stream.each(|snapshot| {
             bins.resize(STREAM_SNAPSHOT, Complex32::ZERO);
-            limits::copy_valid(&mut bins, &snapshot.samples, 1e12);
+            limits::copy_valid(&mut bins, &snapshot.samples, limits::LARGEST);
             vector::multiply_conj(&mut bins, &self.window);
             self.transform.apply(&mut bins);
             powers.iter_mut().zip(&bins).for_each(|(power, bin)| *power += bin.norm_sqr());
