@@ -1,7 +1,8 @@
 //! Connects the blocks that a flowgraph calls for.
 
 use super::course::Course;
-use super::reporter::{Medium, Reporter, Sources};
+use super::reporter::Reporter;
+use super::sources::{Medium, Sources};
 use super::stages::Destination;
 use super::steering::Steering;
 use super::{Flowgraph, Options, Radios, Running};

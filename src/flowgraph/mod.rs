@@ -21,6 +21,7 @@ mod reporter;
 mod running;
 mod settings;
 mod source;
+mod sources;
 mod stages;
 mod steering;
 mod summary;

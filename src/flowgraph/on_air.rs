@@ -1,6 +1,6 @@
 //! Links that begin or end in a radio.
 
-use super::reporter::Medium;
+use super::sources::Medium;
 use super::stages::Destination;
 use super::{Flowgraph, Link, Options};
 use crate::channel::convert::Flush;
@@ -97,6 +97,7 @@ impl Link {
             self.chain.push(Clamp { gain: level / AMPLITUDE, health: request.health.clone() });
             self.chain.append(block, false);
         } else {
+            tuned.gain_db.into_iter().for_each(|db| request.health.rx_gain_db.set(db));
             self.chain.append(block, true);
             self.add_clipping();
             conversion.add_inward(&mut self.chain);

@@ -1,6 +1,6 @@
 //! Links that carry the user's data: a file, or the packets of a network interface.
 
-use super::reporter::Medium;
+use super::sources::Medium;
 use super::stages::Destination;
 use super::{Flowgraph, Link, Options};
 use crate::error::{Error, Result};

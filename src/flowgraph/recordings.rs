@@ -1,6 +1,6 @@
 //! Links that read or write recordings.
 
-use super::reporter::Medium;
+use super::sources::Medium;
 use super::{Flowgraph, Link, Options};
 use crate::channel::FrameStart;
 use crate::error::{Error, Result};

@@ -51,6 +51,8 @@ pub struct Report {
     pub clock_ppm: Option<f64>,
     /// The frames' mean power at the receiver's input, against a full scale of one.
     pub level_db: Option<f64>,
+    /// The present gain of a receiving radio, whether it was set by hand or by the AGC.
+    pub rx_gain_db: Option<f64>,
     /// Samples received or, with no receiver, sent.
     pub samples: u64,
     /// Their rate, in samples per second. For a radio or a recording it may not be the flowgraph's.

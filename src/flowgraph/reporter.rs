@@ -1,50 +1,17 @@
-//! Where the figures of a running link's reports come from.
+//! Makes the reports of a running link from its counters.
 
-use super::course::Course;
+use super::Report;
 use super::diagnosis::Diagnosis;
 use super::report::{Bystander, Soundings};
-use super::{Flowgraph, Report};
+use super::sources::Sources;
 use crate::dsp::db_from_power;
 use crate::io::health::Health;
 use crate::link::tally::{Counts, Estimates, Readout, Tally};
-use crate::payload::{Progress, Traffic};
 use crate::runtime::Gauges;
 use crate::waveform::time_reversal::Feedback;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
-
-/// What lies between the transmitter and the receiver.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Medium {
-    Emulator { paced: bool },
-    File,
-    Radio,
-}
-
-#[derive(Clone)]
-pub struct Sources {
-    /// As the link started. `course` has any changes since.
-    pub flowgraph: Flowgraph,
-    pub course: Arc<Mutex<Course>>,
-    pub medium: Medium,
-    /// The rate of the samples that are counted: a radio's, a recording's or the flowgraph's.
-    pub stream_rate: f64,
-    pub sent: Option<Arc<AtomicU64>>,
-    pub tally: Option<Arc<Readout>>,
-    pub bystander: Option<Arc<Readout>>,
-    pub feedback: Option<Feedback>,
-    pub health: Arc<Health>,
-    pub transfer: Option<Progress>,
-    /// With packets, the frames that are received are a peer's.
-    pub traffic: Option<Arc<Traffic>>,
-}
-
-impl Sources {
-    pub fn course(&self) -> MutexGuard<'_, Course> {
-        self.course.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
 
 /// What a report's counts cover.
 #[derive(Clone, Copy)]
@@ -146,6 +113,7 @@ impl Reporter {
             cfo_hz: estimate(recent(|sums| sums.carrier_offset) / frames * flowgraph.sample_rate),
             clock_ppm: estimate(recent(|sums| sums.clock_offset) / frames * 1e6),
             level_db: decibels(signal_power / frames * per_sample),
+            rx_gain_db: health.rx_gain_db.get(),
             samples,
             sample_rate: *stream_rate,
             overflows: health.overflows.get() - before.overflows.get(),

@@ -1,5 +1,6 @@
 //! What went wrong at the ends of a stream.
 
+use crossbeam_utils::atomic::AtomicCell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A total that any thread may add to or read.
@@ -17,6 +18,26 @@ impl Count {
 }
 
 impl Clone for Count {
+    fn clone(&self) -> Self {
+        Self(self.get().into())
+    }
+}
+
+/// The latest value of a quantity, which any thread may set or read.
+#[derive(Default)]
+pub struct Reading(AtomicCell<Option<f64>>);
+
+impl Reading {
+    pub fn set(&self, value: f64) {
+        self.0.store(Some(value));
+    }
+
+    pub fn get(&self) -> Option<f64> {
+        self.0.load()
+    }
+}
+
+impl Clone for Reading {
     fn clone(&self) -> Self {
         Self(self.get().into())
     }
@@ -42,6 +63,8 @@ pub struct Health {
     pub unconfirmed: Count,
     /// Rises while a block waits for a radio, which it does only for a limited time.
     pub waits: Count,
+    /// The present gain of the receiving radio.
+    pub rx_gain_db: Reading,
 }
 
 /// The tag on the first sample after some went missing.

@@ -132,6 +132,9 @@ pub fn table(report: &Report) -> String {
         ];
         text += &row("Radio", counts.join(", "));
     }
+    if report.rx_gain_db.is_some() {
+        text += &row("RX gain", figure(report.rx_gain_db, "dB"));
+    }
     let speed = si(report.samples_per_second, "S/s");
     text + &row(
         "Samples",

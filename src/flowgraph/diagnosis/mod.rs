@@ -5,7 +5,7 @@ mod streams;
 
 use super::Report;
 use super::report::Soundings;
-use super::reporter::{Medium, Sources};
+use super::sources::{Medium, Sources};
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
 use crate::link::header::Content;

@@ -2,7 +2,7 @@
 
 use super::{CLIPPING_SHARES, Case};
 use crate::dsp::db_from_power;
-use crate::flowgraph::reporter::Medium;
+use crate::flowgraph::sources::Medium;
 use crate::link::clipping::Peaks;
 use crate::link::sync::{Echoes, clock_range};
 use crate::text::units::si;

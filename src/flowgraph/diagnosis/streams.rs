@@ -2,7 +2,7 @@
 
 use super::{CLIPPING_SHARES, Case};
 use crate::flowgraph::Report;
-use crate::flowgraph::reporter::Medium;
+use crate::flowgraph::sources::Medium;
 use crate::text::units::counted;
 
 impl Case<'_> {

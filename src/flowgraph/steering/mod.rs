@@ -5,7 +5,7 @@ mod tests;
 
 use super::Flowgraph;
 use super::controls::Control;
-use super::reporter::Sources;
+use super::sources::Sources;
 use super::tree::dotted;
 use crate::channel::Channel;
 use crate::error::{Error, Result};

@@ -1,0 +1,42 @@
+//! Where the figures of a running link's reports come from.
+
+use super::Flowgraph;
+use super::course::Course;
+use crate::io::health::Health;
+use crate::link::tally::Readout;
+use crate::payload::{Progress, Traffic};
+use crate::waveform::time_reversal::Feedback;
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// What lies between the transmitter and the receiver.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Medium {
+    Emulator { paced: bool },
+    File,
+    Radio,
+}
+
+#[derive(Clone)]
+pub struct Sources {
+    /// As the link started. `course` has any changes since.
+    pub flowgraph: Flowgraph,
+    pub course: Arc<Mutex<Course>>,
+    pub medium: Medium,
+    /// The rate of the samples that are counted: a radio's, a recording's or the flowgraph's.
+    pub stream_rate: f64,
+    pub sent: Option<Arc<AtomicU64>>,
+    pub tally: Option<Arc<Readout>>,
+    pub bystander: Option<Arc<Readout>>,
+    pub feedback: Option<Feedback>,
+    pub health: Arc<Health>,
+    pub transfer: Option<Progress>,
+    /// With packets, the frames that are received are a peer's.
+    pub traffic: Option<Arc<Traffic>>,
+}
+
+impl Sources {
+    pub fn course(&self) -> MutexGuard<'_, Course> {
+        self.course.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
