@@ -71,7 +71,7 @@ pub struct RunFlags {
 
 #[derive(Args)]
 pub struct RecordFlags {
-    /// Record what the receiver hears, at the flowgraph's rate; .sigmf-meta or .sigmf gives SigMF
+    /// Record what the receiver hears, at the flowgraph's rate: raw, SigMF, .npy or .wav
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
     /// The recording's sample format, as for --format
@@ -97,7 +97,8 @@ pub struct TxFlags {
 
 #[derive(Args)]
 pub struct RxFlags {
-    /// A raw or SigMF recording, instead of the radio; - is standard input
+    /// A recording, instead of the radio: raw, SigMF, WAV, .npy, .sdriq or GNU Radio's; - is
+    /// standard input
     #[arg(long = "in", value_name = "FILE")]
     pub input: Option<PathBuf>,
     #[arg(long, value_name = "F", help = FORMAT_HELP)]
@@ -105,7 +106,7 @@ pub struct RxFlags {
     /// The recording's sample rate, if not the flowgraph's or that of its metadata
     #[arg(long, value_name = "HZ", value_parser = rate)]
     pub rate: Option<f64>,
-    /// How far the signal lies above the recording's centre
+    /// How far the signal lies above the recording's centre, whatever its metadata says
     #[arg(long, value_name = "HZ", value_parser = hertz, allow_hyphen_values = true)]
     pub offset: Option<f64>,
     /// How many channels a raw recording interleaves [default: receiver.antennas, or 1]
@@ -127,7 +128,7 @@ pub struct RxFlags {
 }
 
 const FORMAT_HELP: &str = "The sample format, where the file's name does not tell: cf32, cs16, \
-                           cs8, cu8, sigmf, or a SigMF datatype such as ci16_be";
+                           cs8, cu8, sigmf, wav, npy, or a SigMF datatype such as ci16_be";
 
 fn hertz(text: &str) -> Result<f64, &'static str> {
     quantity::parse(text, Unit::Hertz).ok_or("give a number of hertz, as in 2e6 or 2MHz")

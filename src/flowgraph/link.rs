@@ -116,6 +116,7 @@ impl Link {
             sent: None,
             tally: None,
             health: Arc::default(),
+            gaps: Default::default(),
             feedback: None,
             bystander: None,
             transfer: None,

@@ -85,7 +85,9 @@ impl Reporter {
             None => counts.frames_lost,
         };
         let samples = self.samples();
-        let samples_lost = health.samples_lost.get() - before.samples_lost.get();
+        let first_sample = (counts.start as f64 * stream_rate / flowgraph.sample_rate) as u64;
+        let (gaps, lost_in_gaps) = self.sources.gaps.within(first_sample..samples);
+        let samples_lost = health.samples_lost.get() - before.samples_lost.get() + lost_in_gaps;
         let spanned = (samples + samples_lost) as f64 / stream_rate
             - counts.start as f64 / flowgraph.sample_rate;
         let elapsed_seconds = ran_for.unwrap_or_else(|| self.started.elapsed()).as_secs_f64();
@@ -116,7 +118,7 @@ impl Reporter {
             rx_gain_db: health.rx_gain_db.get(),
             samples,
             sample_rate: *stream_rate,
-            overflows: health.overflows.get() - before.overflows.get(),
+            overflows: health.overflows.get() - before.overflows.get() + gaps,
             silent_gaps: health.silent_gaps.get() - before.silent_gaps.get(),
             underflows: health.underflows.get() - before.underflows.get(),
             late_bursts: health.late_bursts.get() - before.late_bursts.get(),

@@ -2,6 +2,7 @@
 
 use super::Flowgraph;
 use super::course::Course;
+use crate::io::gaps::Gaps;
 use crate::io::health::Health;
 use crate::link::tally::Readout;
 use crate::payload::{Progress, Traffic};
@@ -30,6 +31,8 @@ pub struct Sources {
     pub bystander: Option<Arc<Readout>>,
     pub feedback: Option<Feedback>,
     pub health: Arc<Health>,
+    /// The gaps that the metadata of a recording lists.
+    pub gaps: Gaps,
     pub transfer: Option<Progress>,
     /// With packets, the frames that are received are a peer's.
     pub traffic: Option<Arc<Traffic>>,

@@ -3,6 +3,7 @@
 pub mod conversion;
 pub mod files;
 pub mod format;
+pub mod gaps;
 pub mod health;
 pub mod input;
 pub mod output;

@@ -23,6 +23,12 @@ impl Case<'_> {
         let Report { overflows, samples_lost, .. } = *self.report;
         (overflows > 0).then(|| {
             let [times, lost] = [counted(overflows, "time"), counted(samples_lost, "sample")];
+            if self.sources.medium == Medium::File {
+                return format!(
+                    "overflow: the recorder dropped samples {times}, {lost} in all; the recording \
+                     lacks them, and any frame that they belong to"
+                );
+            }
             format!(
                 "overflow: the radio dropped samples {times}, {lost} in all; {}",
                 blame(culprit)
