@@ -65,6 +65,8 @@ pub struct RunFlags {
     /// With --tun, a pipe that takes samples to the other modem
     #[arg(long, value_name = "PIPE", requires = "input")]
     pub out: Option<PathBuf>,
+    #[arg(long, help = SWAP_HELP)]
+    swap_iq: bool,
     #[command(flatten)]
     pub record: RecordFlags,
 }
@@ -116,6 +118,8 @@ pub struct RxFlags {
     /// Which of the recording's channels to decode [default: 0; for `cooperative`, all]
     #[arg(long, value_name = "N")]
     pub channel: Option<u16>,
+    #[arg(long, help = SWAP_HELP)]
+    swap_iq: bool,
     /// With --monitor, replay a recording as fast as possible, not at its own pace
     #[arg(long)]
     pub unpaced: bool,
@@ -129,6 +133,8 @@ pub struct RxFlags {
 
 const FORMAT_HELP: &str = "The sample format, where the file's name does not tell: cf32, cs16, \
                            cs8, cu8, sigmf, wav, npy, or a SigMF datatype such as ci16_be";
+
+const SWAP_HELP: &str = "Exchange I and Q of the input, before any offset is applied";
 
 fn hertz(text: &str) -> Result<f64, &'static str> {
     quantity::parse(text, Unit::Hertz).ok_or("give a number of hertz, as in 2e6 or 2MHz")
@@ -165,6 +171,12 @@ impl RecordFlags {
     }
 }
 
+impl RunFlags {
+    pub fn options(&self) -> Options {
+        self.link.options().swap_iq(self.swap_iq)
+    }
+}
+
 impl TxFlags {
     pub fn target(&self) -> Result<Option<Target>> {
         let target = |path| Target::new(path, "--format", self.format.as_deref());
@@ -173,6 +185,10 @@ impl TxFlags {
 }
 
 impl RxFlags {
+    pub fn options(&self) -> Options {
+        self.link.options().swap_iq(self.swap_iq)
+    }
+
     pub fn describes_a_file(&self) -> bool {
         self.format.is_some()
             || self.rate.or(self.offset).is_some()

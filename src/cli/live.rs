@@ -42,7 +42,7 @@ pub fn run(flowgraph: &Path, flags: &RunFlags) -> Result<()> {
         log::warn!("--unpaced does nothing here: the radio sets the pace");
     }
     let data = flags.data.open(&flowgraph)?;
-    let mut link = Link::run(&flowgraph, &flags.link.options().paced(!flags.unpaced))?;
+    let mut link = Link::run(&flowgraph, &flags.options().paced(!flags.unpaced))?;
     data.join(&mut link);
     if !inputs.is_empty() {
         outputs.check_taps(&link)?;
@@ -64,7 +64,7 @@ fn run_on_pipes(
         return Err(files::refuse("use", path, "it is no pipe; make one with mkfifo, or give -"));
     }
     let outputs = Outputs::check(&flags.link, flags.record.target()?, &[output], &[input])?;
-    let mut link = Link::to_peer(flowgraph, &flags.link.options())?;
+    let mut link = Link::to_peer(flowgraph, &flags.options())?;
     let data = flags.data.open(flowgraph)?;
     let samples = files::open_input_at_once(input)?;
     let format = |path| Format::of_extension(path).unwrap_or(Format::CF32);
@@ -106,7 +106,7 @@ pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
 }
 
 pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
-    let (flowgraph, options) = (flags.link.common.load(path)?, flags.link.options());
+    let (flowgraph, options) = (flags.link.common.load(path)?, flags.options());
     let RxFlags { rate: sample_rate, offset, channels, channel, .. } = *flags;
     let hints = Hints {
         format: flags.format.as_deref(),

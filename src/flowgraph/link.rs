@@ -8,6 +8,7 @@ use super::steering::Steering;
 use super::{Flowgraph, Options, Radios, Running};
 use crate::channel::FrameStart;
 use crate::error::{Error, Result};
+use crate::io::conversion::Conversion;
 use crate::io::format::Format;
 use crate::io::radio::{Direction, Tuned};
 use crate::io::read::{Layout, ReadSamples};
@@ -21,6 +22,7 @@ use crate::link::pattern::TestPattern;
 use crate::link::retune::{OwnFrames, Retune};
 use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
+use crate::link::swap::SwapIq;
 use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
@@ -113,6 +115,7 @@ impl Link {
             course: Arc::new(Mutex::new(Course::new(flowgraph))),
             medium,
             stream_rate: flowgraph.sample_rate,
+            offset: 0.0,
             sent: None,
             tally: None,
             health: Arc::default(),
@@ -172,6 +175,13 @@ impl Link {
 
     pub(super) fn add_clipping(&mut self) {
         self.chain.push(Clipping::new(self.sources.flowgraph.expected().antennas));
+        self.chain.push_some(self.options.swaps_iq.then_some(SwapIq));
+    }
+
+    /// Appends the blocks from the input's rate and centre to the flowgraph's.
+    pub(super) fn add_conversion(&mut self, conversion: Conversion) {
+        conversion.add_inward(&mut self.chain);
+        self.sources.offset = conversion.offset;
     }
 
     /// Adds a receiver of as many antennas as it combines, which has a source of its own.

@@ -89,6 +89,7 @@ impl Link {
         self.rings.extend(ring.map(|ring| (block.name().into(), ring)));
         self.steering.gains.extend(gain);
         let conversion = tuned.conversion(request.signal)?;
+        self.sources.stream_rate = tuned.sample_rate;
         if tuned.direction == Direction::Tx {
             self.add_transmitter(destination);
             conversion.add_outward(&mut self.chain);
@@ -100,10 +101,9 @@ impl Link {
             tuned.gain_db.into_iter().for_each(|db| request.health.rx_gain_db.set(db));
             self.chain.append(block, true);
             self.add_clipping();
-            conversion.add_inward(&mut self.chain);
+            self.add_conversion(conversion);
             self.add_receiver(tuned.channels.len());
         }
-        self.sources.stream_rate = tuned.sample_rate;
         self.radios.push(tuned);
         Ok(())
     }

@@ -10,13 +10,14 @@ pub struct Options {
     pub(super) paced: bool,
     pub(super) chunk: Option<usize>,
     pub(super) monitored: bool,
+    pub(super) swaps_iq: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(2));
-        let (frames, seconds, paced, chunk, monitored) = Default::default();
-        Self { frames, seconds, seed: 1, threads, paced, chunk, monitored }
+        let (frames, seconds, paced, chunk, monitored, swaps_iq) = Default::default();
+        Self { frames, seconds, seed: 1, threads, paced, chunk, monitored, swaps_iq }
     }
 }
 
@@ -54,6 +55,11 @@ impl Options {
     /// Builds the link so that its settings can change while it runs.
     pub(crate) fn monitored(self, monitored: bool) -> Self {
         Self { monitored, ..self }
+    }
+
+    /// Exchanges I and Q of the receiver's input, before any shift.
+    pub(crate) fn swap_iq(self, swaps_iq: bool) -> Self {
+        Self { swaps_iq, ..self }
     }
 
     /// The samples that `seconds` come to at `rate`.

@@ -86,7 +86,7 @@ impl Link {
         link.add_reader(playback.input.reader, playback.input.layout);
         link.chain.push_some(options.paced.then(|| Pace::new(Some(conversion.stream_rate))));
         link.has_excerpts = playback.input.has_excerpts;
-        conversion.add_inward(&mut link.chain);
+        link.add_conversion(conversion);
         link.add_receiver(antennas);
         Ok(link)
     }

@@ -26,6 +26,8 @@ pub struct Sources {
     pub medium: Medium,
     /// The rate of the samples that are counted: a radio's, a recording's or the flowgraph's.
     pub stream_rate: f64,
+    /// How far above the input's centre the receiver looks for the signal, in hertz.
+    pub offset: f64,
     pub sent: Option<Arc<AtomicU64>>,
     pub tally: Option<Arc<Readout>>,
     pub bystander: Option<Arc<Readout>>,

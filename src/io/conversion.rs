@@ -36,7 +36,7 @@ pub struct Conversion {
     signal: Signal,
     pub stream_rate: f64,
     /// How far the signal lies above the stream's centre.
-    offset: f64,
+    pub offset: f64,
 }
 
 impl Conversion {

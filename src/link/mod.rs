@@ -3,8 +3,8 @@
 //! - The frame, which `docs/air-format.md` specifies: `header`, `scheme`, `layout`, `columns`,
 //!   `training` and `pattern`.
 //! - A transmitter, in order: `source`, `coding`, `map`, `precode`, `ofdm` and `framer`.
-//! - A receiver, in order: `clipping`, `bystander`, `sync`, `retune`, `ofdm`, `estimate`, `phase`,
-//!   `demap` and `coding`. Its settings are in `receiver`.
+//! - A receiver, in order: `clipping`, `swap`, `bystander`, `sync`, `retune`, `ofdm`, `estimate`,
+//!   `phase`, `demap` and `coding`. Its settings are in `receiver`.
 //! - Measuring a live link: `meter`, `tally`, `loss`, `interval`, `latency` and `scope`.
 //! - For studies: `score`, `distortion` and `theory`.
 
@@ -33,6 +33,7 @@ pub mod scheme;
 pub mod scope;
 pub mod score;
 pub mod source;
+pub mod swap;
 pub mod sync;
 pub mod tally;
 pub mod theory;
