@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers and the receivers with libFuzzer, guided by coverage. It needs a C++ compiler.
 #
-#   scripts/fuzz.sh SECONDS [flowgraph|settings|sigmf|header|results|samples]...
+#   scripts/fuzz.sh SECONDS [flowgraph|settings|sigmf|recording|header|results|samples]...
 #
 # Each target, by default all, gets so many seconds. Its corpus grows in target/fuzz/. An input that
 # causes a fault is saved there too: fix the fault, and keep the input in tests/fuzz/.
@@ -9,7 +9,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:?give the seconds for each target}
 shift
-[ $# != 0 ] || set -- flowgraph settings sigmf header results samples
+[ $# != 0 ] || set -- flowgraph settings sigmf recording header results samples
 home=${CARGO_TARGET_DIR:-target}/fuzz
 host=$(rustc --print host-tuple)
 coverage=(level=3 inline-8bit-counters pc-table)
@@ -26,6 +26,7 @@ for target in "$@"; do
     case $target in
     flowgraph) cp flowgraphs/*.toml tests/fixtures/v1/*.toml "$corpus" ;;
     results) cp tests/fixtures/v1/*.csv "$corpus" ;;
+    recording) cp tests/fuzz/recording-* tests/fixtures/v1/gnuradio.{inline,detached.hdr} "$corpus" ;;
     sigmf)
         cp tests/fixtures/v1/recording.sigmf "$corpus"
         for archive in tests/fixtures/v1/*.sigmf; do
@@ -34,7 +35,7 @@ for target in "$@"; do
         ;;
     esac
     # The parsers' own words make a dictionary.
-    grep -rhoE '"[a-z][a-z0-9_:/-]{1,24}"' src/flowgraph src/io/sigmf src/study src/io/format.rs |
+    grep -rhoE '"[a-z][a-z0-9_:/-]{1,24}"' src/{flowgraph,study} src/io/{sigmf,headers,format.rs} |
         sort -u >"$home/words"
     FUZZ_TARGET=$target "$home/$host/debug/examples/fuzz" "$corpus" -dict="$home/words" \
         -max_total_time="$seconds" -max_len=16384 -timeout=60 -verbosity=0 -print_final_stats=1 \

@@ -6,9 +6,10 @@ use super::outputs::Outputs;
 use super::watch::watch;
 use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Link, Playback, Radios};
-use crate::io::format::Format;
+use crate::io::format::{Choice, Format};
+use crate::io::headers::Kind;
 use crate::io::input::{self, Hints};
-use crate::io::output::{Container, Target};
+use crate::io::output::SingleFile;
 use crate::io::radio::Direction;
 use crate::io::{files, sigmf};
 use crate::monitor::description;
@@ -62,17 +63,17 @@ fn run_on_pipes(
 ) -> Result<()> {
     if let Some(path) = [input, output].into_iter().find(|path| !files::is_stream(path)) {
         return Err(files::refuse("use", path, "it is no pipe; make one with mkfifo, or give -"));
+    } else if let Some(path) =
+        [input, output].into_iter().find(|it| Kind::of_extension(it).is_some())
+    {
+        return Err(files::refuse("use", path, "two modems exchange raw samples; name it .cf32"));
     }
     let outputs = Outputs::check(&flags.link, flags.record.target()?, &[output], &[input])?;
     let mut link = Link::to_peer(flowgraph, &flags.options())?;
     let data = flags.data.open(flowgraph)?;
     let samples = files::open_input_at_once(input)?;
-    let format = |path| Format::of_extension(path).unwrap_or(Format::CF32);
-    link.write(
-        &Target { container: Container::Raw(output.into()), format: format(output) },
-        false,
-    )?;
-    link.listen_to(samples, format(input));
+    link.write(&SingleFile::named(output)?.into(), false)?;
+    link.listen_to(samples, Format::of_extension(input).unwrap_or(Format::CF32));
     data.join(&mut link);
     let audience = outputs.open(&mut link, Link::record)?;
     announce(flowgraph, &link, &flags.link);
@@ -109,10 +110,13 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     let (flowgraph, options) = (flags.link.common.load(path)?, flags.options());
     let RxFlags { rate: sample_rate, offset, channels, channel, .. } = *flags;
     let hints = Hints {
-        format: flags.format.as_deref(),
+        format: Choice::of_flag("--format", flags.format.as_deref())?,
+        sample_rate,
         channels: channels.map(usize::from),
         channel: channel.map(usize::from),
         combined: flowgraph.waveform.combined_antennas(),
+        usual_rate: flowgraph.sample_rate,
+        frequency: flowgraph.rx_frequency().filter(|_| offset.is_none()),
     };
     // A recording that stands for the flowgraph is also what to receive.
     let input = flags.input.as_deref().or(sigmf::Place::named(path).map(|_| path));

@@ -5,8 +5,8 @@ use super::link_flags::LinkFlags;
 use super::watch::Audience;
 use crate::error::{Error, Result};
 use crate::flowgraph::Link;
-use crate::io::format::Format;
-use crate::io::output::{Container, Target};
+use crate::io::headers::Kind;
+use crate::io::output::{Container, SingleFile, Target};
 use crate::io::{files, sigmf};
 use crate::monitor::terminal::Display;
 use crate::monitor::web::Port;
@@ -16,6 +16,8 @@ use std::path::Path;
 pub struct Outputs<'a> {
     flags: &'a LinkFlags,
     recording: Option<Target>,
+    /// The file of each `--tap`.
+    taps: Vec<SingleFile>,
     audience: Audience,
 }
 
@@ -32,9 +34,12 @@ impl<'a> Outputs<'a> {
                 return Err(Error::input(format!(
                     "--tap: `{block}` is tapped twice; tap it once and copy the file"
                 )));
-            } else if sigmf::Place::named(path).is_some() {
+            } else if sigmf::Place::named(path).is_some()
+                || Kind::of_extension(path) == Some(Kind::Wav)
+            {
                 return Err(Error::input(
-                    "--tap writes raw files; name it .cf32, or write SigMF with --out or --record",
+                    "--tap writes raw files and .npy; name it .cf32 or .npy, or write SigMF or WAV \
+                     with --out or --record",
                 ));
             }
         }
@@ -44,8 +49,9 @@ impl<'a> Outputs<'a> {
                 "--annotate needs SigMF; give --out or --record a name that ends in .sigmf-meta",
             ));
         }
-        let taps = flags.tap.iter().map(|(_, path)| path.as_path());
-        let paths = taps.chain(recording.iter().flat_map(Target::paths));
+        let tapped = flags.tap.iter().map(|(_, path)| path.as_path());
+        let taps = tapped.clone().map(SingleFile::named).collect::<Result<_>>()?;
+        let paths = tapped.chain(recording.iter().flat_map(Target::paths));
         let paths: Vec<&Path> = paths.chain(others.iter().copied()).collect();
         files::check_outputs(&paths, inputs, flags.force)?;
         let [stdin_taken, stdout_taken] =
@@ -58,7 +64,7 @@ impl<'a> Outputs<'a> {
         let display = Display::new(flags.common.json, stdin_taken, stdout_taken);
         let open = |address| Port::open(address, flags.monitor.token.as_deref());
         let port = flags.monitor.address.as_deref().map(open).transpose()?;
-        Ok(Self { flags, recording, audience: Audience { display, port } })
+        Ok(Self { flags, recording, taps, audience: Audience { display, port } })
     }
 
     /// Fails if a tap names no block of `link`.
@@ -77,9 +83,8 @@ impl<'a> Outputs<'a> {
         if let Some(target) = &self.recording {
             add(link, target, self.flags.annotate)?;
         }
-        for (block, path) in &self.flags.tap {
-            let format = Format::of_extension(path).unwrap_or(Format::CF32);
-            link.tap_as(block, files::open_output(path)?, format)?;
+        for ((block, _), file) in self.flags.tap.iter().zip(&self.taps) {
+            link.tap_into(block, file)?;
         }
         Ok(self.audience)
     }

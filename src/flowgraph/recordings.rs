@@ -4,17 +4,17 @@ use super::sources::Medium;
 use super::{Flowgraph, Link, Options};
 use crate::channel::FrameStart;
 use crate::error::{Error, Result};
+use crate::io::captures::{Gaps, TagCaptures};
 use crate::io::conversion::Conversion;
-use crate::io::files;
 use crate::io::input::Input;
-use crate::io::output::{Container, Target};
+use crate::io::output::{Container, SingleFile, Target};
 use crate::io::radio::Direction;
 use crate::io::sigmf::write::{Annotation, Description, Record};
-use crate::io::write::WriteStream;
+use crate::io::tuning::{Tuning, Wanted};
 use crate::link::coding::Decoded;
 use crate::link::sync::{MOST_ANTENNAS, Measurement};
 use crate::runtime::{Batch, Block, Pace};
-use crate::text::units::{counted, si};
+use crate::text::units::counted;
 
 /// How many times faster than the modem a file may be written. Each batch grows by as much.
 const FASTEST_OUTPUT: f64 = 128.0;
@@ -29,32 +29,19 @@ pub struct Playback {
 }
 
 impl Playback {
-    fn conversion(&self, flowgraph: &Flowgraph) -> Result<Conversion> {
+    fn tuning(&mut self, flowgraph: &Flowgraph) -> Result<Tuning> {
         let rate = self.sample_rate.or(self.input.sample_rate).unwrap_or(flowgraph.sample_rate);
-        let frequency = flowgraph.radio.as_ref().and_then(|radio| radio.rx.frequency);
-        let (offset, advice) = match (self.offset, frequency.zip(self.input.centres)) {
-            (None, Some((_, (low, high)))) if low != high => {
-                return Err(Error::input(format!(
-                    "its core:frequency changes, from {} to {}; split it, or give --offset",
-                    si(low, "Hz"),
-                    si(high, "Hz")
-                )));
-            }
-            (None, Some((frequency, (centre, _)))) => (
-                frequency - centre,
-                format!(
-                    "it was recorded at {}; correct radio.frequency, or give --offset or --rate",
-                    si(centre, "Hz")
-                ),
-            ),
-            (offset, _) => (offset.unwrap_or(0.0), "check --rate and --offset".into()),
-        };
-        let conversion = Conversion::new(flowgraph.signal(), rate, offset);
-        conversion.map_err(|error| Error::input(format!("{error}; {advice}")))
+        let frequency = flowgraph.rx_frequency().map(Wanted::Frequency);
+        let wanted = self.offset.map(Wanted::Offset).or(frequency).unwrap_or(Wanted::Centre);
+        Tuning::new(flowgraph.signal(), rate, wanted, &mut self.input.captures)
     }
 }
 
 impl Flowgraph {
+    pub(crate) fn rx_frequency(&self) -> Option<f64> {
+        self.radio.as_ref().and_then(|radio| radio.rx.frequency)
+    }
+
     /// The same link, with a receiver of as many `antennas` as a recording brings.
     fn heard_on(&self, antennas: usize) -> Result<Self> {
         let streams = self.schedule.header.scheme.ports();
@@ -76,16 +63,23 @@ impl Link {
     pub(crate) fn play(
         flowgraph: &Flowgraph,
         options: &Options,
-        playback: Playback,
+        mut playback: Playback,
     ) -> Result<Self> {
-        let (name, antennas) = (playback.input.paths[0].display(), playback.input.layout.count);
+        let name = playback.input.paths[0].display().to_string();
+        let antennas = playback.input.layout.count;
         let flowgraph = &flowgraph.heard_on(antennas).map_err(|error| error.within(&name))?;
         let mut link = Self::empty(flowgraph, options, Medium::File)?;
-        let conversion = playback.conversion(flowgraph).map_err(|error| error.within(name))?;
+        let tuning = playback.tuning(flowgraph).map_err(|error| error.within(name))?;
+        let (conversion, captures) = (tuning.conversion, playback.input.captures);
         link.sources.stream_rate = conversion.stream_rate;
         link.add_reader(playback.input.reader, playback.input.layout);
         link.chain.push_some(options.paced.then(|| Pace::new(Some(conversion.stream_rate))));
         link.has_excerpts = playback.input.has_excerpts;
+        if !link.has_excerpts {
+            link.sources.gaps = Gaps::between(&captures);
+        }
+        link.chain.push_some(TagCaptures::new(captures, conversion.stream_rate));
+        tuning.add_retunes(&mut link.chain);
         link.add_conversion(conversion);
         link.add_receiver(antennas);
         Ok(link)
@@ -148,6 +142,13 @@ impl Link {
         self.chain.insert(self.chain.find("sync")?, writer)
     }
 
+    /// Writes what the block called `name` sends to `file`. This creates it.
+    pub(crate) fn tap_into(&mut self, name: &str, file: &SingleFile) -> Result<()> {
+        let place = self.chain.find(name)? + 1;
+        let writer = file.create(&format!("tap:{name}"), None, self.sources.health.clone())?;
+        self.chain.insert(place, writer)
+    }
+
     /// The block that writes `target`, and if there is a way to `find` frames, one that notes them.
     fn writers(
         &self,
@@ -158,22 +159,19 @@ impl Link {
         find: Option<impl FnMut(&Batch, &mut dyn FnMut(Annotation)) + Send + 'static>,
     ) -> Result<Writers> {
         let (flowgraph, health) = (&self.sources.flowgraph, self.sources.health.clone());
+        let channels =
+            if direction == Direction::Tx { self.antennas_sent } else { self.antennas_heard };
         let place = match &target.container {
             Container::Sigmf(place) => place,
-            Container::Raw(path) => {
-                let file = files::open_output(path)?;
-                return Ok((Box::new(WriteStream::new(name, file, target.format, health)), None));
+            Container::File(file) => {
+                return Ok((file.create(name, Some((channels, sample_rate)), health)?, None));
             }
         };
         let radio = self.radios.iter().find(|radio| radio.direction == direction);
         let about = Description {
             format: target.format,
             sample_rate,
-            channels: if direction == Direction::Tx {
-                self.antennas_sent
-            } else {
-                self.antennas_heard
-            },
+            channels,
             frequency: flowgraph.radio.as_ref().and_then(|radio| radio.side(direction).frequency),
             hardware: radio.map(|radio| radio.radio.clone()),
             flowgraph: flowgraph.text.clone(),

@@ -1,6 +1,7 @@
 //! Where a flowgraph's text comes from: a file, a recording, or the binary itself.
 
 use crate::error::{Error, Result};
+use crate::io::headers::recognise::{self, Content};
 use crate::io::sigmf;
 use crate::text::decode;
 use std::io::Read;
@@ -53,11 +54,18 @@ pub fn read(path: &Path) -> Result<Source> {
             refuse("this recording carries no flowgraph; name one, and give the recording as --in")
         });
     }
+    sigmf::refuse_collection(path)?;
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| refuse(&format!("cannot read it: {error}")))?;
-    if bytes.len() > LARGEST_FILE {
+    if let Content::Header(kind) = recognise::content(&bytes) {
+        return Err(refuse(&format!(
+            "it seems to be {}, which carries no flowgraph; name one, and give the recording as \
+             --in",
+            kind.description()
+        )));
+    } else if bytes.len() > LARGEST_FILE {
         return Err(refuse(
             "it is larger than 1 MiB, the limit for a flowgraph; is this the right file?",
         ));

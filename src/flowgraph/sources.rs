@@ -2,7 +2,7 @@
 
 use super::Flowgraph;
 use super::course::Course;
-use crate::io::gaps::Gaps;
+use crate::io::captures::Gaps;
 use crate::io::health::Health;
 use crate::link::tally::Readout;
 use crate::payload::{Progress, Traffic};

@@ -4,6 +4,7 @@ mod settings;
 
 use crate::flowgraph::{Flowgraph, Link, Options, Playback};
 use crate::io::input::{self, Hints};
+use crate::io::output::Target;
 use crate::link::header::Header;
 use crate::link::layout::{self, Segment};
 use crate::link::scheme::Scheme;
@@ -13,6 +14,7 @@ use crate::study::results;
 use crate::study::table::Table;
 use crate::{Complex32, Report, Result, fec, plot};
 use std::io::{Cursor, Read};
+use std::path::Path;
 use std::sync::LazyLock;
 
 /// A longer frame, or one over more paths, is valid but would only slow the search.
@@ -33,10 +35,13 @@ pub fn feed(target: &str, data: &[u8]) {
         "flowgraph" => flowgraph(data),
         "settings" => settings::feed(data),
         "sigmf" => sigmf(data),
+        "recording" => recording(data),
         "header" => header(data),
         "results" => sweep_results(data),
         "samples" => samples(data),
-        _ => panic!("the targets are flowgraph, settings, sigmf, header, results and samples"),
+        _ => panic!(
+            "the targets are flowgraph, settings, sigmf, recording, header, results and samples"
+        ),
     };
 }
 
@@ -77,9 +82,33 @@ fn sigmf(data: &[u8]) -> Result<()> {
     std::fs::write(&path, data)?;
     std::fs::write(folder.path().join("a.sigmf-data"), data)?;
     let flowgraph = Flowgraph::load(&path, &[]).or_else(|_| Flowgraph::load("wire", &[]))?;
+    play(&flowgraph, &path)
+}
+
+/// A file with any header, and then the same bytes as GNU Radio's detached headers. The CRC of
+/// SDRangel's header is made to hold if it is zero.
+fn recording(data: &[u8]) -> Result<()> {
+    let (folder, flowgraph, mut data) = (tempfile::tempdir()?, &CAPTURES[0].0, data.to_vec());
+    if let Some((fields, [0, 0, 0, 0, ..])) = data.split_at_checked(28) {
+        let crc = crc32fast::hash(fields);
+        data[28..32].copy_from_slice(&crc.to_le_bytes());
+    }
+    let [attached, detached, headers] =
+        ["a", "b.cs8", "b.cs8.hdr"].map(|it| folder.path().join(it));
+    std::fs::write(&attached, &data)?;
+    std::fs::write(&detached, [0; 4096])?;
+    std::fs::write(headers, &data)?;
+    let _refusal = play(flowgraph, &attached);
+    play(flowgraph, &detached)
+}
+
+/// Receives a recording, and records it again.
+fn play(flowgraph: &Flowgraph, path: &Path) -> Result<()> {
     let hints = Hints { combined: flowgraph.waveform.combined_antennas(), ..Hints::default() };
-    let playback = Playback { input: input::open(&path, &hints)?, sample_rate: None, offset: None };
-    finish(Link::play(&flowgraph, &one_thread(), playback)?);
+    let playback = Playback { input: input::open(path, &hints)?, sample_rate: None, offset: None };
+    let mut link = Link::play(flowgraph, &one_thread(), playback)?;
+    link.record(&Target::new(&path.with_file_name("again.sigmf"), "", None)?, false)?;
+    finish(link);
     Ok(())
 }
 
@@ -177,6 +206,21 @@ mod tests {
         fn spoilt_frames_and_any_header_cause_no_fault(data: Vec<u8>) {
             feed("samples", &data);
             feed("header", &data);
+        }
+
+        #[test]
+        fn a_recording_with_a_mangled_header_causes_no_fault(
+            which in 0usize..4, edits: [(u8, u8); 2], len in 0usize..2000,
+        ) {
+            let whole: [&[u8]; 4] = [
+                include_bytes!("../../tests/fuzz/recording-rf64"),
+                include_bytes!("../../tests/fuzz/recording-npy"),
+                include_bytes!("../../tests/fuzz/recording-sdriq"),
+                include_bytes!("../../tests/fixtures/v1/gnuradio.detached.hdr"),
+            ];
+            let mut data = whole[which].to_vec();
+            edits.iter().for_each(|&(at, byte)| data[usize::from(at) % whole[which].len()] = byte);
+            feed("recording", &data[..len.min(data.len())]);
         }
 
         #[test]

@@ -80,6 +80,10 @@ impl Conversion {
         (hertz != 0.0).then(|| Shift(name, Ramp::new(0.0, hertz / self.stream_rate)))
     }
 
+    pub fn dc_remover(self) -> RemoveDc {
+        RemoveDc::new(DC_SECONDS * self.stream_rate)
+    }
+
     /// Appends the blocks from the modem to the stream.
     pub fn add_outward(self, chain: &mut Chain) {
         chain.push_some(self.resampler("tx-resample", self.signal.sample_rate, self.stream_rate));
@@ -90,7 +94,7 @@ impl Conversion {
     pub fn add_inward(self, chain: &mut Chain) {
         // The receiver takes out DC, but after the shift it would be a tone in the signal.
         let is_in_signal = self.offset != 0.0 && self.offset.abs() < self.signal.reach();
-        chain.push_some(is_in_signal.then(|| RemoveDc::new(DC_SECONDS * self.stream_rate)));
+        chain.push_some(is_in_signal.then(|| self.dc_remover()));
         chain.push_some(self.shift("rx-shift", -self.offset));
         chain.push_some(self.resampler("rx-resample", self.stream_rate, self.signal.sample_rate));
     }

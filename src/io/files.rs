@@ -17,6 +17,17 @@ pub fn is_stream(path: &Path) -> bool {
     is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+/// `base` with a further extension.
+pub fn appended(base: &Path, extension: &str) -> PathBuf {
+    let mut name = base.as_os_str().to_owned();
+    name.push(format!(".{extension}"));
+    name.into()
+}
+
 pub fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::input(format!("cannot {verb} {}: {reason}", path.display()))
 }
@@ -148,6 +159,11 @@ pub struct Named {
 }
 
 impl Named {
+    /// A second handle, which shares its position in the file with this one.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self { file: self.file.try_clone()?, path: self.path.clone() })
+    }
+
     /// `error`, with the file's name.
     pub fn blame(&self, error: io::Error) -> io::Error {
         io::Error::new(error.kind(), refuse("write", &self.path, error))

@@ -1,5 +1,6 @@
 //! How samples lie in a file: I then Q, as floats or as integers whose full scale is one.
 
+use super::headers::Kind;
 use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
 use crate::text::excerpt;
@@ -20,11 +21,15 @@ enum Part {
     U32,
     U16,
     U8,
+    /// Three bytes, as in WAV.
+    I24,
+    /// 24 bits at the bottom of four bytes, as SDRangel writes them.
+    I24In32,
 }
 
 /// Each type's size, SigMF's name for it, and the other names and extensions that it goes by.
 /// Universal Radio Hacker's `complex16s` counts the bits of both parts together.
-const PARTS: [(Part, usize, &str, &[&str]); 8] = [
+const PARTS: [(Part, usize, &str, &[&str]); 10] = [
     (Part::F32, 4, "cf32", &["fc32", "cfile", "complex"]),
     (Part::F64, 8, "cf64", &["fc64"]),
     (Part::I32, 4, "ci32", &["cs32", "sc32"]),
@@ -33,10 +38,42 @@ const PARTS: [(Part, usize, &str, &[&str]); 8] = [
     (Part::U32, 4, "cu32", &[]),
     (Part::U16, 2, "cu16", &["complex32u"]),
     (Part::U8, 1, "cu8", &["complex16u"]),
+    (Part::I24, 3, "24-bit", &[]),
+    (Part::I24In32, 4, "24-bit in 32", &[]),
 ];
+/// So many of those have names. SigMF lacks the others, which only a header can call for.
+const NAMED: usize = 8;
 
 /// For messages: the usual values of `--format`.
 pub const USUAL: &str = "cf32, cs16, cs8 or cu8";
+
+/// The value of `--format` or `--record-format`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Choice {
+    Sigmf,
+    Header(Kind),
+    Samples(Format),
+}
+
+impl Choice {
+    /// What the `value` of a `flag` names, if it was given.
+    pub fn of_flag(flag: &str, value: Option<&str>) -> Result<Option<Self>> {
+        let Some(name) = value else { return Ok(None) };
+        let sigmf = name.eq_ignore_ascii_case("sigmf").then_some(Self::Sigmf);
+        let container = sigmf.or(Kind::named(name).map(Self::Header));
+        container.or(Format::named(name).map(Self::Samples)).map(Some).ok_or_else(|| {
+            Error::input(format!(
+                "{flag} {}: no such format; give {USUAL}, `sigmf`, `wav`, `npy`, or a complex \
+                 datatype of SigMF such as ci16_be",
+                excerpt(name)
+            ))
+        })
+    }
+
+    pub fn samples(self) -> Option<Format> {
+        if let Self::Samples(format) = self { Some(format) } else { None }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Format {
@@ -45,7 +82,18 @@ pub struct Format {
 }
 
 impl Format {
-    pub const CF32: Self = Self { part: Part::F32, big_endian: false };
+    pub const CF32: Self = Self::little_endian(Part::F32);
+    pub const CF64: Self = Self::little_endian(Part::F64);
+    pub const CS32: Self = Self::little_endian(Part::I32);
+    pub const CS24: Self = Self::little_endian(Part::I24);
+    pub const CS24_IN_32: Self = Self::little_endian(Part::I24In32);
+    pub const CS16: Self = Self::little_endian(Part::I16);
+    pub const CS8: Self = Self::little_endian(Part::I8);
+    pub const CU8: Self = Self::little_endian(Part::U8);
+
+    const fn little_endian(part: Part) -> Self {
+        Self { part, big_endian: false }
+    }
 
     /// The format of a name such as `cs16`, `CF32` or `ci16_be`.
     pub fn named(name: &str) -> Option<Self> {
@@ -54,19 +102,8 @@ impl Format {
             Some(name) => (name, true),
             None => (name.strip_suffix("_le").unwrap_or(&name), false),
         };
-        let found = PARTS.iter().find(|part| part.2 == name || part.3.contains(&name))?;
+        let found = PARTS[..NAMED].iter().find(|part| part.2 == name || part.3.contains(&name))?;
         Some(Self { part: found.0, big_endian: big_endian && found.1 > 1 })
-    }
-
-    /// The format that the value of a `flag` names.
-    pub fn of_flag(flag: &str, name: &str) -> Result<Self> {
-        Self::named(name).ok_or_else(|| {
-            Error::input(format!(
-                "{flag} {}: no such format; give {USUAL}, `sigmf`, or a complex datatype of \
-                 SigMF such as ci16_be",
-                excerpt(name)
-            ))
-        })
     }
 
     pub fn of_extension(path: &Path) -> Option<Self> {
@@ -106,7 +143,12 @@ impl Format {
         vectorized!(_simd => match self.part {
             Part::F32 => each(bytes, parts, f32::from_le_bytes),
             Part::F64 => each(bytes, parts, |b| f64::from_le_bytes(b) as f32),
-            Part::I32 => each(bytes, parts, |b| i32::from_le_bytes(b) as f32 * unit),
+            Part::I32 | Part::I24In32 => {
+                each(bytes, parts, |b| i32::from_le_bytes(b) as f32 * unit)
+            }
+            Part::I24 => {
+                each(bytes, parts, |[a, b, c]| (i32::from_le_bytes([0, a, b, c]) >> 8) as f32 * unit)
+            }
             Part::I16 => each(bytes, parts, |b| f32::from(i16::from_le_bytes(b)) * unit),
             Part::I8 => each(bytes, parts, |b| f32::from(i8::from_le_bytes(b)) * unit),
             Part::U32 => each(bytes, parts, |b| (i32::from_le_bytes(b) ^ i32::MIN) as f32 * unit),
@@ -117,7 +159,8 @@ impl Format {
 
     /// An integer's value for one.
     fn full_scale(self) -> f32 {
-        (1u64 << (4 * self.sample_bytes() - 1)) as f32
+        let bits = if self.part == Part::I24In32 { 24 } else { 4 * self.sample_bytes() };
+        (1u64 << (bits - 1)) as f32
     }
 
     /// Replaces `bytes` by `samples`. Returns how many of those were beyond an integer's range, and
@@ -134,6 +177,7 @@ impl Format {
         let clamped = vectorized!(_simd => {
             // A cast from a float saturates, and turns NaN into zero.
             let steps = |part: f32| (part * full_scale).round_ties_even();
+            let in_24_bits = |part| (steps(part) as i32).clamp(-1 << 23, (1 << 23) - 1).to_le_bytes();
             match self.part {
                 Part::F32 => each(parts, out, f32::to_le_bytes),
                 Part::F64 => each(parts, out, |x| f64::from(x).to_le_bytes()),
@@ -143,6 +187,11 @@ impl Format {
                 Part::U32 => each(parts, out, |x| (steps(x) as i32 ^ i32::MIN).to_le_bytes()),
                 Part::U16 => each(parts, out, |x| (steps(x) as i16 ^ i16::MIN).to_le_bytes()),
                 Part::U8 => each(parts, out, |x| (steps(x) as i8 ^ i8::MIN).to_le_bytes()),
+                Part::I24In32 => each(parts, out, in_24_bits),
+                Part::I24 => each(parts, out, |x| {
+                    let [low @ .., _] = in_24_bits(x);
+                    low
+                }),
             }
             let is_over = |x: &&Complex32| (x.re.abs() > 1.0) | (x.im.abs() > 1.0);
             let is_float = matches!(self.part, Part::F32 | Part::F64);
@@ -187,7 +236,7 @@ mod tests {
         ) {
             let (part, size, ..) = PARTS[index];
             let format = Format { part, big_endian: big_endian && size > 1 };
-            assert_eq!(Format::named(&format.datatype()), Some(format));
+            assert_eq!(Format::named(&format.datatype()), (index < NAMED).then_some(format));
             let samples: Vec<_> = gaussian(seed, len).iter().map(|x| x * 0.2).collect();
             on_each_level(|| {
                 let (mut bytes, mut back) = (Vec::new(), vec![Complex32::ONE; len]);

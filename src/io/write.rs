@@ -9,8 +9,27 @@ use num_complex::Complex32;
 use std::io::Write;
 use std::sync::Arc;
 
-/// Writes each batch and passes it on: its samples if it has any, else its soft bits as 32-bit
-/// floats, else its bytes. Several antennas are interleaved sample by sample.
+/// What is written of a batch: its samples if it has any, else its soft bits as 32-bit floats, else
+/// its bytes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Values {
+    Samples,
+    SoftBits,
+    Bytes,
+}
+
+impl Values {
+    pub fn of(batch: &Batch) -> Option<Self> {
+        match (batch.samples.len(), batch.soft.len(), batch.bytes.len()) {
+            (0, 0, 0) => None,
+            (0, 0, _) => Some(Self::Bytes),
+            (0, ..) => Some(Self::SoftBits),
+            _ => Some(Self::Samples),
+        }
+    }
+}
+
+/// Writes each batch's [`Values`] and passes it on. Several antennas are interleaved sample by sample.
 pub struct WriteStream<W> {
     name: String,
     writer: W,
@@ -33,9 +52,9 @@ impl<W: Write> WriteStream<W> {
             self.interleaved.extend(vector::interleaved(samples, batch.antennas()));
             samples = &self.interleaved;
         }
-        let bytes = match (samples.is_empty(), batch.soft.is_empty()) {
-            (true, true) => &batch.bytes[..],
-            (true, false) => bytemuck::cast_slice(&batch.soft),
+        let bytes = match Values::of(batch) {
+            None | Some(Values::Bytes) => &batch.bytes[..],
+            Some(Values::SoftBits) => bytemuck::cast_slice(&batch.soft),
             _ if self.format == Format::CF32 => bytemuck::cast_slice(samples),
             _ => {
                 self.health.clamped.add(self.format.encode(samples, &mut self.encoded));

@@ -21,12 +21,13 @@ fn a_full_disk_is_a_failure_with_a_summary() {
 #[test]
 fn a_recording_that_fills_the_disk_still_opens() {
     let folder = Folder::new();
-    for name in ["a.cf32", "a.sigmf-meta", "b.sigmf"] {
-        let annotate = if name == "a.cf32" { "" } else { "--annotate" };
+    for name in ["a.cf32", "a.sigmf-meta", "b.sigmf", "c.npy", "d.wav"] {
+        let annotate = if name.contains("sigmf") { "--annotate" } else { "" };
         let run = cramped(&folder, 1000, &format!("tx wire --frames 50 --out {name} {annotate}"));
         run.expect(1, &["cannot write", "File too large"]);
-        let report = folder.run(&format!("rx wire --in {name} --json")).json();
-        assert_eq!(report["frames_ok"], 10, "{name}");
+        let replay = folder.run(&format!("rx wire --in {name} --json"));
+        assert_eq!(replay.json()["frames_ok"], 10, "{name}");
+        assert!(!replay.err.contains("its header gives"), "{}", replay.err);
     }
     assert_eq!(metadata(&folder, "a")["annotations"].as_array().unwrap().len(), 11);
 }

@@ -2,9 +2,12 @@
 
 mod antennas;
 mod bad_input;
+mod captures;
 mod commands;
 #[cfg(target_os = "linux")]
 mod failing_outputs;
+#[cfg(unix)]
+mod headers;
 mod monitor;
 mod monitored;
 mod pairs;

@@ -34,9 +34,11 @@ fn each_datatype_and_each_name_gives_the_same_frames() {
             .unwrap()
             .success()
     );
-    for name in
-        ["a.b.sigmf-data", "a.b", "X.SIGMF-META", "X.SIGMF-DATA", "X", "packed.sigmf", "packed"]
-    {
+    folder.write("renamed.tar", folder.read("packed.sigmf"));
+    folder.write("a.b.json", folder.read("a.b.sigmf-meta"));
+    let names =
+        "a.b.sigmf-data a.b X.SIGMF-META X.SIGMF-DATA X packed.sigmf packed renamed.tar a.b.json";
+    for name in names.split(' ') {
         assert!(decoded(&folder, &format!("wire --in {name}")) == expected, "{name}");
     }
 }
@@ -100,6 +102,36 @@ fn the_rate_and_centre_of_the_metadata_are_followed() {
         assert!(report["frames_ok"] == 2 && report["sample_rate"] == 5e6, "{flags}");
     }
     folder.run("rx virtual-radio --in x").expect(2, &["916.5 MHz", "radio.frequency"]);
+}
+
+#[test]
+fn an_unknown_extension_is_told_only_if_it_is_required() {
+    let folder = Folder::new();
+    folder.write("x.sigmf-data", encoded(&capture(&folder), "ci16_le"));
+    for optional in [true, false] {
+        let extensions = json!([{"name": "packing", "version": "2.1.0", "optional": optional}]);
+        folder.write("x.sigmf-meta", meta(json!({"core:extensions": extensions}), json!([])));
+        let run = folder.run("rx wire --in x --json");
+        assert_eq!(run.json()["frames_received"], 12);
+        assert_eq!(run.err.contains("packing 2.1.0"), !optional, "{}", run.err);
+    }
+}
+
+/// Each key that is written has a row in the specification of the extension, and no other has.
+#[test]
+fn the_extensions_specification_lists_what_is_written() {
+    let folder = Folder::new();
+    folder.run("tx wire --frames 1 --annotate --out x.sigmf-meta").expect(0, &[]);
+    let specification = include_str!("../../docs/echomodem.sigmf-ext.md");
+    let version = metadata(&folder, "x")["global"]["core:extensions"][0]["version"].clone();
+    assert!(specification.lines().next().unwrap().ends_with(version.as_str().unwrap()));
+    let failed = include_bytes!("../fixtures/v1/failed-frames.sigmf");
+    let written =
+        String::from_utf8_lossy(&[&folder.read("x.sigmf-meta")[..], failed].concat()).into_owned();
+    let names = |text: &str, start: &str, end: char| -> std::collections::BTreeSet<String> {
+        text.split(start).skip(1).map(|rest| rest.split(end).next().unwrap().into()).collect()
+    };
+    assert_eq!(names(&written, "\"echomodem:", '"'), names(specification, "\n| `", '`'));
 }
 
 #[test]

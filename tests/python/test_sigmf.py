@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import unittest
 import warnings
 from pathlib import Path
 
 import numpy as np
 import sigmf
+from sigmf.utils import parse_iso8601_datetime
 
 RADIO = "--set radio.args=driver=echovirtual,model=lime,slack_ms=1000,gap_at=0.1,air=py{}"
 
@@ -60,11 +62,20 @@ class Sigmf(unittest.TestCase):
 
     def test_a_recording_of_a_radio_that_then_hangs_is_valid(self):
         radio = RADIO.format(os.getpid()) + ",hang_at=1 --set radio.channels=2"
+        started = time.time()
         report = self.run_modem(f"run virtual-radio {radio} --record x.sigmf --annotate", status=1)
         recording = self.validated("x.sigmf")
         self.assertGreater(report["frames_received"], 0)
         self.assertEqual(len(recording.get_annotations()), report["frames_received"])
         self.assertEqual(len(recording.get_captures()), 2)
+        first, second = (
+            parse_iso8601_datetime(capture["core:datetime"]).timestamp()
+            for capture in recording.get_captures()
+        )
+        self.assertTrue(started < first < time.time())
+        # The times were cut to microseconds.
+        index = recording.get_captures()[1]["core:global_index"]
+        self.assertAlmostEqual(second - first, index / 1.92e6, delta=3e-6)
         self.assertEqual(recording.read_samples().shape[1], 2)
 
     def test_rx_reads_the_packages_files_at_another_rate_and_centre(self):

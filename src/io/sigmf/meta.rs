@@ -2,7 +2,9 @@
 //!
 //! All else is skipped as it streams past, so unknown keys and a million annotations cost nothing.
 
+use super::captures::{self, Entry};
 use crate::error::{Error, Result};
+use crate::io::captures::Capture;
 use crate::io::format::Format;
 use crate::io::input::MOST_CHANNELS;
 use crate::text::quantity::{self, Unit};
@@ -14,14 +16,13 @@ use std::io::{BufRead, BufReader, Read};
 const LARGEST_FILE: u64 = 1 << 30;
 /// UTF-16 is converted in memory.
 const LARGEST_UTF16: u64 = 64 << 20;
-pub const MOST_CAPTURES: usize = 100_000;
 
 #[derive(Deserialize)]
 #[serde(expecting = "an object with the key `global`")]
 struct File {
     global: Global,
-    #[serde(default, deserialize_with = "bounded_captures", alias = "capture")]
-    captures: Vec<Capture>,
+    #[serde(default, deserialize_with = "captures::bounded", alias = "capture")]
+    captures: Vec<Entry>,
 }
 
 #[derive(Default, Deserialize)]
@@ -46,55 +47,24 @@ struct Global {
     header_bytes: Value,
     #[serde(rename = "core:frequency")]
     frequency: Value,
+    #[serde(rename = "core:extensions")]
+    extensions: Value,
     #[serde(rename = "echomodem:flowgraph")]
     flowgraph: Option<String>,
     #[serde(rename = "echomodem:excerpts")]
     excerpts: Value,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, expecting = "an object")]
-struct Capture {
-    #[serde(rename = "core:sample_start")]
-    sample_start: Value,
-    #[serde(rename = "core:header_bytes")]
-    header_bytes: Value,
-    #[serde(rename = "core:frequency")]
-    frequency: Value,
-}
-
-fn bounded_captures<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<Capture>, D::Error> {
-    use serde::de::{Error, SeqAccess, Visitor};
-    struct Bounded;
-    impl<'de> Visitor<'de> for Bounded {
-        type Value = Vec<Capture>;
-
-        fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-            write!(out, "a list of up to {MOST_CAPTURES} captures")
-        }
-
-        fn visit_unit<E>(self) -> Result<Self::Value, E> {
-            Ok(Vec::new())
-        }
-
-        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
-            let items = std::iter::from_fn(|| list.next_element().transpose());
-            let captures: Vec<_> = items.take(MOST_CAPTURES + 1).collect::<Result<_, _>>()?;
-            match captures.len() {
-                len if len > MOST_CAPTURES => Err(Error::invalid_length(len, &self)),
-                _ => Ok(captures),
-            }
-        }
-    }
-    from.deserialize_any(Bounded)
-}
-
 pub struct Meta {
     datatype: Option<String>,
     pub sample_rate: Option<f64>,
     pub channels: usize,
-    /// The lowest and the highest of the captures' centre frequencies.
-    pub centres: Option<(f64, f64)>,
+    /// The captures as they stand in the file.
+    entries: Vec<Entry>,
+    offset: u64,
+    /// The centre frequency until a capture gives one.
+    centre: Option<f64>,
+    pub unknown_extensions: Vec<String>,
     /// The name of the file with the samples, where it is not the usual one.
     pub dataset: Option<String>,
     pub metadata_only: bool,
@@ -106,7 +76,7 @@ pub struct Meta {
 }
 
 /// A number, perhaps written as text, for which `is_allowed` holds.
-fn number(
+pub fn number(
     key: &str,
     value: &Value,
     is_allowed: impl Fn(f64) -> bool,
@@ -122,7 +92,7 @@ fn number(
     })
 }
 
-fn count(key: &str, value: &Value) -> Result<u64> {
+pub fn count(key: &str, value: &Value) -> Result<u64> {
     let is_count = |number: f64| number.fract() == 0.0 && (0.0..1e15).contains(&number);
     Ok(number(key, value, is_count, "a whole number from 0 to 1e15")?.unwrap_or(0.0) as u64)
 }
@@ -147,15 +117,10 @@ fn parse(reader: impl Read) -> Result<File> {
 impl Meta {
     pub fn read(reader: impl Read) -> Result<Self> {
         let File { global, captures } = parse(reader)?;
-        let frequencies = captures.iter().map(|capture| &capture.frequency);
-        let mut centres: Option<(f64, f64)> = None;
-        for value in frequencies.chain([&global.frequency]) {
-            // Recorders that do not know the frequency write zero.
-            let centre = number("frequency", value, |hertz| hertz.abs() <= 1e12, "in hertz")?;
-            if let Some(centre) = centre.filter(|&centre| centre != 0.0) {
-                let (low, high) = centres.unwrap_or((centre, centre));
-                centres = Some((low.min(centre), high.max(centre)));
-            }
+        let offset = count("offset", &global.offset)?;
+        let mut headers = captures::headers(&captures, offset)?;
+        if headers.is_empty() {
+            headers.push((0, count("header_bytes", &global.header_bytes)?));
         }
         let is_channels = |count| (1..=MOST_CHANNELS).any(|allowed| allowed as f64 == count);
         let channels = format!("from 1 to {MOST_CHANNELS}");
@@ -165,8 +130,11 @@ impl Meta {
         Ok(Self {
             sample_rate: rate.filter(|&rate| rate > 0.0),
             channels: channels.unwrap_or(1.0) as usize,
-            centres,
-            headers: headers(&global, &captures)?,
+            entries: captures,
+            offset,
+            centre: captures::frequency(&global.frequency)?,
+            unknown_extensions: unknown_extensions(&global.extensions),
+            headers,
             trailing_bytes: count("trailing_bytes", &global.trailing_bytes)?,
             metadata_only: global.metadata_only == true,
             datatype: global.datatype,
@@ -174,6 +142,10 @@ impl Meta {
             flowgraph: global.flowgraph,
             has_excerpts: global.excerpts == true,
         })
+    }
+
+    pub fn captures(&self) -> Result<Vec<Capture>> {
+        captures::read(&self.entries, self.offset, self.centre)
     }
 
     pub fn format(&self) -> Result<Format> {
@@ -190,28 +162,17 @@ impl Meta {
     }
 }
 
-fn headers(global: &Global, captures: &[Capture]) -> Result<Vec<(u64, u64)>> {
-    let mut headers = Vec::new();
-    for capture in captures {
-        let bytes = count("header_bytes", &capture.header_bytes)?;
-        if bytes > 0 {
-            headers.push((count("sample_start", &capture.sample_start)?, bytes));
-        }
-    }
-    if !headers.is_sorted_by(|a, b| a.0 < b.0) {
-        return Err(Error::input(
-            "captures with core:header_bytes need a core:sample_start that rises; correct them",
-        ));
-    }
-    // Indices should count from `core:offset`, but often count from the file's start.
-    let offset = count("offset", &global.offset)?;
-    if headers.first().is_some_and(|first| first.0 >= offset) {
-        headers.iter_mut().for_each(|header| header.0 -= offset);
-    }
-    if headers.is_empty() {
-        headers.push((0, count("header_bytes", &global.header_bytes)?));
-    }
-    Ok(headers)
+/// The extensions that a recording requires, and that are not implemented. Before version 1 of
+/// SigMF they were an object, which gave each name a version or the word `optional`.
+fn unknown_extensions(extensions: &Value) -> Vec<String> {
+    let listed = extensions.as_array().into_iter().flatten();
+    let listed = listed.filter(|it| it["optional"] == false || it["optional"] == "false");
+    let listed = listed.map(|it| (it["name"].as_str().unwrap_or_default(), &it["version"]));
+    let keyed = extensions.as_object().into_iter().flatten().filter(|it| it.1 != "optional");
+    let required = listed.chain(keyed.map(|(name, version)| (name.as_str(), version)));
+    let named =
+        required.map(|(name, version)| format!("{name} {}", version.as_str().unwrap_or("")));
+    named.filter(|named| !named.starts_with("echomodem 1.")).collect()
 }
 
 #[cfg(test)]
@@ -223,12 +184,30 @@ mod tests {
     const FULL: &str = r#"{"global": {"core:datatype": "ci16_le", "core:sample_rate": 2e6,
         "core:num_channels": 2, "core:offset": 100, "core:trailing_bytes": 3},
         "captures": [{"core:sample_start": 100, "core:header_bytes": 4, "core:frequency": 1e9},
-        {"core:sample_start": 150, "core:header_bytes": 8, "core:frequency": "2.45 GHz"}]}"#;
+        {"core:sample_start": 150, "core:header_bytes": 8, "core:frequency": "2.45 GHz",
+        "core:global_index": 170, "core:datetime": "2024-01-02T03:04:05.6Z"}]}"#;
 
     #[test]
     fn indices_count_from_the_offset() {
         let meta = Meta::read(FULL.as_bytes()).unwrap();
-        assert_eq!((meta.headers, meta.centres), (vec![(0, 4), (50, 8)], Some((1e9, 2.45e9))));
+        let captures = meta.captures().unwrap();
+        let captures: Vec<_> =
+            captures.iter().map(|it| (it.start, it.skipped, it.frequency)).collect();
+        assert_eq!(captures, [(0, 100, Some(1e9)), (50, 120, Some(2.45e9))]);
+        assert_eq!(meta.headers, [(0, 4), (50, 8)]);
+    }
+
+    #[test]
+    fn only_required_extensions_that_are_not_ours_are_unknown() {
+        let listed = serde_json::json!([
+            {"name": "antenna", "version": "1.0.0", "optional": true},
+            {"name": "packed", "version": "2.1", "optional": false},
+            {"name": "echomodem", "version": "1.0.0", "optional": false},
+            {"name": "echomodem", "version": "2.0.0", "optional": false},
+        ]);
+        assert_eq!(unknown_extensions(&listed), ["packed 2.1", "echomodem 2.0.0"]);
+        let keyed = serde_json::json!({"antenna": "optional", "packed": "v0.1"});
+        assert_eq!(unknown_extensions(&keyed), ["packed v0.1"]);
     }
 
     #[test]
@@ -247,6 +226,9 @@ mod tests {
             if let Ok(meta) = Meta::read(text.as_bytes()) {
                 assert!((1..=MOST_CHANNELS).contains(&meta.channels) && meta.headers.is_sorted());
                 assert!(meta.sample_rate.is_none_or(|rate| rate > 0.0 && rate.is_finite()));
+                if let Ok(captures) = meta.captures() {
+                    assert!(captures[0].start == 0 && captures.is_sorted_by(|a, b| a.start < b.start));
+                }
             }
         }
     }

@@ -1,13 +1,16 @@
 //! SigMF recordings: samples in one file and their description in another, or both in an archive.
 
+mod captures;
+mod datetime;
 pub mod excerpts;
 mod meta;
 pub mod read;
 mod sidecar;
 pub mod write;
 
-use super::files;
+use super::files::{self, appended, has_extension};
 use super::format::Format;
+use super::headers::recognise::COLLECTION;
 use crate::error::Result;
 use std::path::{Path, PathBuf};
 
@@ -15,22 +18,14 @@ const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";
 const ARCHIVE: &str = "sigmf";
 
-/// Whether the `value` of a format `flag` asks for SigMF, or else the sample format that it names.
-pub fn read_flag(flag: &str, value: Option<&str>) -> Result<(bool, Option<Format>)> {
-    match value {
-        Some(name) if name.eq_ignore_ascii_case(ARCHIVE) => Ok((true, None)),
-        _ => Ok((false, value.map(|name| Format::of_flag(flag, name)).transpose()?)),
+/// Fails if `path` names a collection, or is the base name of one and of nothing else.
+pub fn refuse_collection(path: &Path) -> Result<()> {
+    const EXTENSION: &str = "sigmf-collection";
+    if has_extension(path, EXTENSION) || (!path.exists() && beside(path, EXTENSION).exists()) {
+        let reason = format!("it is {}; {}", COLLECTION.what, COLLECTION.fix);
+        return Err(files::refuse("read", path, reason));
     }
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
-}
-
-fn appended(base: &Path, extension: &str) -> PathBuf {
-    let mut name = base.as_os_str().to_owned();
-    name.push(format!(".{extension}"));
-    name.into()
+    Ok(())
 }
 
 /// `base` with the extension in capitals if there is such a file, and else in small letters.
@@ -50,11 +45,16 @@ impl Place {
         Self::Pair { meta: beside(base, META), data: beside(base, DATA) }
     }
 
+    /// The recording whose metadata is `path`, whatever its extension.
+    pub fn of_metadata(path: &Path) -> Self {
+        Self::Pair { meta: path.into(), data: beside(&path.with_extension(""), DATA) }
+    }
+
     /// The recording that `path` is a part of, going by its extension.
     pub fn named(path: &Path) -> Option<Self> {
         let base = path.with_extension("");
         if has_extension(path, META) {
-            Some(Self::Pair { meta: path.into(), data: beside(&base, DATA) })
+            Some(Self::of_metadata(path))
         } else if has_extension(path, DATA) {
             Some(Self::Pair { meta: beside(&base, META), data: path.into() })
         } else {
@@ -71,7 +71,7 @@ impl Place {
         if is_compressed && has_extension(&base, ARCHIVE) {
             return Err(files::refuse("read", path, "it is compressed; unpack it first"));
         }
-        if told && files::is_stream(path) {
+        if (told || has_extension(path, ARCHIVE)) && files::is_stream(path) {
             return Err(files::refuse("read", path, "SigMF needs a file, not a pipe"));
         }
         let place = match Self::named(path) {
@@ -97,6 +97,7 @@ impl Place {
                 );
                 Err(files::refuse("read", path, reason))
             }
+            None => refuse_collection(path).map(|()| None),
             _ => Ok(place),
         }
     }

@@ -1,9 +1,9 @@
 //! Opening a SigMF recording's samples.
 
 use super::meta::Meta;
-use super::{DATA, META, Place, has_extension};
+use super::{DATA, META, Place};
 use crate::error::{Error, Result};
-use crate::io::files;
+use crate::io::files::{self, has_extension};
 use crate::io::format::Format;
 use crate::io::input::Input;
 use crate::io::read::Layout;
@@ -106,9 +106,18 @@ pub fn open(place: &Place, format: Option<Format>, channels: Option<usize>) -> R
         let key = if meta.dataset.is_some() { "core:dataset" } else { "its data file" };
         refuse(format!("cannot read {key}, {}: {error}", excerpt(&path.display().to_string())))
     })?;
-    let Meta { sample_rate, centres, has_excerpts, .. } = meta;
+    let captures = meta.captures().map_err(|error| error.within(own.display()))?;
+    if !meta.unknown_extensions.is_empty() {
+        log::warn!(
+            "{} requires a SigMF extension that echomodem does not know, so its samples may be \
+             misread: {}",
+            own.display(),
+            excerpt(&meta.unknown_extensions.join(", "))
+        );
+    }
+    let Meta { sample_rate, has_excerpts, .. } = meta;
     let paths = vec![own.into(), path];
-    Ok(Input { reader: Box::new(reader), layout, sample_rate, centres, has_excerpts, paths })
+    Ok(Input { reader: Box::new(reader), layout, sample_rate, captures, has_excerpts, paths })
 }
 
 /// The samples of a file, without the bytes before, between and after them.

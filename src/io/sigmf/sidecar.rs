@@ -3,9 +3,10 @@
 //! Annotations go to the file as they come. The captures follow them, and are written again each
 //! time, so memory does not grow with the number of frames.
 
-use super::meta::MOST_CAPTURES;
+use super::captures::to_json;
+use crate::io::captures::{Capture, MOST_CAPTURES};
 use crate::io::files::Named;
-use serde_json::{Value, json};
+use serde_json::Value;
 use std::collections::VecDeque;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::time::{Duration, Instant};
@@ -30,42 +31,47 @@ pub struct Sidecar {
     settled: u64,
     ending: Vec<u8>,
     pending: Vec<u8>,
-    written_at: Instant,
+    /// `None` while the first capture has changed since.
+    written_at: Option<Instant>,
     /// Annotations whose samples have not all been recorded yet.
     waiting: VecDeque<Annotation>,
     /// The start of the last one that was written.
     last_start: Option<u64>,
-    /// The first capture, and for each later one its start and the samples lost up to it.
-    first_capture: Value,
-    gaps: Vec<(u64, u64)>,
+    /// There is always one, at the first sample.
+    captures: Vec<Capture>,
     /// Samples recorded so far, on each channel.
     pub samples: u64,
 }
 
 impl Sidecar {
-    pub fn new(file: Named, global: &Value, first_capture: Value) -> io::Result<Self> {
+    pub fn new(file: Named, global: &Value, first_capture: Capture) -> io::Result<Self> {
         let global = format!("{global:#}").replace('\n', "\n  ");
         let mut sidecar = Self {
             file,
             settled: 0,
             ending: Vec::new(),
             pending: format!("{{\n  \"global\": {global},\n  \"annotations\": [").into(),
-            written_at: Instant::now(),
+            written_at: None,
             waiting: VecDeque::new(),
             last_start: None,
-            first_capture,
-            gaps: Vec::new(),
+            captures: vec![first_capture],
             samples: 0,
         };
         sidecar.write().map(|()| sidecar)
     }
 
-    /// Starts a new capture at `position`, after `lost` samples went missing.
-    pub fn add_gap(&mut self, position: u64, lost: u64) {
-        let before = self.gaps.last().map_or(0, |gap| gap.1);
-        self.gaps.pop_if(|gap| gap.0 == position);
-        if self.gaps.len() + 1 < MOST_CAPTURES {
-            self.gaps.push((position, before + lost));
+    pub fn last_capture(&self) -> Capture {
+        self.captures.last().copied().unwrap_or_default()
+    }
+
+    /// Adds a capture, in place of any that starts at the same sample.
+    pub fn add_capture(&mut self, capture: Capture) {
+        self.captures.pop_if(|last| last.start == capture.start);
+        if self.captures.is_empty() {
+            self.written_at = None;
+        }
+        if self.captures.len() < MOST_CAPTURES {
+            self.captures.push(capture);
         }
     }
 
@@ -90,10 +96,10 @@ impl Sidecar {
             )?;
             self.last_start = Some(start);
         }
-        if is_last && self.gaps.len() + 1 == MOST_CAPTURES {
+        if is_last && self.captures.len() == MOST_CAPTURES {
             log::warn!("the recording's metadata lists only its first {MOST_CAPTURES} captures");
         }
-        let is_old = || self.written_at.elapsed() > PENDING_TIME;
+        let is_old = || self.written_at.is_none_or(|then| then.elapsed() > PENDING_TIME);
         if is_last || self.pending.len() > PENDING_BYTES || is_old() {
             self.write()?;
         }
@@ -102,14 +108,11 @@ impl Sidecar {
 
     fn write(&mut self) -> io::Result<()> {
         let added = self.pending.len();
-        write!(self.pending, "\n  ],\n  \"captures\": [\n    {}", self.first_capture)?;
-        for &(start, lost) in &self.gaps {
-            let mut capture =
-                json!({"core:sample_start": start, "core:global_index": start + lost});
-            if let Some(frequency) = self.first_capture.get("core:frequency") {
-                capture["core:frequency"] = frequency.clone();
-            }
-            write!(self.pending, ",\n    {capture}")?;
+        self.pending.extend_from_slice(b"\n  ],\n  \"captures\": [");
+        // A capture's tag can come before its samples, which may then never be recorded.
+        for capture in self.captures.iter().take_while(|it| it.start < self.samples.max(1)) {
+            let comma = if capture.start > 0 { "," } else { "" };
+            write!(self.pending, "{comma}\n    {}", to_json(capture))?;
         }
         self.pending.extend_from_slice(b"\n  ]\n}\n");
         let (mut file, settled) = (&self.file.file, self.settled);
@@ -127,7 +130,7 @@ impl Sidecar {
         self.settled += added as u64;
         self.ending.clear();
         self.ending.extend(self.pending.drain(..).skip(added));
-        self.written_at = Instant::now();
+        self.written_at = Some(Instant::now());
         Ok(())
     }
 }

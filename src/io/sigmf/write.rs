@@ -4,6 +4,7 @@ pub use super::sidecar::Annotation;
 use super::sidecar::Sidecar;
 use super::{DATA, META, Place};
 use crate::error::Result;
+use crate::io::captures::{Capture, CaptureStart, time_after, unix_time};
 use crate::io::files::{self, Named};
 use crate::io::format::Format;
 use crate::io::health::{Gap, Health};
@@ -13,7 +14,7 @@ use serde_json::{Value, json};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 /// The size of a tar archive's headers, and the step in which its members are padded.
 const TAR_BLOCK: u64 = 512;
@@ -46,18 +47,6 @@ impl Description {
             global["core:hw"] = json!(hardware);
         }
         global
-    }
-
-    fn first_capture(&self) -> Value {
-        let mut capture = json!({"core:sample_start": 0});
-        if let Some(frequency) = self.frequency {
-            capture["core:frequency"] = json!(frequency);
-        }
-        if self.hardware.is_some() {
-            capture["core:datetime"] =
-                json!(humantime::format_rfc3339_seconds(SystemTime::now()).to_string());
-        }
-        capture
     }
 }
 
@@ -151,10 +140,57 @@ impl Share {
     }
 }
 
-/// Writes the samples, and starts a new capture after each [`Gap`].
+/// Makes a recording's captures from the tags of its stream.
+struct Captures {
+    sample_rate: f64,
+    /// The flowgraph's frequency, which counts for more than that of a recording that is read.
+    frequency: Option<f64>,
+    /// The samples come from a radio, and the first has not arrived yet.
+    awaits_time: bool,
+}
+
+impl Captures {
+    /// `batch` is about to be added to the recording.
+    fn note(&mut self, batch: &Batch, sidecar: &mut Sidecar) {
+        let rate = self.sample_rate;
+        if !batch.samples.is_empty() && std::mem::take(&mut self.awaits_time) {
+            // The first sample was taken at least the batch's duration ago.
+            let duration = batch.samples_per_antenna() as f64 / rate;
+            let time = time_after(SystemTime::now(), -duration).and_then(whole_microseconds);
+            sidecar.add_capture(Capture { time, ..sidecar.last_capture() });
+        }
+        for (offset, gap) in batch.tags.iter::<Gap>() {
+            let (last, lost) = (sidecar.last_capture(), (gap.seconds * rate).round());
+            let start = sidecar.samples + offset as u64;
+            let seconds = (start.saturating_sub(last.start) as f64 + lost) / rate;
+            let time = last.time.and_then(|time| time_after(time, seconds));
+            let skipped = last.skipped.saturating_add(lost as i64);
+            sidecar.add_capture(Capture { start, skipped, time, ..last });
+        }
+        for (offset, &CaptureStart { capture, sample_rate }) in batch.tags.iter() {
+            let (last, start) = (sidecar.last_capture(), sidecar.samples + offset as u64);
+            let skipped = match sample_rate == rate {
+                true => capture.skipped,
+                false => (capture.skipped as f64 * rate / sample_rate).round() as i64,
+            };
+            let frequency = self.frequency.or(capture.frequency);
+            // A retune that was followed leaves no trace in the samples.
+            if capture.time.is_some() || (skipped, frequency) != (last.skipped, last.frequency) {
+                sidecar.add_capture(Capture { start, skipped, frequency, time: capture.time });
+            }
+        }
+    }
+}
+
+fn whole_microseconds(time: SystemTime) -> Option<SystemTime> {
+    let since = time.duration_since(SystemTime::UNIX_EPOCH).ok()?;
+    unix_time(Duration::from_micros(since.as_micros() as u64))
+}
+
+/// Writes the samples, and starts a new capture at each [`Gap`] and [`CaptureStart`].
 pub struct Record {
     stream: WriteStream<Named>,
-    sample_rate: f64,
+    captures: Captures,
     share: Share,
 }
 
@@ -170,18 +206,23 @@ impl Record {
             Place::Pair { meta, data } => (files::open_output(meta)?, data, None),
             Place::Archive(path) => (spool_beside(path)?, path, Some(member_name(path))),
         };
+        let Description { sample_rate, frequency, .. } = *about;
         let files = Files {
-            sidecar: Sidecar::new(meta, &about.global(), about.first_capture())?,
+            sidecar: Sidecar::new(
+                meta,
+                &about.global(),
+                Capture { frequency, ..Capture::default() },
+            )?,
             data: files::open_output(data)?,
             stride: (about.channels * about.format.sample_bytes()) as u64,
             member,
             is_complete: false,
         };
-        let mut writer = Named { file: files.data.file.try_clone()?, path: data.clone() };
+        let mut writer = files.data.try_clone()?;
         writer.file.seek(SeekFrom::Start(files.data_start()))?;
         Ok(Self {
             stream: WriteStream::new(name, writer, about.format, health),
-            sample_rate: about.sample_rate,
+            captures: Captures { sample_rate, frequency, awaits_time: about.hardware.is_some() },
             share: Share(Some(Arc::new(Mutex::new(files)))),
         })
     }
@@ -216,10 +257,7 @@ impl Block for Record {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.stream.write(batch)?;
         self.share.update(|sidecar| {
-            for (offset, gap) in batch.tags.iter::<Gap>() {
-                let lost = (gap.seconds * self.sample_rate).round() as u64;
-                sidecar.add_gap(sidecar.samples + offset as u64, lost);
-            }
+            self.captures.note(batch, sidecar);
             sidecar.samples += batch.samples_per_antenna() as u64;
         })?;
         out.send(batch)
