@@ -9,7 +9,8 @@ use super::tree::Node;
 use crate::dsp::constellation::Modulation;
 use crate::error::{Error, Result};
 use crate::fec::Code;
-use crate::io::radio::Gain;
+use crate::io::health::Health;
+use crate::io::radio::{Direction, Gain, GainSetting};
 use crate::text::excerpt;
 use crate::waveform::Waveform;
 use serde_json::{Map, Value, json};
@@ -22,11 +23,14 @@ pub struct Control {
     range: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     choices: Vec<&'static str>,
+    /// For a control that can be `"auto"`: the number that is in effect.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    present: Option<f64>,
 }
 
 impl Control {
     fn new(key: impl Into<String>, value: Value, range: Option<[f64; 2]>) -> Self {
-        Self { key: key.into(), value, range, choices: Vec::new() }
+        Self { key: key.into(), value, range, choices: Vec::new(), present: None }
     }
 
     fn choice<T>(key: &str, value: &str, options: &[(&'static str, T)]) -> Self {
@@ -34,9 +38,17 @@ impl Control {
         Self { choices, ..Self::new(key, json!(value), None) }
     }
 
-    pub fn of_gain(gain: &Gain) -> Self {
-        let key = format!("radio.{}_gain_db", gain.direction.prefix());
-        Self::new(key, json!(gain.db), Some(gain.range_db))
+    pub fn gain_key(gain: &Gain) -> String {
+        format!("radio.{}_gain_db", gain.direction.prefix())
+    }
+
+    pub fn of_gain(gain: &Gain, health: &Health) -> Self {
+        let value = match gain.setting {
+            GainSetting::Fixed(db) => json!(db),
+            GainSetting::Auto => json!("auto"),
+        };
+        let present = health.rx_gain_db.get().filter(|_| gain.direction == Direction::Rx);
+        Self { present, ..Self::new(Self::gain_key(gain), value, Some(gain.range_db)) }
     }
 
     /// Whether `key`, in which `*` stands for any repeater, names this.

@@ -149,6 +149,7 @@ pub const RADIO: &[&str] = &[
     "bursts",
     "buffer_ms",
     "clock_source",
+    "time_source",
     "stream_args",
 ];
 pub const REPEATER: &[&str] =

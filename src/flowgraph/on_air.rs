@@ -6,6 +6,7 @@ use super::{Flowgraph, Link, Options};
 use crate::channel::convert::Flush;
 use crate::dsp::power_from_db;
 use crate::error::{Error, Result};
+use crate::io::radio::agc::FrameTimes;
 use crate::io::radio::{self, Clamp, Direction, End, MOST_CHANNELS, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
 use crate::link::header::Content;
@@ -103,6 +104,12 @@ impl Link {
             self.add_clipping();
             self.add_conversion(conversion);
             self.add_receiver(tuned.channels.len());
+            // The monitor can switch the AGC on later.
+            if tuned.agc || self.options.monitored {
+                let (sample_rate, health) = (request.signal.sample_rate, request.health.clone());
+                let place = self.chain.find("sync")? + 1;
+                self.chain.insert(place, Box::new(FrameTimes { sample_rate, health }))?;
+            }
         }
         self.radios.push(tuned);
         Ok(())

@@ -4,18 +4,22 @@ use super::field::Field;
 use super::radio::args;
 use super::tree::Node;
 use crate::error::Result;
-use crate::io::radio::{Antennas, Family, Profile};
+use crate::io::radio::{Antennas, Profile};
 use std::sync::OnceLock;
 
-const FILES: [(&str, &str); 5] = [
+const FILES: [(&str, &str); 10] = [
     ("b210", include_str!("../../hardware/b210.toml")),
     ("n210", include_str!("../../hardware/n210.toml")),
     ("x310", include_str!("../../hardware/x310.toml")),
     ("limesdr-usb", include_str!("../../hardware/limesdr-usb.toml")),
     ("limesdr-mini", include_str!("../../hardware/limesdr-mini.toml")),
+    ("limesuiteng", include_str!("../../hardware/limesuiteng.toml")),
+    ("hackrf", include_str!("../../hardware/hackrf.toml")),
+    ("pluto", include_str!("../../hardware/pluto.toml")),
+    ("bladerf", include_str!("../../hardware/bladerf.toml")),
+    ("rtlsdr", include_str!("../../hardware/rtlsdr.toml")),
 ];
-const KEYS: &[&str] =
-    &["version", "hardware", "family", "args", "rx_gain_db", "tx_antenna", "rx_antenna"];
+const KEYS: &[&str] = &["version", "hardware", "args", "rx_gain_db", "tx_antenna", "rx_antenna"];
 
 pub fn all() -> Result<&'static [Profile]> {
     static PROFILES: OnceLock<Result<Vec<Profile>>> = OnceLock::new();
@@ -36,14 +40,12 @@ fn read(name: &'static str, text: &str) -> Result<Profile> {
     let root = Node::parse(name, text)?;
     let table = Field::root(name, &root).table(KEYS)?;
     let hardware = table.get("hardware").items(1..=16, "a list of names")?;
-    let families = [("uhd", Family::Uhd), ("lime", Family::Lime)];
     Ok(Profile {
         name,
         hardware: hardware
             .iter()
             .filter_map(|key| key.text().transpose())
             .collect::<Result<_>>()?,
-        family: table.get("family").choice(&families)?.unwrap_or(Family::Other),
         args: args(&table.get("args"))?.unwrap_or_default(),
         rx_gain_db: table.get("rx_gain_db").number(-200.0..=200.0)?.unwrap_or(0.0),
         tx_antenna: antennas(&table.get("tx_antenna"))?,

@@ -2,9 +2,9 @@
 
 use super::field::Field;
 use super::{keys, profiles};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::radio::args::Args;
-use crate::io::radio::{Direction, MOST_CHANNELS, Profile, Settings, Side};
+use crate::io::radio::{Direction, GainSetting, MOST_CHANNELS, Profile, Settings, Side};
 use crate::link::AMPLITUDE;
 
 /// `is_borrowed` says that the text of the flowgraph is not the user's own.
@@ -26,6 +26,7 @@ pub fn read(table: Field, is_borrowed: bool) -> Result<Option<Settings>> {
             bursts: key("bursts").flag()?.unwrap_or(false),
             buffer_seconds: buffer_ms / 1e3,
             clock_source: key("clock_source").text()?,
+            time_source: key("time_source").text()?,
             stream_args: args(&key("stream_args"))?.unwrap_or_default(),
         })
     })
@@ -54,11 +55,25 @@ fn side(
         args: if is_other_driver { given } else { usual.overlaid(&given) },
         frequency: frequency.number(1e4..=1e11)?,
         is_borrowed: is_borrowed && !frequency.is_override(),
-        gain_db: own("gain_db").number(-200.0..=200.0)?,
+        gain: gain(&own("gain_db"), direction)?,
         antenna: own("antenna").text()?,
         channels: channels(&own_or_shared("channels"))?,
         has_given_channels: own_or_shared("channels").is_present(),
     })
+}
+
+/// A number of dB or, for a receiver, `"auto"`.
+fn gain(field: &Field, direction: Direction) -> Result<Option<GainSetting>> {
+    let is_auto = field.choice(&[("auto", ())]).is_ok_and(|word| word.is_some());
+    match (field.number(-200.0..=200.0), direction) {
+        (Ok(db), _) => Ok(db.map(GainSetting::Fixed)),
+        (Err(_), Direction::Rx) if is_auto => Ok(Some(GainSetting::Auto)),
+        (Err(error), Direction::Rx) => Err(Error::input(format!("{error}, or \"auto\""))),
+        (Err(_), Direction::Tx) if is_auto => {
+            Err(field.error("only the receiver has an AGC; give a number"))
+        }
+        (Err(error), Direction::Tx) => Err(error),
+    }
 }
 
 /// A count, or a list of channels' numbers.

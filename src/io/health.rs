@@ -12,6 +12,11 @@ impl Count {
         self.0.fetch_add(amount, Relaxed);
     }
 
+    /// Makes it at least `value`.
+    pub fn raise_to(&self, value: u64) {
+        self.0.fetch_max(value, Relaxed);
+    }
+
     pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
@@ -65,6 +70,8 @@ pub struct Health {
     pub waits: Count,
     /// The present gain of the receiving radio.
     pub rx_gain_db: Reading,
+    /// Where in that radio's stream the latest decoded header began, in nanoseconds.
+    pub last_header_ns: Count,
 }
 
 /// The tag on the first sample after some went missing.

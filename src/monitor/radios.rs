@@ -25,6 +25,7 @@ fn setting(tuned: &Tuned) -> String {
         Some(format!("channel {}", channels.join(" and "))),
         tuned.antenna.as_deref().map(|name| format!("antenna {}", excerpt(name))),
         tuned.gain_db.map(|gain| format!("gain {gain:.1} dB{}", range.unwrap_or_default())),
+        tuned.agc.then(|| "AGC".into()),
         tuned.bandwidth.map(|hertz| format!("filter {}", si(hertz, "Hz"))),
         (tuned.lo_offset_hz != 0.0)
             .then(|| format!("LO {} off, {how}", si(tuned.lo_offset_hz, "Hz"))),

@@ -200,7 +200,7 @@ fn the_set_up_script_installs_only_the_drivers_named() {
         assert!(commands.contains(own) && !commands.contains(other), "{commands}");
         assert!(commands.contains("--no-install-recommends"));
     }
-    assert_eq!(dry_run("hackrf").status.code(), Some(2));
+    assert_eq!(dry_run("airspy").status.code(), Some(2));
 }
 
 #[test]

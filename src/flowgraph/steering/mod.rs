@@ -9,7 +9,7 @@ use super::sources::Sources;
 use super::tree::dotted;
 use crate::channel::Channel;
 use crate::error::{Error, Result};
-use crate::io::radio::Gain;
+use crate::io::radio::{Gain, GainSetting};
 use crate::link::header::Content;
 use crate::link::layout::Schedule;
 use crate::link::receiver::Receiver;
@@ -46,7 +46,8 @@ impl Steering {
         let flowgraph = &sources.course().flowgraph;
         let transmitter = sources.sent.iter().flat_map(|_| flowgraph.transmitter_controls());
         let receiver = sources.tally.iter().flat_map(|_| flowgraph.receiver_controls());
-        transmitter.chain(receiver).chain(self.gains.iter().map(Control::of_gain)).collect()
+        let gains = self.gains.iter().map(|gain| Control::of_gain(gain, &sources.health));
+        transmitter.chain(receiver).chain(gains).collect()
     }
 
     /// Sets `values`, which may be none, and starts a fresh count.
@@ -79,28 +80,33 @@ impl Steering {
         &self,
         next: &Flowgraph,
         values: &Map<String, Value>,
-    ) -> Result<Vec<(usize, f64)>> {
+    ) -> Result<Vec<(usize, GainSetting)>> {
         let mut wanted = Vec::new();
         for (place, gain) in self.gains.iter().enumerate() {
-            let (key, [lowest, highest]) = (Control::of_gain(gain).key, gain.range_db);
-            let db = next.radio.as_ref().and_then(|radio| radio.side(gain.direction).gain_db);
+            let (key, [lowest, highest]) = (Control::gain_key(gain), gain.range_db);
+            let setting = next.radio.as_ref().and_then(|radio| radio.side(gain.direction).gain);
+            let is_possible = |setting: &GainSetting| match setting {
+                GainSetting::Fixed(db) => (lowest..=highest).contains(db),
+                GainSetting::Auto => true,
+            };
             if values.contains_key(&key) {
-                let db = db.filter(|db| (lowest..=highest).contains(db)).ok_or_else(|| {
+                let setting = setting.filter(is_possible).ok_or_else(|| {
                     Error::input(format!("{key}: the radio takes {lowest} to {highest} dB"))
                 })?;
-                wanted.push((place, db));
+                wanted.push((place, setting));
             }
         }
         Ok(wanted)
     }
 
     /// If a radio fails, those set before it are put back.
-    fn set_gains(&mut self, wanted: &[(usize, f64)]) -> Result<()> {
-        let [(place, db), rest @ ..] = wanted else { return Ok(()) };
-        let taken = (self.gains[*place].set)(*db)?;
+    fn set_gains(&mut self, wanted: &[(usize, GainSetting)]) -> Result<()> {
+        let [(place, setting), rest @ ..] = wanted else { return Ok(()) };
+        let taken = (self.gains[*place].set)(*setting)?;
         let outcome = self.set_gains(rest);
         let gain = &mut self.gains[*place];
-        gain.db = if outcome.is_ok() { taken } else { (gain.set)(gain.db).unwrap_or(taken) };
+        gain.setting =
+            if outcome.is_ok() { taken } else { (gain.set)(gain.setting).unwrap_or(taken) };
         outcome
     }
 }

@@ -1,14 +1,18 @@
 //! Radios, through SoapySDR. Only `soapy/` needs the library; planning works without it.
 
+pub mod agc;
 pub mod args;
 mod clamp;
+mod discovery;
+mod family;
 mod plan;
 mod settings;
 #[cfg(feature = "soapy")]
 mod soapy;
 
 pub use clamp::Clamp;
-pub use settings::{Antennas, Family, Profile, Settings, Side};
+pub use family::Family;
+pub use settings::{Antennas, GainSetting, Profile, Settings, Side};
 #[cfg(feature = "soapy")]
 pub use soapy::{is_any_stuck, list, open};
 #[cfg(not(feature = "soapy"))]
@@ -72,7 +76,9 @@ pub struct Tuned {
     pub lo_offset_is_digital: bool,
     pub bandwidth: Option<f64>,
     pub antenna: Option<String>,
+    /// With `agc`, the gain that it starts from.
     pub gain_db: Option<f64>,
+    pub agc: bool,
     pub gain_range_db: Option<[f64; 2]>,
     /// The samples in one of the driver's packets.
     pub mtu: usize,
@@ -101,10 +107,10 @@ pub struct End {
 /// The gain of a direction that may be streaming.
 pub struct Gain {
     pub direction: Direction,
-    pub db: f64,
+    pub setting: GainSetting,
     pub range_db: [f64; 2],
     /// Sets it, and returns what the radio made of it.
-    pub set: Box<dyn Fn(f64) -> Result<f64> + Send + Sync>,
+    pub set: Box<dyn Fn(GainSetting) -> Result<GainSetting> + Send + Sync>,
 }
 
 /// A radio that was found.
@@ -117,6 +123,7 @@ pub struct Listed {
 }
 
 /// The ends as they would be on a radio that grants every wish. Their blocks only hold a place.
+/// An RTL-SDR has no transmitting end.
 pub fn imagine(request: &Request) -> Vec<End> {
     struct Place(&'static str);
     impl Block for Place {
@@ -133,7 +140,11 @@ pub fn imagine(request: &Request) -> Vec<End> {
         let tuned = plan::nominal(request, direction);
         End { tuned, block: Box::new(Place(name)), ring: None, gain: None }
     };
-    request.directions.iter().map(end).collect()
+    let exists = |direction: &&Direction| {
+        let family = Family::of(&request.settings.side(**direction).args);
+        **direction == Direction::Rx || family != Family::RtlSdr
+    };
+    request.directions.iter().filter(exists).map(end).collect()
 }
 
 #[cfg(not(feature = "soapy"))]

@@ -4,11 +4,13 @@
 //! there when it receives. So the oscillator is put beside the signal. UHD makes up for that in
 //! the radio. Other drivers do not, so they run faster and the samples are shifted here.
 
-use super::{Direction, Family, Request, Tuned};
+use super::{Direction, Family, GainSetting, Request, Tuned};
 use crate::io::conversion::Signal;
 
 /// The rate is not raised beyond this for the oscillator's sake: USB and the computer have limits.
 const FASTEST_OVERSAMPLING: f64 = 30.72e6;
+/// Above this rate an RTL-SDR drops samples.
+const FASTEST_RTL_SDR: f64 = 2.56e6;
 /// A radio's digital filters are flat up to this share of its rate on each side.
 const FLAT_SHARE: f64 = 0.42;
 
@@ -28,7 +30,8 @@ pub fn sample_rate(request: &Request, family: Family, fastest: f64) -> f64 {
     let offset = settings.lo_offset_hz.unwrap_or(digital_offset(signal));
     let needed = (offset.abs() + signal.bandwidth / 2.0) / FLAT_SHARE;
     let raised = (needed / signal.sample_rate).ceil() * signal.sample_rate;
-    let is_allowed = settings.lo_offset_hz.is_some() || raised <= fastest.min(FASTEST_OVERSAMPLING);
+    let limit = if family == Family::RtlSdr { FASTEST_RTL_SDR } else { FASTEST_OVERSAMPLING };
+    let is_allowed = settings.lo_offset_hz.is_some() || raised <= fastest.min(limit);
     let is_raised = family != Family::Uhd && offset != 0.0 && is_allowed;
     settings.sample_rate.unwrap_or(if is_raised { raised } else { signal.sample_rate })
 }
@@ -55,12 +58,8 @@ pub fn bandwidth(signal: Signal, lo_offset: f64) -> f64 {
 /// A direction as it would be on a radio without limits.
 pub fn nominal(request: &Request, direction: Direction) -> Tuned {
     let (settings, side) = (&request.settings, request.settings.side(direction));
-    let named = ["driver", "model"].map(|key| side.args.get(key).unwrap_or_default());
-    let profile = settings.profile.filter(|profile| profile.args.get("driver") == Some(named[0]));
-    let family = match named {
-        ["uhd", _] | ["echovirtual", "" | "b210" | "n210"] => Family::Uhd,
-        _ => Family::Other,
-    };
+    let profile = settings.profile_for(&side.args);
+    let family = Family::of(&side.args);
     let sample_rate = sample_rate(request, family, f64::MAX);
     let lo_offset_hz = lo_offset(request, family, sample_rate, f64::MAX);
     let usual_antenna =
@@ -77,7 +76,8 @@ pub fn nominal(request: &Request, direction: Direction) -> Tuned {
         lo_offset_is_digital: family != Family::Uhd,
         bandwidth: settings.bandwidth,
         antenna: side.antenna.as_deref().or(usual_antenna).map(String::from),
-        gain_db: side.gain_db.or(usual_gain),
+        gain_db: if let Some(GainSetting::Fixed(db)) = side.gain { Some(db) } else { usual_gain },
+        agc: side.gain == Some(GainSetting::Auto),
         gain_range_db: None,
         mtu: 0,
         warnings: Vec::new(),

@@ -4,12 +4,12 @@ use super::Direction;
 use super::args::Args;
 use crate::error::{Error, Result};
 
-/// The driver whose habits a radio has.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Family {
-    Uhd,
-    Lime,
-    Other,
+pub enum GainSetting {
+    /// In dB.
+    Fixed(f64),
+    /// The AGC sets it.
+    Auto,
 }
 
 /// Antenna names, each with the highest frequency that it is for, in rising order.
@@ -28,7 +28,6 @@ pub struct Profile {
     pub name: &'static str,
     /// How the driver's names for these radios begin.
     pub hardware: Vec<String>,
-    pub family: Family,
     pub args: Args,
     pub rx_gain_db: f64,
     pub tx_antenna: Antennas,
@@ -48,7 +47,7 @@ pub struct Side {
     pub frequency: Option<f64>,
     /// The frequency came with a built-in flowgraph or a recording, and not from the user.
     pub is_borrowed: bool,
-    pub gain_db: Option<f64>,
+    pub gain: Option<GainSetting>,
     pub antenna: Option<String>,
     pub channels: Vec<usize>,
     /// Otherwise a link takes as many as it has antennas.
@@ -71,12 +70,18 @@ pub struct Settings {
     /// How much signal the driver, and again the link, keep in hand.
     pub buffer_seconds: f64,
     pub clock_source: Option<String>,
+    pub time_source: Option<String>,
     pub stream_args: Args,
 }
 
 impl Settings {
     pub fn side(&self, direction: Direction) -> &Side {
         if direction == Direction::Tx { &self.tx } else { &self.rx }
+    }
+
+    /// The profile that the flowgraph names, if it is for the driver of `args`.
+    pub fn profile_for(&self, args: &Args) -> Option<&'static Profile> {
+        self.profile.filter(|profile| profile.args.get("driver") == args.get("driver"))
     }
 
     /// The frequency of a direction, once it is known to have all that opening it needs.

@@ -3,6 +3,7 @@
 use super::{cannot, to_soapy};
 use crate::error::{Error, Result};
 use crate::io::radio::args::Args;
+use crate::io::radio::discovery::{self, selector};
 use crate::io::radio::{Family, Listed, Profile, Request};
 use crate::text::excerpt;
 use soapysdr::Device;
@@ -17,49 +18,24 @@ pub struct Radio {
     /// Its model and serial number, safe to print.
     pub name: String,
     pub profile: Option<&'static Profile>,
-    driver: String,
-}
-
-impl Radio {
-    pub fn family(&self) -> Family {
-        match (self.profile, &*self.driver) {
-            (Some(profile), _) => profile.family,
-            (None, "uhd") => Family::Uhd,
-            (None, "lime") => Family::Lime,
-            _ => Family::Other,
-        }
-    }
+    pub family: Family,
+    /// It is reached through SoapyRemote.
+    pub is_remote: bool,
 }
 
 /// Each radio that answers to `args`, once.
 fn enumerate(args: &Args) -> Result<Vec<Args>> {
     soapysdr::configure_logging();
-    let found = soapysdr::enumerate(to_soapy(args)).map_err(cannot("SoapySDR", "list radios"))?;
-    let mut radios: Vec<Args> = Vec::new();
-    for result in found {
+    let from_soapy = |result: soapysdr::Args| {
         let mut radio = Args::default();
         result.iter().for_each(|(key, value)| radio.set(key, value));
-        // An X310 answers on each of its network ports.
-        let is_same = |other: &Args| {
-            radio.get("serial").is_some_and(|serial| !serial.is_empty())
-                && ["driver", "serial"].iter().all(|key| other.get(key) == radio.get(key))
-        };
-        if !radios.iter().any(is_same) {
-            radios.push(radio);
-        }
-    }
-    Ok(radios)
-}
-
-/// The few of a radio's arguments that select it.
-fn selector(radio: &Args) -> String {
-    let mut args = Args::default();
-    let keys =
-        if radio.is_virtual() { ["driver", "model", "air"] } else { ["driver", "serial", "addr"] };
-    for key in keys {
-        radio.get(key).filter(|value| !value.is_empty()).inspect(|value| args.set(key, value));
-    }
-    excerpt(&args.to_string())
+        radio
+    };
+    discovery::radios(args, |args| {
+        let found =
+            soapysdr::enumerate(to_soapy(args)).map_err(cannot("SoapySDR", "list radios"))?;
+        Ok(found.into_iter().map(from_soapy).collect())
+    })
 }
 
 pub fn list(args: &Args) -> Result<Vec<Listed>> {
@@ -95,23 +71,33 @@ fn the_only(args: &Args) -> Result<Args> {
 
 pub fn open(args: &Args, request: &Request) -> Result<Radio> {
     let (settings, mut found) = (&request.settings, the_only(args)?);
-    if found.get("type") == Some("b200") {
+    if [found.get("type"), found.get("remote:type")].contains(&Some("b200")) {
         let rate = settings.sample_rate.unwrap_or(request.signal.sample_rate);
         let frames = (rate * settings.buffer_seconds / USB_FRAME_SAMPLES).ceil();
         for key in ["num_recv_frames", "num_send_frames"] {
             found.set(key, frames.clamp(USB_FRAMES.0, USB_FRAMES.1));
         }
     }
-    let found = found.overlaid(args);
+    // The driver that answered need not be the one that was asked.
+    let driver = found.get("driver").unwrap_or_default().to_owned();
+    let mut found = found.overlaid(args);
+    found.set("driver", driver);
     let device = Device::new(to_soapy(&found)).map_err(cannot(&selector(&found), "open it"))?;
     let hardware = device.hardware_key().unwrap_or_default();
     let is_this = |profile: &&Profile| profile.hardware.iter().any(|key| hardware.starts_with(key));
-    let driver = found.get("driver").unwrap_or_default().to_owned();
-    let named = settings.profile.filter(|profile| profile.args.get("driver") == Some(&driver));
+    let named = settings.profile_for(args);
     let profile = settings.profiles.iter().find(is_this).or(named);
     let name = excerpt(&format!("{hardware} {}", found.get("serial").unwrap_or_default()));
-    if let Some((named, own)) = named.zip(profile).filter(|(named, own)| named.name != own.name) {
+    let family = match (Family::of(&found), profile) {
+        (Family::Other, Some(profile)) => Family::of(&profile.args),
+        (family, _) => family,
+    };
+    // The profile `limesuiteng` names a driver, which runs the other LimeSDRs as well.
+    let is_mistaken = |(named, own): &(&Profile, &Profile)| {
+        named.name != own.name && Family::of(&named.args) != Family::LimeNg
+    };
+    if let Some((named, own)) = named.zip(profile).filter(is_mistaken) {
         log::warn!("{name} is no `{}`, so the profile `{}` is used", named.name, own.name);
     }
-    Ok(Radio { device, name, profile, driver })
+    Ok(Radio { device, name, profile, family, is_remote: found.get("remote").is_some() })
 }

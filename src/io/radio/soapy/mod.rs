@@ -6,9 +6,12 @@ mod find;
 mod gain;
 mod path;
 mod receive;
+mod reference;
 mod streams;
+mod timestamps;
 mod transmit;
 mod tune;
+mod tx_stream;
 mod worker;
 mod writer;
 
@@ -18,11 +21,13 @@ use super::args::Args;
 use super::{Direction, End, Family, Listed, Request};
 use crate::error::{Error, Result};
 use crate::text::excerpt;
+use gain::{AgcLoop, GainOwner};
 use num_complex::Complex32;
 use path::Path;
 use std::fmt::Display;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
+use tx_stream::TxStreamer;
 
 /// Long enough for a B210 to load its FPGA over USB 2.
 const OPENING: Duration = Duration::from_secs(120);
@@ -43,56 +48,97 @@ pub fn open(request: &Request) -> Result<Vec<End>> {
     worker::within(OPENING, "opening the radio", move || open_here(&request))
 }
 
-fn open_here(request: &Request) -> Result<Vec<End>> {
-    let mut paths: Vec<Path> = Vec::new();
+/// Opens the radio of each direction, and checks that it can do what is asked of it.
+fn open_paths(request: &Request) -> Result<Vec<Path>> {
+    let (settings, mut paths) = (&request.settings, Vec::<Path>::new());
     for &direction in request.directions {
-        let (settings, side) = (&request.settings, request.settings.side(direction));
-        let frequency = settings.require(direction)?;
-        let radio = match paths.first().filter(|_| settings.tx.args == settings.rx.args) {
-            Some(other) => other.radio.clone(),
-            None => Arc::new(find::open(&side.args, request)?),
+        let (frequency, args) = (settings.require(direction)?, &settings.side(direction).args);
+        let radio = match paths.first() {
+            Some(other) if settings.tx.args == settings.rx.args => {
+                if !request.is_probe {
+                    other.require_full_duplex()?;
+                }
+                other.radio.clone()
+            }
+            // The driver keeps one connection, so the second radio would silently be the first.
+            Some(other) if [other.radio.family, Family::of(args)] == [Family::Pluto; 2] => {
+                return Err(Error::input(
+                    "radio.tx_args and radio.rx_args differ, but SoapyPlutoSDR drives only one \
+                     Pluto in a program; start `tx` and `rx` separately",
+                ));
+            }
+            _ => Arc::new(find::open(args, request)?),
         };
         let path = Path::new(radio, direction, frequency, request);
         if !(request.is_probe && path.channels_there()? == 0) {
+            path.require_channels(request)?;
             paths.push(path);
         }
     }
+    Ok(paths)
+}
+
+fn open_here(request: &Request) -> Result<Vec<End>> {
+    let mut paths = open_paths(request)?;
+    let mut radios: Vec<_> = paths.iter().map(|path| path.radio.clone()).collect();
+    radios.dedup_by(|one, other| Arc::ptr_eq(one, other));
+    let is_duplex = radios.len() < paths.len();
+    radios.iter().try_for_each(|radio| radio.set_references(&request.settings))?;
     // LimeSuite needs this order, and both streams before either is activated.
     for step in Path::STEPS {
         paths.iter_mut().try_for_each(|path| step(path, request))?;
     }
     let find = |direction| paths.iter().find(|path| path.tuned.direction == direction);
     let (tx, rx) = (find(Direction::Tx), find(Direction::Rx));
-    let is_duplex = tx.zip(rx).is_some_and(|(tx, rx)| Arc::ptr_eq(&tx.radio, &rx.radio));
-    if let Some(tx) = tx.filter(|_| is_duplex && !request.is_probe) {
-        tx.require_full_duplex()?;
-    }
     let mut rx_stream = rx.map(|path| path.rx_stream(request)).transpose()?;
     let mut tx_stream = tx.map(|path| path.tx_stream(request)).transpose()?;
     // A LimeSDR's clock can be read only while it receives.
     let needs_clock =
-        |tx: &&Path| tx.radio.family() == Family::Lime && request.settings.bursts && !is_duplex;
+        |tx: &&Path| tx.radio.family == Family::Lime && request.settings.bursts && !is_duplex;
     let mut clock_stream = tx.filter(needs_clock).map(Path::clock_stream).transpose()?;
+    radios.iter().try_for_each(|radio| radio.latch_time(&request.settings))?;
 
-    let shared = Arc::new(worker::Shared::new(request, tx.is_some(), rx.is_some()));
+    let closes_together = is_duplex && radios[0].family == Family::LimeNg;
+    let shared =
+        Arc::new(worker::Shared::new(request, [tx.is_some(), rx.is_some()], closes_together));
     let mut ends = Vec::new();
     for mut path in paths {
         // A B2xx can change its clock when a stream is made, so this comes last.
         path.read_back(request)?;
+        let owner = GainOwner::new(&path, request.health.clone());
         let (block, ring) = if path.tuned.direction == Direction::Tx
             && let Some(stream) = tx_stream.take()
         {
             path.tuned.mtu = stream.mtu().unwrap_or(0);
-            transmit::block(stream, clock_stream.take(), &path, request, shared.clone())
+            let streamer = TxStreamer::new(stream, clock_stream.take(), &path, request);
+            transmit::block(streamer, &path, request, shared.clone())
         } else if let Some(stream) = rx_stream.take() {
             path.tuned.mtu = stream.mtu().unwrap_or(0);
-            receive::block(stream, &path, request, shared.clone())
+            receive::block(
+                stream,
+                AgcLoop::new(&path, owner.clone()),
+                &path,
+                request,
+                shared.clone(),
+            )
         } else {
             continue;
         };
-        ends.push(End { gain: gain::of(&path), tuned: path.tuned, block, ring: Some(ring) });
+        ends.push(End { gain: owner.control(&path), tuned: path.tuned, block, ring: Some(ring) });
     }
     Ok(ends)
+}
+
+/// Polls until `is_done`, and says whether that came within `limit`.
+fn wait_until(limit: Duration, is_done: impl Fn() -> bool) -> bool {
+    let started = Instant::now();
+    while !is_done() {
+        if started.elapsed() > limit {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    true
 }
 
 type RxStream = soapysdr::RxStream<Complex32>;

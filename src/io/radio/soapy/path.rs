@@ -7,6 +7,7 @@ use crate::io::radio::{Direction, Family, Request, Tuned, plan};
 use soapysdr::Device;
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub struct Path {
     pub radio: Arc<Radio>,
     pub tuned: Tuned,
@@ -18,7 +19,7 @@ impl Path {
             radio: radio.name.clone(),
             profile: radio.profile.map(|profile| profile.name),
             frequency,
-            lo_offset_is_digital: radio.family() != Family::Uhd,
+            lo_offset_is_digital: radio.family != Family::Uhd,
             ..plan::nominal(request, direction)
         };
         Self { radio, tuned }
@@ -50,6 +51,33 @@ impl Path {
         let (device, way, _) = self.first();
         let told = self.tuned.channels.iter().try_for_each(|&channel| tell(device, way, channel));
         told.map_err(cannot(&self.radio.name, format_args!("set its {what}")))
+    }
+
+    /// Fails unless the radio has this direction and its channels.
+    pub fn require_channels(&self, request: &Request) -> Result<()> {
+        let count = self.channels_there()?;
+        if count == 0 {
+            let problem = match self.tuned.direction {
+                Direction::Tx => "cannot transmit; use it with `rx`, or name a radio that can",
+                Direction::Rx => "cannot receive; use it with `tx`, or name a radio that can",
+            };
+            return Err(self.refuse("args", problem));
+        } else if self.tuned.channels.iter().any(|&channel| channel >= count) {
+            let used = &self.tuned.channels;
+            let rule = match (used.len() > count, request.can_sum) {
+                (false, _) => "",
+                (true, false) => "; each antenna needs a channel of its own",
+                (true, true) => {
+                    "; each antenna needs a channel of its own, or set radio.tx_channels = 1 to \
+                     send their sum"
+                }
+            };
+            let problem = format_args!(
+                "has {count}, numbered from 0, and this link uses channels {used:?}{rule}"
+            );
+            return Err(self.refuse("channels", problem));
+        }
+        Ok(())
     }
 
     /// An error in the key that ends in `key`.

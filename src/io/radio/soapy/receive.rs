@@ -1,13 +1,18 @@
 //! Receiving from a radio: the thread that reads, and the block that takes its packets.
 
 use super::find::Radio;
+use super::gain::AgcLoop;
 use super::path::Path;
+use super::timestamps::Timestamps;
 use super::worker::{self, Line, NAP, NAP_US, Pump, Shared, Worker};
 use super::{RING_BYTES, RxStream, cannot, packets};
 use crate::error::Result;
 use crate::io::health::{Gap, Health};
+use crate::io::radio::agc::Agc;
+use crate::io::radio::family::Queue;
 use crate::io::radio::{Family, RECEIVE_BLOCK, Request};
 use crate::runtime::{Batch, Block, Fill, Output, Receiver, Sender, Wait, deep_ring};
+use num_complex::Complex32;
 use soapysdr::ErrorCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -17,11 +22,12 @@ use std::time::{Duration, Instant};
 const TIMED_START_NS: i64 = 150_000_000;
 /// How long after the last sample has left a receiver beside it goes on.
 const TAIL_SECONDS: f64 = 0.05;
-/// A radio's clock that is further ahead of its samples than this does not keep their time.
-const LONGEST_LAG_SECONDS: f64 = 10.0;
+/// How long samples may be on their way from the ADC to the driver, or a gain to take effect.
+const TRANSIT_SECONDS: f64 = 0.01;
 
 pub fn block(
     stream: RxStream,
+    gain: AgcLoop,
     path: &Path,
     request: &Request,
     shared: Arc<Shared>,
@@ -32,12 +38,18 @@ pub fn block(
     let reader = Reader {
         ring: sender,
         stream,
+        gain,
         radio: path.radio.clone(),
         channels: path.tuned.channels.len(),
         packet_len,
-        stamps: Stamps { rate, last: None, is_reported: false },
+        backlog: Backlog {
+            radio: path.radio.clone(),
+            stamps: Timestamps::new(rate),
+            queue: path.queue(request),
+            buffer_seconds: buffer,
+        },
+        is_loss_reported: false,
         remaining: request.seconds.map_or(u64::MAX, |seconds| (seconds * rate).ceil() as u64),
-        buffer_seconds: buffer,
         blocked_at: None,
     };
     let longest_drain = Duration::from_secs_f64(3.0 * buffer + 2.5);
@@ -45,43 +57,49 @@ pub fn block(
     (Box::new(Receive { ring, worker, longest_drain }), fill)
 }
 
-/// Finds missing samples from the time stamps of reads.
-struct Stamps {
-    rate: f64,
-    /// The last read's time and length.
-    last: Option<(i64, usize)>,
-    /// The driver has reported a loss since then.
-    is_reported: bool,
+/// Estimates the samples that the radio has taken and that have not been read.
+struct Backlog {
+    radio: Arc<Radio>,
+    stamps: Timestamps,
+    queue: Option<Queue>,
+    buffer_seconds: f64,
 }
 
-impl Stamps {
-    /// Takes in a read, and returns how many samples went missing before it.
-    ///
-    /// A driver without stamps repeats one value, and a clock that is set back gives no loss.
-    fn missing_before(&mut self, time_ns: i64, len: usize) -> u64 {
-        let Some((then, before)) = self.last.replace((time_ns, len)) else { return 0 };
-        let passed = (time_ns.saturating_sub(then) as f64 * 1e-9 * self.rate).round();
-        (passed - before as f64).max(0.0) as u64
+impl Backlog {
+    /// The samples that have not yet reached the driver's queue.
+    fn in_transit(&self) -> u64 {
+        let block = self.queue.map_or(0, |queue| queue.block as u64);
+        block + (TRANSIT_SECONDS * self.stamps.rate) as u64
+    }
+
+    /// The whole backlog by the radio's clock, or else as many samples as the driver can hold.
+    fn samples(&self) -> u64 {
+        let now = self.stamps.are_live().then(|| self.radio.device.get_hardware_time(None).ok());
+        let buffer = (self.buffer_seconds * self.stamps.rate) as u64;
+        let most = self.queue.map_or(buffer, |queue| queue.capacity as u64);
+        now.flatten().and_then(|now| self.stamps.lag(now)).unwrap_or(most) + self.in_transit()
     }
 }
 
 pub struct Reader {
     ring: Sender,
     stream: RxStream,
+    gain: AgcLoop,
     radio: Arc<Radio>,
     channels: usize,
     packet_len: usize,
-    stamps: Stamps,
+    backlog: Backlog,
+    /// The driver has reported a loss since the last samples.
+    is_loss_reported: bool,
     /// Samples, lost ones included, until it stops.
     remaining: u64,
-    buffer_seconds: f64,
     /// When the link last had no room for a packet.
     blocked_at: Option<Instant>,
 }
 
 impl Reader {
     fn activate(&mut self) -> Result<(), soapysdr::Error> {
-        let is_timed = self.channels > 1 && self.radio.family() == Family::Uhd;
+        let is_timed = self.channels > 1 && self.radio.family == Family::Uhd;
         let now = is_timed.then(|| self.radio.device.get_hardware_time(None)).transpose()?;
         self.stream.activate(now.map(|now| now + TIMED_START_NS))
     }
@@ -90,9 +108,31 @@ impl Reader {
         health.overflows.add(1);
         // A loss shows only once what the driver held before it has been read.
         let explains =
-            |then: Instant| then.elapsed().as_secs_f64() < 2.0 * self.buffer_seconds + 0.1;
+            |then: Instant| then.elapsed().as_secs_f64() < 2.0 * self.backlog.buffer_seconds + 0.1;
         let was_blocked = self.blocked_at.is_some_and(explains);
         health.receiver_slow.add(was_blocked.into());
+    }
+
+    /// One read, behind `filled` samples of a packet.
+    ///
+    /// Without time stamps, the AGC has to expect a full queue of samples with the old gain. So it
+    /// is told when the queue turns out to be empty.
+    fn read(
+        &mut self,
+        rooms: &mut [&mut [Complex32]],
+        filled: usize,
+    ) -> Result<usize, soapysdr::Error> {
+        let in_transit = self.backlog.in_transit() + filled as u64;
+        // A read that times out in libbladeRF loses the samples that it had already taken.
+        let may_probe = !self.backlog.stamps.are_live() && self.radio.family != Family::BladeRf;
+        let is_guessing = |agc: &&mut Agc| may_probe && agc.stale() > in_transit;
+        if let Some(agc) = self.gain.agc.as_mut().filter(is_guessing) {
+            match self.stream.read(rooms, 0) {
+                Err(error) if error.code == ErrorCode::Timeout => agc.limit_stale(in_transit),
+                outcome => return outcome,
+            }
+        }
+        self.stream.read(rooms, NAP_US)
     }
 
     /// Reads until `packet` is full or the radio has nothing. It holds what came, even on an error.
@@ -104,14 +144,14 @@ impl Reader {
         while filled < len {
             let (first, second) = packet.samples.split_at_mut(len);
             let mut rooms = [&mut first[filled..], second.get_mut(filled..).unwrap_or_default()];
-            let count = match self.stream.read(&mut rooms[..self.channels], NAP_US) {
+            let count = match self.read(&mut rooms[..self.channels], filled) {
                 Ok(count) => count.min(len - filled),
                 Err(error) => {
                     match error.code {
                         ErrorCode::Timeout => {}
-                        ErrorCode::Overflow | ErrorCode::Corruption if self.stamps.is_reported => {}
+                        ErrorCode::Overflow | ErrorCode::Corruption if self.is_loss_reported => {}
                         ErrorCode::Overflow | ErrorCode::Corruption => {
-                            self.stamps.is_reported = true;
+                            self.is_loss_reported = true;
                             self.count_overflow(health);
                         }
                         _ => outcome = Err(worker::vanished(&self.radio.name, &error)),
@@ -122,14 +162,14 @@ impl Reader {
             if count == 0 {
                 break;
             }
-            let missing = self.stamps.missing_before(self.stream.time_ns(), count);
-            if !std::mem::take(&mut self.stamps.is_reported) && missing > 0 {
+            let missing = self.backlog.stamps.missing_before(self.stream.time_ns(), count);
+            if !std::mem::take(&mut self.is_loss_reported) && missing > 0 {
                 health.silent_gaps.add(1);
                 self.count_overflow(health);
             }
             if missing > 0 {
                 health.samples_lost.add(missing);
-                packet.tags.add(filled, Gap { seconds: missing as f64 / self.stamps.rate });
+                packet.tags.add(filled, Gap { seconds: missing as f64 / self.backlog.stamps.rate });
             }
             self.remaining = self.remaining.saturating_sub(missing + count as u64);
             filled += count;
@@ -159,14 +199,6 @@ impl Reader {
         true
     }
 
-    /// How far the samples read lie behind the air: by the radio's clock, or else a whole buffer.
-    fn lag_seconds(&self) -> f64 {
-        let now = self.radio.device.get_hardware_time(None).ok();
-        let lag =
-            now.zip(self.stamps.last).map(|(now, last)| now.saturating_sub(last.0) as f64 * 1e-9);
-        lag.filter(|&lag| lag > 0.0 && lag < LONGEST_LAG_SECONDS).unwrap_or(self.buffer_seconds)
-    }
-
     fn stream(&mut self, line: &Line) -> Result<()> {
         self.activate().map_err(cannot(&self.radio.name, "start receiving"))?;
         line.beats.add(1);
@@ -176,12 +208,14 @@ impl Reader {
             if !packet.samples.is_empty() {
                 line.shared.is_listening.store(true, SeqCst);
             }
+            let read = read.and_then(|()| self.gain.run(&packet, || self.backlog.samples()));
             if !self.deliver(&mut packet, line) || read.is_err() {
                 return read;
             }
             if !is_ending && line.shared.is_all_sent.load(SeqCst) {
                 is_ending = true;
-                self.remaining = ((self.lag_seconds() + TAIL_SECONDS) * self.stamps.rate) as u64;
+                self.remaining =
+                    self.backlog.samples() + (TAIL_SECONDS * self.backlog.stamps.rate) as u64;
             }
         }
         Ok(())
@@ -194,6 +228,10 @@ impl Pump for Reader {
         // A transmitter must not wait for a receiver that has left.
         line.shared.is_listening.fetch_or(result.is_ok(), SeqCst);
         result
+    }
+
+    fn into_stream(self) -> Box<dyn Send> {
+        Box::new(self.stream)
     }
 }
 
@@ -246,20 +284,5 @@ impl Block for Receive {
                 return Ok(());
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn stamps_give_exact_gaps_however_late_the_clock() {
-        let rate = 100e6 / 52.0;
-        let mut stamps = Stamps { rate, last: None, is_reported: false };
-        let time = |tick: i64| 1_700_000_000_000_000_000 + tick * 520;
-        let reads = [(0, 363), (363, 1), (364, 100), (465, 10), (1_000_475, 10), (5, 10), (5, 10)];
-        let missing = reads.map(|(tick, len)| stamps.missing_before(time(tick), len));
-        assert_eq!(missing, [0, 0, 0, 1, 1_000_000, 0, 0]);
     }
 }

@@ -4,27 +4,41 @@ use super::path::Path;
 use super::{RxStream, TxStream, cannot, reason, to_soapy};
 use crate::error::{Error, Result};
 use crate::io::radio::args::Args;
-use crate::io::radio::{Family, Request};
+use crate::io::radio::family::Queue;
+use crate::io::radio::{Family, Request, Tuned};
 use soapysdr::Device;
 
-/// LimeSuite's own default, in samples.
-const LARGEST_LIME_BUFFER: f64 = 4_194_304.0;
+/// A sample of two 16-bit parts, as most radios' are on the network.
+const REMOTE_SAMPLE_BYTES: usize = 4;
 
 impl Path {
     pub fn require_full_duplex(&self) -> Result<()> {
         if self.get("duplex mode", Device::full_duplex)? {
             return Ok(());
         }
-        Err(self.refuse("args", "cannot receive while it transmits; name a second radio"))
+        let problem = "is half duplex and cannot receive while it transmits; name two radios in \
+                       radio.tx_args and radio.rx_args, or use `tx` or `rx`";
+        Err(self.refuse("args", problem))
     }
 
-    fn stream_args(&self, request: &Request) -> soapysdr::Args {
-        let mut args = Args::default();
-        if self.radio.family() == Family::Lime {
-            let samples = self.tuned.sample_rate * request.settings.buffer_seconds;
-            args.set("bufferLength", samples.min(LARGEST_LIME_BUFFER).ceil());
+    fn stream_args(&self, request: &Request) -> Args {
+        let samples = self.tuned.sample_rate * request.settings.buffer_seconds;
+        let channels = self.tuned.channels.len();
+        let mut usual = self.radio.family.buffer_args(samples, channels);
+        // Otherwise SoapyRemote takes up to 42 MB ahead of the radio, and a stop would discard them.
+        if self.radio.is_remote {
+            usual.set("remote:window", samples.ceil() as usize * channels * REMOTE_SAMPLE_BYTES);
         }
-        to_soapy(&args.overlaid(&request.settings.stream_args))
+        usual.overlaid(&request.settings.stream_args)
+    }
+
+    /// Each channel's share of the driver's queue, if its size is known.
+    pub fn queue(&self, request: &Request) -> Option<Queue> {
+        let Tuned { direction, sample_rate, .. } = self.tuned;
+        let Queue { block, capacity } =
+            self.radio.family.queue(direction, sample_rate, &self.stream_args(request))?;
+        let channels = self.tuned.channels.len();
+        Some(Queue { block: block.div_ceil(channels), capacity: capacity / channels })
     }
 
     fn no_stream(&self, request: &Request, error: &soapysdr::Error) -> Error {
@@ -40,18 +54,28 @@ impl Path {
     }
 
     pub fn rx_stream(&self, request: &Request) -> Result<RxStream> {
-        let made =
-            self.radio.device.rx_stream_args(&self.tuned.channels, self.stream_args(request));
+        let made = self
+            .radio
+            .device
+            .rx_stream_args(&self.tuned.channels, to_soapy(&self.stream_args(request)));
         made.map_err(|error| self.no_stream(request, &error))
     }
 
     pub fn tx_stream(&self, request: &Request) -> Result<TxStream> {
-        if request.settings.bursts && !self.radio.device.has_hardware_time(None).unwrap_or(false) {
+        let lack = if !self.radio.device.has_hardware_time(None).unwrap_or(false) {
+            Some("has no clock")
+        } else {
+            let is_untimed = self.radio.family == Family::BladeRf && self.tuned.channels.len() > 1;
+            is_untimed.then_some("ignores times on two channels")
+        };
+        if let Some(lack) = lack.filter(|_| request.settings.bursts) {
             let name = &self.radio.name;
-            return Err(Error::input(format!("radio.bursts: {name} has no clock; switch it off")));
+            return Err(Error::input(format!("radio.bursts: {name} {lack}; switch it off")));
         }
-        let made =
-            self.radio.device.tx_stream_args(&self.tuned.channels, self.stream_args(request));
+        let made = self
+            .radio
+            .device
+            .tx_stream_args(&self.tuned.channels, to_soapy(&self.stream_args(request)));
         made.map_err(|error| self.no_stream(request, &error))
     }
 

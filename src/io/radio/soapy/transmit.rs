@@ -1,9 +1,10 @@
 //! The block that cuts a transmitter's stream into packets, and bursts, for its radio's thread.
 
 use super::path::Path;
+use super::tx_stream::TxStreamer;
 use super::worker::{NAP, Shared, Worker};
 use super::writer::{Piece, Writer};
-use super::{RING_BYTES, RxStream, TxStream, packets};
+use super::{RING_BYTES, packets};
 use crate::channel::FrameStart;
 use crate::dsp::ZERO;
 use crate::error::{Error, Result};
@@ -18,8 +19,7 @@ use std::time::Duration;
 const CLOSING_ZEROS: usize = 16;
 
 pub fn block(
-    stream: TxStream,
-    clock_stream: Option<RxStream>,
+    streamer: TxStreamer,
     path: &Path,
     request: &Request,
     shared: Arc<Shared>,
@@ -27,7 +27,7 @@ pub fn block(
     let (packet_len, depth) = packets(path, request);
     let (ring, receiver) = deep_ring(depth, 2 * RING_BYTES);
     let fill = receiver.fill();
-    let writer = Writer::new(receiver, stream, clock_stream, path, request);
+    let writer = Writer::new(receiver, streamer, path, request);
     let margin = request.burst_margin;
     let mut packet = Batch::default();
     // A continuous stream opens with silence, while the transmitter settles.

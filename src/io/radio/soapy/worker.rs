@@ -4,8 +4,8 @@ use crate::error::{Error, Result};
 use crate::io::health::{Count, Health};
 use crate::io::radio::Request;
 use crossbeam_channel::{Receiver, RecvTimeoutError, TryRecvError};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// The longest that one call to a driver, or one wait for a ring, should take.
@@ -65,16 +65,34 @@ pub struct Shared {
     /// The transmitter's last sample has left.
     pub is_all_sent: AtomicBool,
     pub has_failed: AtomicBool,
+    /// Closing either of LimeSuiteNG's streams frees the buffers of both. With that driver, the
+    /// stream that ends first is kept here until the other ends.
+    first_to_end: Option<Mutex<Option<Box<dyn Send>>>>,
 }
 
 impl Shared {
-    pub fn new(request: &Request, has_transmitter: bool, has_receiver: bool) -> Self {
+    pub fn new(
+        request: &Request,
+        [has_transmitter, has_receiver]: [bool; 2],
+        closes_together: bool,
+    ) -> Self {
         Self {
             health: request.health.clone(),
             is_listening: (!has_receiver).into(),
             has_transmitter,
             is_all_sent: false.into(),
             has_failed: false.into(),
+            first_to_end: closes_together.then(Mutex::default),
+        }
+    }
+
+    /// Closes a stream that is no longer used, or keeps it until the other is not either.
+    fn close(&self, stream: Box<dyn Send>) {
+        if let Some(first) = &self.first_to_end {
+            let mut first = first.lock().unwrap_or_else(PoisonError::into_inner);
+            if first.take().is_none() {
+                *first = Some(stream);
+            }
         }
     }
 }
@@ -93,12 +111,28 @@ impl Line {
     }
 }
 
-/// What a radio's thread does. Dropping it closes the stream.
+/// What a radio's thread does.
 pub trait Pump: Send + 'static {
     fn run(&mut self, line: &Line) -> Result<()>;
+
+    /// Lets go of the link. Dropping what is left closes the stream.
+    fn into_stream(self) -> Box<dyn Send>;
 }
 
-pub struct Worker<P> {
+/// Gives this thread the lowest real-time priority, which is above that of all ordinary threads.
+/// UHD's packages grant that right. Without it a better niceness is tried, or nothing changes.
+#[cfg(target_os = "linux")]
+fn raise_priority() {
+    use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+    let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::RoundRobin);
+    let thread = thread_priority::thread_native_id();
+    if thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, policy).is_err()
+    {
+        let _ = rustix::process::setpriority_process(None, -10);
+    }
+}
+
+pub struct Worker<P: Pump> {
     radio: String,
     line: Arc<Line>,
     /// Until its thread starts.
@@ -134,12 +168,12 @@ impl<P: Pump> Worker<P> {
         let Some(mut pump) = self.pump.take() else { return Ok(()) };
         let line = self.line.clone();
         self.outcome = spawn(name, move |report| {
-            // On Linux this is the thread's own priority. Without the right to raise it, it stays.
             #[cfg(target_os = "linux")]
-            let _ = rustix::process::setpriority_process(None, -10);
+            raise_priority();
             let result = pump.run(&line);
             line.shared.has_failed.fetch_or(result.is_err(), SeqCst);
             let _ = report.send(result);
+            line.shared.close(pump.into_stream());
         })?;
         Ok(())
     }
@@ -184,11 +218,14 @@ impl<P: Pump> Worker<P> {
     }
 }
 
-impl<P> Drop for Worker<P> {
+impl<P: Pump> Drop for Worker<P> {
     /// Gives the radio time to close, and leaves its thread behind if it does not.
     fn drop(&mut self) {
         self.line.quit.store(true, SeqCst);
         let (shared, started) = (&self.line.shared, Instant::now());
+        if let Some(unstarted) = self.pump.take() {
+            shared.close(unstarted.into_stream());
+        }
         while started.elapsed() < CLOSING[usize::from(shared.has_failed.load(SeqCst))]
             && !matches!(self.outcome.recv_timeout(NAP), Err(RecvTimeoutError::Disconnected))
         {
