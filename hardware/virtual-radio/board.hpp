@@ -11,12 +11,16 @@
 #include <array>
 #include <atomic>
 #include <cmath>
+#include <deque>
 #include <mutex>
 #include <optional>
+#include <utility>
 
 namespace echovirtual {
 
 inline double amplitudeOf(double db) { return std::pow(10.0, db / 20); }
+
+using Gains = std::array<double, MOST_CHANNELS>;
 
 // One direction's settings. Its channels share an oscillator and a filter.
 struct Tuning {
@@ -26,7 +30,7 @@ struct Tuning {
     double loOffsetHz = 0;
     double bandwidthHz = 0;
     double tunedAt = 0;
-    std::array<double, MOST_CHANNELS> gainDb{};
+    Gains gainDb{};
     std::array<const Port *, MOST_CHANNELS> port{};
     // The channels of its stream, if it has one.
     std::size_t streamed = 0;
@@ -46,16 +50,21 @@ public:
     Air air;
     // The air's time at tick zero, and how fast the oscillator runs.
     const double origin;
-    const double speed;
+    std::atomic<double> speed;
     // Added to the time that is shown.
     std::atomic<long long> offsetNs = 0;
     // Which streams are active. A LimeSDR knows the time only from what it receives.
     std::atomic<bool> isReceiving = false;
     std::atomic<bool> isTransmitting = false;
+    // LimeSuiteNG has destroyed both streams, because one was closed.
+    std::atomic<bool> isTornDown = false;
+    // LimeSuiteNG calibrates only on request.
+    std::atomic<bool> isCalibrated;
 
     explicit Board(const SoapySDR::Kwargs &args)
         : options(args), model(*options.model), air(options.air), origin(air.time()),
           speed(1 + (1e-6 * options.ppm.value_or(errorOfSeat(air.seat()) * model.tolerancePpm))),
+          isCalibrated(options.calibrates && !model.is(Driver::LimeNg)),
           masterClockHz_(options.masterClockHz) {
         for (const int direction : {SOAPY_SDR_TX, SOAPY_SDR_RX}) {
             const Limits &limits = model.limits.at(direction);
@@ -72,6 +81,27 @@ public:
     template <typename Change> void retune(int direction, const Change &change) {
         const std::scoped_lock guard(mutex_);
         change(tuning_.at(direction));
+    }
+
+    // To be called before the receive gain changes: samples that are already in the driver's
+    // buffers keep the gain at which they were taken.
+    void rememberRxGains() {
+        const double now = air.time();
+        const std::scoped_lock guard(mutex_);
+        if (isReceiving) {
+            pastRxGains_.emplace_back(now, tuning_.at(SOAPY_SDR_RX).gainDb);
+        }
+    }
+
+    // The air's time until which the receive gains of `time` held, and those gains. Earlier ones
+    // are forgotten.
+    std::pair<double, Gains> rxGainsAt(double time) {
+        const std::scoped_lock guard(mutex_);
+        while (!pastRxGains_.empty() && pastRxGains_.front().first <= time) {
+            pastRxGains_.pop_front();
+        }
+        return pastRxGains_.empty() ? std::pair(NEVER, tuning_.at(SOAPY_SDR_RX).gainDb)
+                                    : pastRxGains_.front();
     }
 
     void setMasterClock(double hertz) {
@@ -102,12 +132,17 @@ public:
     [[nodiscard]] double rate(int direction) const {
         const double wanted = tuning(direction).wantedRate;
         const double rate = wanted > 0 ? wanted : 1e6;
-        if (model.isLime()) {
-            return rate * (1 - 3e-8);
+        if (!model.isUhd()) {
+            return model.isLime() ? rate * (1 - 3e-8) : rate;
         }
         const double clock = masterClock();
-        const double least = model.clocking == Clocking::Divided ? 4 : 1;
-        return clock / std::clamp(std::round(clock / rate), least, 512.0);
+        return clock / std::clamp(std::round(clock / rate), 1.0, 512.0);
+    }
+
+    // At an odd decimation UHD has no half-band filter, and its CIC filter droops.
+    [[nodiscard]] bool droops(double rate) const {
+        const long long decimation = std::llround(masterClock() / rate);
+        return model.isUhd() && decimation > 1 && decimation % 2 == 1;
     }
 
     [[nodiscard]] long long tickNow(double rate) const {
@@ -148,7 +183,7 @@ public:
         while (hasPassed(options.hangAt)) {
             sleepUntil(hostTime() + 3600);
         }
-        if (hasPassed(options.vanishAt)) {
+        if (hasPassed(options.vanishAt) || isTornDown) {
             return SOAPY_SDR_STREAM_ERROR;
         }
         if (hasPassed(options.stallAt)) {
@@ -167,6 +202,8 @@ private:
     mutable std::mutex mutex_;
     std::array<Tuning, 2> tuning_;
     std::optional<double> masterClockHz_;
+    // Each set of gains, with the air's time at which it was replaced.
+    std::deque<std::pair<double, Gains>> pastRxGains_;
     std::atomic<double> streamingSince_ = NEVER;
 };
 

@@ -16,8 +16,12 @@ inline double hostTime() {
     return std::chrono::duration<double>(since).count();
 }
 
+// A wait lasts at least 0.2 ms, so that a real-time thread does not spin while the air stands
+// still.
 inline void sleepUntil(double time) {
-    std::this_thread::sleep_for(std::chrono::duration<double>(time - hostTime()));
+    if (const double wait = time - hostTime(); wait > 0) {
+        std::this_thread::sleep_for(std::chrono::duration<double>(std::max(wait, 2e-4)));
+    }
 }
 
 // It lies in the air's file, which starts as zeros.

@@ -1,6 +1,6 @@
 // The part of SoapySDR's interface that describes and sets a radio.
 //
-// UHD coerces a setting that is out of range without a word. LimeSuite throws.
+// UHD coerces a setting that is out of range without a word. LimeSuite and some others throw.
 #pragma once
 
 #include "board.hpp"
@@ -29,8 +29,14 @@ public:
                 {"ppm", std::to_string((board_.speed - 1) * 1e6)}};
     }
 
-    size_t getNumChannels(int /*direction*/) const override { return board_.model.channels; }
-    bool getFullDuplex(int /*direction*/, size_t /*channel*/) const override { return true; }
+    size_t getNumChannels(int direction) const override {
+        const bool isAbsent = direction == SOAPY_SDR_TX && board_.model.is(Driver::RtlSdr);
+        return isAbsent ? 0 : board_.model.channels;
+    }
+
+    bool getFullDuplex(int /*direction*/, size_t /*channel*/) const override {
+        return !board_.model.is(Driver::HackRf, Driver::RtlSdr);
+    }
 
     Names listAntennas(int direction, size_t /*channel*/) const override {
         Names names;
@@ -58,6 +64,9 @@ public:
 
     void setGain(int direction, size_t channel, double value) override {
         const double gain = clipped(value, limits(direction).gainDb);
+        if (direction == SOAPY_SDR_RX) {
+            board_.rememberRxGains();
+        }
         retune(direction, [&](Tuning &tuning) { tuning.gainDb.at(checked(channel)) = gain; });
     }
 
@@ -91,7 +100,7 @@ public:
         const double offset = Arguments(args).number("OFFSET", -1e10, 1e10).value_or(0);
         retune(direction, [&](Tuning &tuning) {
             tuning.frequencyHz = hertz;
-            tuning.loOffsetHz = board_.model.isLime() ? 0 : std::clamp(offset, -reach, reach);
+            tuning.loOffsetHz = board_.model.isUhd() ? std::clamp(offset, -reach, reach) : 0;
             tuning.tunedAt = hostTime();
         });
     }
@@ -122,12 +131,12 @@ public:
         return getFrequencyRange(direction, channel);
     }
 
-    // A LimeSDR Mini has one rate for both directions.
+    // Apart from a USRP and a LimeSDR USB, a radio has one rate for both directions.
     void setSampleRate(int direction, size_t /*channel*/, double rate) override {
-        const double wanted = coerced("sample rate", rate, {SLOWEST_RATE, board_.model.clockHz});
+        const double wanted = coerced("sample rate", rate, board_.model.rateHz);
         const auto set = [&](Tuning &tuning) { tuning.wantedRate = wanted; };
         retune(direction, set);
-        if (board_.model.isLime() && board_.model.channels == 1) {
+        if (!board_.model.isUhd() && !(board_.model.isLime() && board_.model.channels == 2)) {
             retune(1 - direction, set);
         }
     }
@@ -138,11 +147,11 @@ public:
 
     // UHD lists the rates of its present master clock.
     SoapySDR::RangeList getSampleRateRange(int /*direction*/, size_t /*channel*/) const override {
-        if (board_.model.isLime()) {
-            return {{SLOWEST_RATE, board_.model.clockHz}};
+        if (!board_.model.isUhd()) {
+            return {board_.model.rateHz};
         }
         SoapySDR::RangeList rates;
-        const int least = board_.model.clocking == Clocking::Divided ? 4 : 1;
+        const int least = static_cast<int>(board_.model.clockHz / board_.model.rateHz.maximum());
         for (int divisor = 512; divisor >= least; --divisor) {
             rates.emplace_back(board_.masterClock() / divisor, board_.masterClock() / divisor);
         }
@@ -167,39 +176,11 @@ public:
     }
 
     double getMasterClockRate() const override { return board_.masterClock(); }
-    Names listClockSources() const override { return {"internal"}; }
-    std::string getClockSource() const override { return "internal"; }
-    bool hasHardwareTime(const std::string &what) const override { return what.empty(); }
 
-    long long getHardwareTime(const std::string & /*what*/) const override {
-        const auto broken = board_.breakdown(0);
-        if (broken == SOAPY_SDR_STREAM_ERROR) {
-            throw std::runtime_error("the device is gone");
+    void writeSetting(const std::string &key, const std::string & /*value*/) override {
+        if (key == "CALIBRATE_RX") {
+            board_.isCalibrated = board_.options.calibrates;
         }
-        const bool stands = broken || (board_.model.isLime() && !board_.isReceiving);
-        return stands ? 0 : board_.nanoseconds(board_.tickNow(1e9), 1e9);
-    }
-
-    void setHardwareTime(long long timeNs, const std::string & /*what*/) override {
-        board_.offsetNs = timeNs - board_.tickNow(1e9);
-    }
-
-    Names listSensors(int /*direction*/, size_t /*channel*/) const override {
-        return {"lo_locked"};
-    }
-
-    SoapySDR::ArgInfo getSensorInfo(int /*direction*/, size_t /*channel*/,
-                                    const std::string &key) const override {
-        SoapySDR::ArgInfo info;
-        info.key = key;
-        info.type = SoapySDR::ArgInfo::BOOL;
-        return info;
-    }
-
-    std::string readSensor(int direction, size_t /*channel*/,
-                           const std::string & /*key*/) const override {
-        const bool hasSettled = hostTime() > board_.tuning(direction).tunedAt + LOCKING;
-        return hasSettled && board_.options.locks ? "true" : "false";
     }
 
 protected:
@@ -216,9 +197,6 @@ protected:
     Board board_;
 
 private:
-    static constexpr double SLOWEST_RATE = 1e5;
-    static constexpr double LOCKING = 0.02;
-
     [[nodiscard]] const Limits &limits(int direction) const {
         return board_.model.limits.at(direction);
     }
@@ -234,7 +212,8 @@ private:
 
     [[nodiscard]] double coerced(const std::string &what, double value,
                                  const SoapySDR::Range &range) const {
-        if (board_.model.isLime() && clipped(value, range) != value) {
+        const bool coerces = board_.model.is(Driver::Uhd, Driver::HackRf, Driver::Pluto);
+        if (!coerces && clipped(value, range) != value) {
             throw std::runtime_error("setting the " + what + " failed: it is out of range");
         }
         return clipped(value, range);

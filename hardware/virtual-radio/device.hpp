@@ -1,8 +1,8 @@
 // The part of SoapySDR's interface that streams.
 #pragma once
 
-#include "controls.hpp"
 #include "receiver.hpp"
+#include "timing.hpp"
 #include "transmitter.hpp"
 
 #include <SoapySDR/Formats.hpp>
@@ -14,9 +14,9 @@
 
 namespace echovirtual {
 
-class Device : public Controls {
+class Device : public Timing {
 public:
-    using Controls::Controls;
+    using Timing::Timing;
 
     Names getStreamFormats(int /*direction*/, size_t /*channel*/) const override {
         return {SOAPY_SDR_CF32, SOAPY_SDR_CS16};
@@ -34,6 +34,7 @@ public:
         Setup setup{direction, channels.empty() ? std::vector<size_t>{0} : channels,
                     format == SOAPY_SDR_CS16, args};
         check(setup, format);
+        board_.isTornDown = false;
         const size_t count = setup.channels.size();
         auto &stream = streams_.at(direction);
         if (direction == SOAPY_SDR_TX) {
@@ -53,16 +54,19 @@ public:
         return reinterpret_cast<SoapySDR::Stream *>(stream.get());
     }
 
+    // LimeSuiteNG frees the buffers of both directions. A call on the other stream would then
+    // crash; here it fails.
     void closeStream(SoapySDR::Stream *handle) override {
         const int direction = own(handle).direction();
         deactivateStream(handle, 0, 0);
+        board_.isTornDown = board_.model.is(Driver::LimeNg);
         streams_.at(direction).reset();
         board_.retune(direction, [](Tuning &tuning) { tuning.streamed = 0; });
     }
 
     size_t getStreamMTU(SoapySDR::Stream *handle) const override { return own(handle).mtu(); }
 
-    // A LimeSDR calibrates, and starts its clock from zero, with the first stream.
+    // A LimeSDR starts its clock from zero with the first stream, and LimeSuite calibrates then.
     int activateStream(SoapySDR::Stream *handle, int flags, long long timeNs,
                        size_t numElems) override {
         if (numElems != 0) {
@@ -73,11 +77,17 @@ public:
                 0) {
                 throw std::runtime_error("set the sample rate before activating a stream");
             }
-            sleepUntil(hostTime() + 0.1);
-            if (!board_.options.calibrates) {
-                SoapySDR::log(SOAPY_SDR_ERROR, "calibration failed");
+            if (board_.model.is(Driver::Lime)) {
+                sleepUntil(hostTime() + 0.1);
+                if (!board_.options.calibrates) {
+                    SoapySDR::log(SOAPY_SDR_ERROR, "calibration failed");
+                }
             }
             setHardwareTime(0, "");
+        }
+        if (const auto &other = streams_.at(1 - own(handle).direction());
+            other && !getFullDuplex(SOAPY_SDR_RX, 0)) {
+            other->deactivate();
         }
         const bool isTimed = (flags & SOAPY_SDR_HAS_TIME) != 0;
         return own(handle).activate(isTimed ? std::optional(timeNs) : std::nullopt);
@@ -132,11 +142,14 @@ private:
         for (const auto channel : setup.channels) {
             distinct.insert(checked(channel));
         }
+        if (getNumChannels(setup.direction) == 0) {
+            throw std::runtime_error("this radio only receives");
+        }
         if (streams_.at(setup.direction) || distinct.size() < setup.channels.size()) {
             throw std::runtime_error("the channel is already in use");
         }
         const size_t opposite = board_.tuning(1 - setup.direction).streamed;
-        if (!board_.model.isLime() && opposite != 0 && opposite != distinct.size()) {
+        if (board_.model.type == "b200" && opposite != 0 && opposite != distinct.size()) {
             throw std::runtime_error("two channels one way and one the other are not possible");
         }
     }

@@ -74,12 +74,14 @@ private:
 };
 
 inline const Model &modelNamed(const std::string &name) {
+    std::string names;
     for (const auto &model : models()) {
         if (model.name == name) {
             return model;
         }
+        names += (names.empty() ? "" : ", ") + model.name;
     }
-    throw std::invalid_argument("model=" + name + ": the models are b210, n210, lime, lime-mini");
+    throw std::invalid_argument("model=" + name + ": the models are " + names);
 }
 
 struct Options {
@@ -90,6 +92,9 @@ struct Options {
     double lossDb;
     double slackSeconds;
     bool isPatient;
+    double latencySeconds;
+    // The samples in one of SoapyRemote's datagrams, or zero for a local radio.
+    long long datagram;
     std::optional<double> masterClockHz;
     // A B2xx's USB frames, indexed by direction.
     std::array<double, 2> frames{};
@@ -108,6 +113,8 @@ struct Options {
     std::optional<double> reclockHz;
     bool locks;
     bool calibrates;
+    bool hasReference;
+    bool hasPps;
 
     explicit Options(const SoapySDR::Kwargs &given) : Options(Arguments(given)) {}
 
@@ -118,6 +125,8 @@ private:
           lossDb(args.number("loss_db", -100, 300).value_or(40)),
           slackSeconds(args.number("slack_ms", 0, 1000).value_or(0) / 1e3),
           isPatient(args.number("patient", 0, 1).value_or(0) != 0),
+          latencySeconds(args.number("latency_ms", 0, 1000).value_or(0) / 1e3),
+          datagram(std::llround(args.number("datagram", 1, 1e5).value_or(0))),
           masterClockHz(args.number("master_clock_rate", 5e6, 61.44e6)),
           overflowAt(args.numbers("overflow_at", 0, 1e9)), gapAt(args.numbers("gap_at", 0, 1e9)),
           underflowAt(args.numbers("underflow_at", 0, 1e9)),
@@ -130,10 +139,12 @@ private:
           mostIo(static_cast<std::size_t>(args.number("most_io", 1, 1e9).value_or(1e9))),
           reclockHz(args.number("reclock", 5e6, 61.44e6)),
           locks(args.number("locks", 0, 1).value_or(1) != 0),
-          calibrates(args.number("calibrates", 0, 1).value_or(1) != 0) {
+          calibrates(args.number("calibrates", 0, 1).value_or(1) != 0),
+          hasReference(args.number("reference", 0, 1).value_or(1) != 0),
+          hasPps(args.number("pps", 0, 1).value_or(1) != 0) {
         frames[SOAPY_SDR_TX] = args.number("num_send_frames", 1, 2000).value_or(16);
         frames[SOAPY_SDR_RX] = args.number("num_recv_frames", 1, 2000).value_or(16);
-        args.refuseUnknown({"driver", "label", "type", "product"});
+        args.refuseUnknown({"driver", "label", "type", "product", "addr", "uri"});
         if (air.empty() || air.size() > 64) {
             throw std::invalid_argument("air: give a name of 1 to 64 characters");
         }

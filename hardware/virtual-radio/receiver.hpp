@@ -24,17 +24,18 @@ public:
         rate_ = board_.rate(SOAPY_SDR_RX);
         start_ = next_ = timeNs ? board_.tickOf(*timeNs, rate_) : now();
         // UHD cannot align two channels that start at once, nor obey a command that is late.
-        const bool isUnaligned = !timeNs && setup_.channels.size() > 1 && !board_.model.isLime();
+        const bool isUnaligned = !timeNs && setup_.channels.size() > 1 && board_.model.isUhd();
         const int lateError = board_.model.isLime() ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_STREAM_ERROR;
         startError_ = isUnaligned || (timeNs && start_ < now()) ? lateError : 0;
         losses_.clear();
         for (const auto tick : ticksOf(board_.options.overflowAt)) {
-            losses_.emplace_back(start_ + tick, !board_.model.isLime());
+            losses_.emplace_back(start_ + tick, board_.model.reportsOverflows());
         }
         for (const auto tick : ticksOf(board_.options.gapAt)) {
             losses_.emplace_back(start_ + tick, false);
         }
         std::sort(losses_.begin(), losses_.end());
+        datagramEnd_ = next_;
         board_.isReceiving = startError_ == 0;
         board_.noteStreaming();
         return 0;
@@ -45,8 +46,31 @@ public:
         letGo();
     }
 
-    // A read that fails overwrites the time, as SoapyUHD's does.
+    // SoapyRemote hands out one datagram at a time, and leaves the time as it is when a read takes
+    // the rest of one. So do the drivers that have no time stamps.
     int read(void *const *buffers, std::size_t count, int &flags, long long &timeNs,
+             double timeout) {
+        auto wanted = static_cast<long long>(std::min(count, board_.options.mostIo));
+        const bool isRest = next_ < datagramEnd_;
+        const long long restOfPacket = packet() - ((next_ - start_) % packet());
+        const long long datagram =
+            isRest ? datagramEnd_ - next_ : std::min(board_.options.datagram, restOfPacket);
+        wanted = datagram > 0 ? std::min(wanted, datagram) : wanted;
+        const bool hasMetadata = !board_.model.is(Driver::BladeRf) || setup_.channels.size() == 1;
+        const bool isStamped = board_.model.hasClock() && hasMetadata && !isRest;
+        int unusedFlags = 0;
+        long long unusedTime = 0;
+        const int result = isStamped ? take(buffers, wanted, flags, timeNs, timeout)
+                                     : take(buffers, wanted, unusedFlags, unusedTime, timeout);
+        if (result > 0) {
+            datagramEnd_ = next_ - result + datagram;
+        }
+        return result;
+    }
+
+private:
+    // A read that fails overwrites the time, as SoapyUHD's does.
+    int take(void *const *buffers, long long wanted, int &flags, long long &timeNs,
              double timeout) {
         const double deadline = hostTime() + timeout;
         flags = 0;
@@ -62,20 +86,21 @@ public:
             return SOAPY_SDR_TIMEOUT;
         }
         if (arrived() - next_ > capacity()) {
-            // LimeSuite overwrites its oldest packets without a word; UHD starts afresh.
-            next_ = arrived() - (board_.model.isLime() ? capacity() / packet() * packet() : 0);
-            if (!board_.model.isLime()) {
+            // A driver either reports the loss and starts afresh, or silently loses old packets.
+            if (board_.model.reportsOverflows()) {
+                next_ = arrived();
                 return SOAPY_SDR_OVERFLOW;
             }
+            next_ = arrived() - (capacity() / packet() * packet());
         }
-        return deliver(buffers, static_cast<long long>(std::min(count, board_.options.mostIo)),
-                       flags, timeNs, deadline);
+        return deliver(buffers, wanted, flags, timeNs, deadline);
     }
 
-private:
-    // The end of the last whole packet.
+    [[nodiscard]] long long latency() const { return ticks(board_.options.latencySeconds); }
+
+    // The end of the last whole packet that has reached the computer.
     [[nodiscard]] long long arrived() const {
-        return start_ + ((now() - start_) / packet() * packet());
+        return start_ + (std::max(now() - latency() - start_, 0LL) / packet() * packet());
     }
 
     int deliver(void *const *buffers, long long wanted, int &flags, long long &timeNs,
@@ -98,22 +123,27 @@ private:
                 continue;
             }
             // A stream that only keeps a LimeSDR's clock going is never read, and holds nothing.
-            holdAt(next_ + capacity());
+            holdAt(next_ + capacity() + latency());
             const long long until = std::min({next_ + wanted - filled, next_ + PIECE, loss});
             if (arrived() < until) {
                 const long long packets = (until - start_ + packet() - 1) / packet();
-                const long long tick = start_ + (packets * packet()) + 1;
+                const long long tick = start_ + (packets * packet()) + latency() + 1;
                 sleepUntil(std::min(deadline, board_.hostTimeOf(tick, rate_)));
             }
-            const long long count = std::min(until, arrived()) - next_;
+            long long count = std::min(until, arrived()) - next_;
             if (count <= 0) {
                 break;
             }
+            const double time = board_.airTimeOf(next_, rate_);
+            const auto [replacedAt, gains] = board_.rxGainsAt(time);
+            count = std::llround(
+                std::min(static_cast<double>(count), std::ceil((replacedAt - time) * rate_)));
             if (filled == 0) {
                 flags = SOAPY_SDR_HAS_TIME;
                 timeNs = board_.nanoseconds(next_, rate_);
             }
-            render(buffers, static_cast<std::size_t>(filled), static_cast<std::size_t>(count));
+            render(buffers, static_cast<std::size_t>(filled), static_cast<std::size_t>(count),
+                   gains);
             filled += count;
             next_ += count;
         }
@@ -134,14 +164,28 @@ private:
         return {part(fours), part(fours >> 32U)};
     }
 
+    // Fills `heard_` with what reaches `channel` from tick `next_` on. Three taps stand in for the
+    // droop of a CIC filter of four stages.
+    void hear(const Ear &ear, std::size_t channel, std::size_t count) {
+        const bool droops = board_.droops(rate_);
+        heard_.assign(count + (droops ? 2 : 0), 0);
+        propagation_.add(board_.air, ear, channel, next_ - (droops ? 1 : 0), heard_);
+        for (std::size_t n = 0; droops && n < count; ++n) {
+            heard_[n] = (heard_[n] + 4.0F * heard_[n + 1] + heard_[n + 2]) / 6.0F;
+        }
+    }
+
     // Writes `count` samples from tick `next_` on to each buffer, at `offset`.
-    void render(void *const *buffers, std::size_t offset, std::size_t count) {
-        const Tuning tuning = board_.tuning(SOAPY_SDR_RX);
+    void render(void *const *buffers, std::size_t offset, std::size_t count, const Gains &gains) {
+        Tuning tuning = board_.tuning(SOAPY_SDR_RX);
+        for (std::size_t channel = 0; channel < MOST_CHANNELS; ++channel) {
+            tuning.gainDb.at(channel) = board_.model.trueRxGain(gains.at(channel));
+        }
         const double speed = board_.speed;
         const Ear ear = {board_.origin, rate_ * speed, tuning.frequencyHz * speed,
                          (tuning.frequencyHz + tuning.loOffsetHz) * speed, tuning.bandwidthHz};
         const double lo = tuning.loOffsetHz / rate_;
-        const bool isCalibrated = board_.options.calibrates;
+        const bool isCalibrated = board_.isCalibrated;
         const float dc = std::abs(lo) < 0.5 ? (isCalibrated ? 0.003F : 0.03F) : 0;
         const float image = isCalibrated ? 0 : 0.04F;
         const auto steps =
@@ -152,8 +196,7 @@ private:
         };
         for (std::size_t index = 0; index < setup_.channels.size(); ++index) {
             const std::size_t channel = setup_.channels[index];
-            heard_.assign(count, 0);
-            propagation_.add(board_.air, ear, channel, next_, heard_);
+            hear(ear, channel, count);
             const auto gain =
                 static_cast<float>(tuning.amplitude(channel) * amplitudeOf(-board_.options.lossDb));
             const auto hiss = static_cast<float>(
@@ -185,6 +228,8 @@ private:
     long long start_ = 0;
     long long next_ = 0;
     int startError_ = 0;
+    // The tick after the datagram that is being read.
+    long long datagramEnd_ = 0;
     // Where samples are to go missing, and whether that is reported.
     std::deque<std::pair<long long, bool>> losses_;
     Propagation propagation_;

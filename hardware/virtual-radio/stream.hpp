@@ -5,7 +5,9 @@
 
 #include <SoapySDR/Formats.hpp>
 
+#include <cmath>
 #include <deque>
+#include <optional>
 #include <vector>
 
 namespace echovirtual {
@@ -23,7 +25,8 @@ class Stream {
 public:
     Stream(Board &board, Setup setup)
         : board_(board), setup_(std::move(setup)),
-          bufferLength_(Arguments(setup_.args).number("bufferLength", 0, 1e9).value_or(0)) {}
+          bufferLength_(Arguments(setup_.args).number("bufferLength", 0, 1e9).value_or(0)),
+          buffers_(Arguments(setup_.args).number("buffers", 2, 1e5)), packet_(packetSamples()) {}
     virtual ~Stream() { letGo(); }
     Stream(const Stream &) = delete;
     Stream(Stream &&) = delete;
@@ -37,23 +40,46 @@ public:
     [[nodiscard]] int direction() const { return setup_.direction; }
 
     [[nodiscard]] std::size_t mtu() const {
-        return static_cast<std::size_t>(packet() * (board_.model.isLime() ? 4 : 1));
+        const long long own = packet() * (board_.model.isLime() ? 4 : 1);
+        const long long datagram = board_.options.datagram;
+        return static_cast<std::size_t>(datagram > 0 ? datagram : own);
     }
 
 protected:
-    [[nodiscard]] long long packet() const {
-        const auto sharing = board_.model.isLime() ? setup_.channels.size() : 1;
-        return board_.model.packetSamples / static_cast<long long>(sharing);
-    }
+    // The USB transfers that libhackrf keeps under way.
+    static constexpr double HACKRF_TRANSFERS = 4;
+
+    [[nodiscard]] long long packet() const { return packet_; }
 
     // The samples that the driver and the radio can hold.
     [[nodiscard]] long long capacity() const {
-        // An N210 has 1 MB for transmitting, and a large socket buffer for receiving.
-        double samples = setup_.direction == SOAPY_SDR_TX ? 1 << 18 : 1 << 20;
-        if (board_.model.isLime()) {
+        const bool isTx = setup_.direction == SOAPY_SDR_TX;
+        const auto packets = [this](double count) { return count * static_cast<double>(packet_); };
+        double samples = 0;
+        switch (board_.model.driver) {
+        case Driver::Uhd:
+            // On Ethernet there is 1 MB for transmitting, and a large socket buffer for receiving.
+            samples = isTx ? 1 << 18 : 1 << 20;
+            if (board_.model.type == "b200") {
+                samples = packets(board_.options.frames.at(setup_.direction));
+            }
+            break;
+        case Driver::Lime:
             samples = bufferLength_ > 0 ? std::max(bufferLength_, 4080.0) : 1 << 22;
-        } else if (board_.model.clocking == Clocking::FollowsRate) {
-            samples = board_.options.frames.at(setup_.direction) * static_cast<double>(packet());
+            break;
+        case Driver::LimeNg:
+            samples = 1 << 22;
+            break;
+        case Driver::HackRf:
+        case Driver::RtlSdr:
+            samples = packets(buffers_.value_or(15) + (isTx ? HACKRF_TRANSFERS : 0));
+            break;
+        case Driver::Pluto:
+            samples = packets(4);
+            break;
+        case Driver::BladeRf:
+            samples = packets(buffers_.value_or(32));
+            break;
         }
         return std::min(std::llround(samples) + ticks(board_.options.slackSeconds),
                         RING_SAMPLES / 2);
@@ -85,7 +111,19 @@ protected:
     double rate_ = 1;
 
 private:
+    // A Pluto receives in the least power of two that lasts a sixtieth of a second.
+    [[nodiscard]] long long packetSamples() const {
+        const Model &model = board_.model;
+        if (model.is(Driver::Pluto) && setup_.direction == SOAPY_SDR_RX) {
+            return std::llround(std::exp2(std::ceil(std::log2(board_.rate(SOAPY_SDR_RX) / 60))));
+        }
+        const auto sharing = model.isUhd() ? 1 : setup_.channels.size();
+        return model.packetSamples / static_cast<long long>(sharing);
+    }
+
     double bufferLength_;
+    std::optional<double> buffers_;
+    long long packet_;
 };
 
 } // namespace echovirtual

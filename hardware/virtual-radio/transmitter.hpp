@@ -39,10 +39,10 @@ public:
         return 0;
     }
 
-    // UHD does nothing here, and LimeSuite drops what it holds.
+    // UHD does nothing here, and the other drivers drop what they hold.
     void deactivate() override {
         const std::scoped_lock guard(mutex_);
-        if (board_.model.isLime()) {
+        if (!board_.model.isUhd()) {
             discard();
         }
     }
@@ -54,7 +54,8 @@ public:
             return *error;
         }
         std::unique_lock guard(mutex_);
-        const bool isTimed = (flags & SOAPY_SDR_HAS_TIME) != 0;
+        const bool isTimed = (flags & SOAPY_SDR_HAS_TIME) != 0 && board_.model.hasClock();
+        const bool isBladeRf = board_.model.is(Driver::BladeRf);
         const bool ends = (flags & SOAPY_SDR_END_BURST) != 0;
         if (!board_.model.isLime()) {
             begin();
@@ -63,9 +64,13 @@ public:
         } else if (!board_.isTransmitting) {
             return static_cast<int>(count);
         }
+        // libbladeRF refuses a time that lies within the last burst or its padding.
+        if (isBladeRf && isTimed && board_.tickOf(timeNs, rate_) < horizon_) {
+            return SOAPY_SDR_TIME_ERROR;
+        }
         if (count == 0) {
-            // UHD ends the burst, though it reports a time-out. LimeSuite does not.
-            if (ends && !board_.model.isLime()) {
+            // UHD ends the burst, though it reports a time-out. The others do not.
+            if (ends && board_.model.isUhd()) {
                 send(true);
             }
             return SOAPY_SDR_TIMEOUT;
@@ -87,10 +92,14 @@ public:
         }
         stage(buffers, static_cast<std::size_t>(taken));
         send(ends && static_cast<std::size_t>(taken) == count);
-        return static_cast<int>(taken);
+        // libbladeRF does not say how much it took before it timed out.
+        return isBladeRf && taken < enough ? SOAPY_SDR_TIMEOUT : static_cast<int>(taken);
     }
 
     int status(int &flags, long long &timeNs, double timeout) {
+        if (board_.model.is(Driver::Pluto)) {
+            return SOAPY_SDR_NOT_SUPPORTED;
+        }
         const double deadline = hostTime() + timeout;
         for (;;) {
             if (const auto error = board_.breakdown(deadline)) {
@@ -122,12 +131,23 @@ public:
     }
 
 private:
-    // From a write to the air, for a burst that has no time.
-    static constexpr double LATENCY = 5e-3;
+    static constexpr double USUAL_LATENCY = 5e-3;
     // How long the start of a burst is distorted.
     static constexpr double SETTLING = 250e-6;
     // How long LimeSuite's buffer is empty before it reports an underflow.
     static constexpr double LIME_PATIENCE = 0.1;
+
+    // The ticks from a write to the air, for a burst that has no time. On a HackRF the samples
+    // wait behind the transfers that are under way, which hold zeros.
+    [[nodiscard]] long long latency() const {
+        return board_.model.is(Driver::HackRf) ? (std::llround(HACKRF_TRANSFERS) - 1) * packet()
+                                               : std::min(ticks(USUAL_LATENCY), capacity() / 4);
+    }
+
+    // How long before a sample leaves the driver must have it.
+    [[nodiscard]] long long notice() const {
+        return board_.model.is(Driver::HackRf) ? latency() : 0;
+    }
 
     void begin() {
         if (board_.isTransmitting.exchange(true)) {
@@ -172,12 +192,14 @@ private:
                static_cast<long long>(staged_.front().size());
     }
 
-    // UHD saturates beyond full scale, and LimeSuite wraps round.
+    // UHD saturates beyond full scale, and the others wrap round. A HackRF keeps eight bits.
     void stage(const void *const *buffers, std::size_t count) {
-        const float limit = board_.model.isLime() ? 6e4F : 1;
-        const auto convert = [limit](float part) {
+        const float limit = board_.model.isUhd() ? 1 : 6e4F;
+        const int step = board_.model.is(Driver::HackRf) ? 256 : 1;
+        const auto convert = [limit, step](float part) {
             const float bounded = std::isnan(part) ? 0 : std::clamp(part, -limit, limit);
-            return static_cast<std::int16_t>(static_cast<std::int32_t>(bounded * 32767));
+            return static_cast<std::int16_t>(static_cast<std::int32_t>(bounded * 32767) / step *
+                                             step);
         };
         for (std::size_t index = 0; index < staged_.size(); ++index) {
             const auto *integers = static_cast<const Sample *>(buffers[index]);
@@ -190,10 +212,19 @@ private:
         }
     }
 
-    // Puts the staged samples on the air. LimeSuite keeps a partial packet until the burst ends.
-    void send(bool ends) {
+    // Puts the staged samples on the air. All but UHD keep a partial packet until the burst ends.
+    // A Pluto and a bladeRF then fill it with zeros, and a HackRF still keeps it.
+    void send(bool isLast) {
+        const Model &model = board_.model;
+        const bool ends = isLast && !model.is(Driver::HackRf);
         auto count = static_cast<long long>(staged_.front().size());
-        count -= board_.model.isLime() && !ends ? count % packet() : 0;
+        if (ends && model.is(Driver::Pluto, Driver::BladeRf)) {
+            count = (count + packet() - 1) / packet() * packet();
+            for (auto &samples : staged_) {
+                samples.resize(static_cast<std::size_t>(count));
+            }
+        }
+        count -= !model.isUhd() && !ends ? count % packet() : 0;
         if (count > 0) {
             if (!isInBurst_) {
                 holdAt(std::max(horizon_, now()));
@@ -201,8 +232,8 @@ private:
             place();
             if (!isLate_) {
                 radiate(count);
-                holdAt(horizon_ - ticks(LATENCY));
-            } else if (!board_.model.isLime() || board_.isReceiving) {
+                holdAt(horizon_ - latency());
+            } else if (model.isUhd() || (model.is(Driver::Lime) && board_.isReceiving)) {
                 // Each late packet is reported. A LimeSDR reports it in the packets it receives.
                 report(now(), SOAPY_SDR_TIME_ERROR);
             }
@@ -210,10 +241,11 @@ private:
                 samples.erase(samples.begin(), samples.begin() + count);
             }
         }
-        if (ends || isLate_) {
+        if (isLast || isLate_) {
             letGo();
         }
-        if (ends && std::exchange(isInBurst_, false) && !isLate_ && !board_.model.isLime()) {
+        if (ends && std::exchange(isInBurst_, false) && !isLate_ &&
+            model.is(Driver::Uhd, Driver::BladeRf)) {
             report(horizon_, 0);
         }
     }
@@ -235,18 +267,20 @@ private:
             settled_ = 0;
             isLate_ = startAt && (*startAt < std::max(horizon_, now()) || isDue(lates_));
         }
+        hasUnderrun_ = hasUnderrun_ || !startAt || isLate_;
         if (isLate_) {
             return;
         }
         if (startAt) {
             idleUntil(*startAt);
-        } else if (horizon_ < now()) {
+        } else if (horizon_ - notice() < now()) {
             // After a long silence the first of these takes a while.
             idleUntil(now());
-            idleUntil(now() + ticks(LATENCY));
+            idleUntil(now() + latency());
         } else if (isDue(underflows_)) {
             const double delay = board_.model.isLime() ? LIME_PATIENCE : 0;
-            if (board_.options.starveSeconds >= delay) {
+            const bool reports = board_.model.is(Driver::Uhd, Driver::Lime, Driver::HackRf);
+            if (reports && board_.options.starveSeconds >= delay) {
                 report(horizon_ + ticks(delay), SOAPY_SDR_UNDERFLOW);
             }
             idleUntil(horizon_ + ticks(board_.options.starveSeconds));
@@ -292,12 +326,16 @@ private:
     }
 
     // UHD reports once when a burst runs dry. LimeSuite reports every 100 ms that it is empty.
+    // SoapyHackRF reports each transfer that it has no samples for, the first ones included.
     void noteStarvation() {
         const long long present = now();
-        if (board_.model.isLime() && present - emptySince_ >= ticks(LIME_PATIENCE)) {
+        if (board_.model.is(Driver::Lime) && present - emptySince_ >= ticks(LIME_PATIENCE)) {
             report(present, SOAPY_SDR_UNDERFLOW);
             emptySince_ = present;
-        } else if (!board_.model.isLime() && isInBurst_ && !isLate_ && emptySince_ < present) {
+        } else if (board_.model.is(Driver::HackRf) && present > emptySince_ - notice()) {
+            report(present, SOAPY_SDR_UNDERFLOW);
+            emptySince_ = present + notice() + packet();
+        } else if (board_.model.isUhd() && isInBurst_ && !isLate_ && emptySince_ < present) {
             report(emptySince_, SOAPY_SDR_UNDERFLOW);
             emptySince_ = std::numeric_limits<long long>::max();
         }
@@ -313,6 +351,9 @@ private:
 
     std::optional<std::pair<long long, int>> nextEvent() {
         const std::scoped_lock guard(mutex_);
+        if (board_.model.is(Driver::LimeNg) && hasUnderrun_) {
+            return std::pair(now(), SOAPY_SDR_UNDERFLOW);
+        }
         if (board_.isTransmitting) {
             noteStarvation();
         }
@@ -340,6 +381,9 @@ private:
     long long settled_ = 0;
     bool isInBurst_ = false;
     bool isLate_ = false;
+    // LimeSuiteNG counts every packet that is late or has no time as an underrun. Its status shows
+    // an underflow whenever that count, which is never reset, is above zero.
+    bool hasUnderrun_ = false;
     // The faults to come, in ticks from the first.
     std::deque<long long> underflows_;
     std::deque<long long> lates_;

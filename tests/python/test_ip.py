@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import unittest
 from pathlib import Path
 
@@ -39,6 +40,24 @@ class Ip(unittest.TestCase):
         for model in ["b210", "lime"]:
             with self.subTest(model):
                 self.check_link(f"{model},slack_ms=1000", "1", "virtual-radio", *SLOWLY)
+
+    def test_a_frame_that_none_follows_is_padded_to_a_hackrfs_block(self):
+        radio = f"--set radio.args=driver=echovirtual,air=lone-{os.getpid()},ppm=0,slack_ms=1000"
+        link = f"wire --set sample_rate=480e3 --set radio.frequency=915e6 {radio}"
+        heard = Path(self.enterContext(tempfile.TemporaryDirectory())) / "heard.sigmf-meta"
+        done = in_a_namespace(f"""
+            echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6
+            $ECHOMODEM tx {link},model=hackrf --tun near & sender=$!
+            $ECHOMODEM rx {link},model=rtlsdr --tun far --frames 5 --seconds 20 \
+                --record {heard} --annotate
+            kill -TERM $sender
+            wait $sender
+        """)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        starts = [it["core:sample_start"] for it in json.loads(heard.read_text())["annotations"]]
+        # An idle link sends five frames a second. Without padding they would wait in the driver,
+        # and then leave together in one block, which is 65,536 samples at the flowgraph's rate.
+        self.assertGreater(starts[4] - starts[0], 65_536 / 2, starts)
 
     def test_a_missing_permission_is_named(self):
         done = in_a_namespace(

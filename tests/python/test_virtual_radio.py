@@ -185,6 +185,50 @@ class VirtualRadio(unittest.TestCase):
         unset = soapy.Device("driver=echovirtual,model=lime,air=unset")
         self.assertRaises(RuntimeError, unset.activateStream, self.stream(unset, RX))
 
+    def test_a_hackrf_sends_only_whole_blocks_and_reports_an_underflow_at_the_start(self):
+        sender, hearer = self.radio("hackrf,ppm=0"), self.radio("n210,ppm=0,slack_ms=1000")
+        tx, rx = self.stream(sender, TX), self.stream(hearer, RX)
+        hearer.activateStream(rx)
+        sender.activateStream(tx)
+        self.assertEqual(sender.readStreamStatus(tx, 0).ret, soapy.SOAPY_SDR_UNDERFLOW)
+        self.write(sender, tx, tone(200_000))
+        heard, _ = self.read(hearer, rx, 1_200_000)
+        # The first 250 samples rise from nothing.
+        self.assertAlmostEqual(np.count_nonzero(np.abs(heard) > 0.25), 131_072, delta=250)
+
+    def test_a_bladerf_refuses_a_time_within_the_padding_of_the_last_burst(self):
+        device, tx, _ = self.duplex("bladerf")
+        at = device.getHardwareTime() + 900_000_000
+        self.write(device, tx, tone(100), END_BURST | HAS_TIME, at)
+        refused = device.writeStream(tx, [tone(100)], 100, END_BURST | HAS_TIME, at + 4_095_000)
+        self.assertEqual(refused.ret, soapy.SOAPY_SDR_TIME_ERROR)
+        self.write(device, tx, tone(100), END_BURST | HAS_TIME, at + 4_096_000)
+
+    def test_a_new_gain_leaves_the_buffered_samples_as_they_are(self):
+        device = self.radio("b210,slack_ms=1000")
+        rx = self.stream(device, RX)
+        device.activateStream(rx)
+        time.sleep(0.05)
+        before = device.getHardwareTime()
+        device.setGain(RX, 0, 76)
+        after = device.getHardwareTime()
+        heard, start = self.read(device, rx, 600_000)
+        # The noise rises from -76 to -34 dBFS, beside DC at -50.
+        step = start + 1000 * np.flatnonzero(np.abs(heard) > 0.01)[0]
+        self.assertTrue(before <= step <= after + 20_000, (before, step, after))
+
+    def test_an_odd_decimation_droops(self):
+        for decimation, expected in [(100, 0.5), (101, 0.5 * np.sinc(0.25) ** 4)]:
+            self.air += "x"
+            device = self.radio("n210,ppm=0,slack_ms=1000")
+            for direction in (TX, RX):
+                device.setSampleRate(direction, 0, 100e6 / decimation)
+            tx, rx = self.stream(device, TX), self.stream(device, RX)
+            device.activateStream(rx)
+            self.write(device, tx, tone(500_000, hertz=RATE / 4))
+            size = np.abs(self.read(device, rx, 400_000)[0])
+            self.assertAlmostEqual(np.median(size[size > 0.1]), expected, delta=0.01)
+
     def test_an_air_whose_devices_were_killed_is_cleared_away(self):
         def files():
             folders = map(Path, ["/dev/shm", "/tmp"])

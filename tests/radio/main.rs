@@ -4,6 +4,7 @@
 
 mod antennas;
 mod breakdowns;
+mod drivers;
 mod gains;
 mod links;
 #[allow(dead_code, reason = "the other test program uses the rest")]

@@ -11,16 +11,17 @@ fn devices_lists_radios_with_arguments_that_open_them() {
         let listed = run("devices --args driver=echovirtual --json");
         let radios: Vec<Value> =
             listed.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-        assert_eq!(radios.len(), 4);
+        assert_eq!(radios.len(), 10);
         for radio in radios {
+            let args = radio["args"].as_str().unwrap();
             let probed =
-                run(&format!("devices virtual-radio --args {}", radio["args"].as_str().unwrap()));
+                run(&format!("devices virtual-radio --args {args} --set radio.frequency=1e9"));
             let hardware = radio["label"].as_str().unwrap().strip_prefix("Virtual ").unwrap();
             assert!(probed.out.contains(hardware) && probed.out.contains("No samples were sent"));
         }
         assert!(run("devices driver=echovirtual").out.contains("Virtual N210"));
         run("devices virtual-radio --args driver=echovirtual")
-            .expect(2, &["4 radios", "model=lime"]);
+            .expect(2, &["10 radios", "model=lime"]);
         let mut without_module = air.folder.command("run virtual-radio");
         finish(without_module.env_remove("SOAPY_SDR_PLUGIN_PATH").spawn().unwrap())
             .expect(2, &["build.sh"]);
@@ -31,7 +32,7 @@ fn devices_lists_radios_with_arguments_that_open_them() {
 fn a_probe_shows_the_lowest_gain_the_bands_antenna_and_the_real_rate() {
     let cases = [
         ("b210", "sample_rate=7.68e6", json!([0.0, "TX/RX", "RX2", 7_680_000])),
-        ("n210", "sample_rate=7.68e6", json!([0.0, "TX/RX", "RX2", 7_692_308])),
+        ("n210", "sample_rate=7.68e6", json!([0.0, "TX/RX", "RX2", 8_333_333])),
         ("n210", "sample_rate=15.36e6", json!([0.0, "TX/RX", "RX2", 16_666_667])),
         ("lime", "radio.frequency=868e6", json!([-12.0, "BAND1", "LNAL", 3_840_000])),
         ("lime-mini", "radio.frequency=868e6", json!([-12.0, "BAND2", "LNAW", 3_840_000])),
