@@ -70,8 +70,9 @@ pub fn line(report: &Report) -> String {
         return format!("{seconds:5.0} s  {data}frames {}  {speed}\n", frames(report));
     }
     let raw = report.raw_ber.map(|rate| format!("  raw {rate:.2e}")).unwrap_or_default();
+    let gain = report.rx_gain_db.map(|db| format!("  RX gain {db:.1} dB")).unwrap_or_default();
     format!(
-        "{seconds:5.0} s  {}{raw}  frames {}  SNR {}  EVM {}  offset {}  {}  {speed}\n",
+        "{seconds:5.0} s  {}{raw}  frames {}  SNR {}  EVM {}  offset {}{gain}  {}  {speed}\n",
         data.unwrap_or_else(|| format!("BER {}", error_rate(report))),
         frames(report),
         figure(report.snr_db, "dB"),

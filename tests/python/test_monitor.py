@@ -149,6 +149,18 @@ class Monitor(unittest.TestCase):
         self.enter("channel.relay_snr_db", "10")
         self.until(lambda: self.number("#tile-snr output"), lambda snr: 12 < snr < 14.5)
 
+    def test_the_agc_is_switched_on_and_off_and_its_gain_is_shown(self):
+        radio = f"radio.args=driver=echovirtual,air=page-{os.getpid()},patient=1,loss_db=55"
+        self.watch("run", "virtual-radio", "--set", "sample_rate=240e3", "--set", radio)
+        tile, switch = self.page.locator("#tile-gain"), self.page.get_by_role("switch", name="AGC")
+        expect(tile).to_contain_text(re.compile(r"30\.0\sdB\s*fixed"))
+        switch.click()
+        self.until(lambda: self.number("#tile-gain output"), lambda gain: gain > 42)
+        expect(tile).to_contain_text("AGC")
+        self.enter("radio.rx_gain_db", "35")
+        expect(tile).to_contain_text(re.compile(r"35\.0\sdB\s*fixed"))
+        expect(switch).not_to_be_checked()
+
     def test_moving_a_delay_moves_its_echo(self):
         self.watch("run", "repeater", "--set", "channel.snr_db=40")
 

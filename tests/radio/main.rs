@@ -2,6 +2,7 @@
 //!
 //! Every test names `driver=echovirtual`, so no other driver is ever asked to search.
 
+mod agc;
 mod antennas;
 mod breakdowns;
 mod drivers;

@@ -76,6 +76,8 @@ impl Air {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = self.folder.command(arguments);
         command.env("SOAPY_SDR_PLUGIN_PATH", &*PLUGINS);
+        // The AGC logs its steps.
+        command.env("RUST_LOG", "warn,echomodem::io::radio=info");
         command
     }
 

@@ -24,7 +24,7 @@ const COUNTERS: [(&str, &str); 17] = [
 ];
 
 /// Each one's field in the status, and its meaning.
-const GAUGES: [(&str, &str); 13] = [
+const GAUGES: [(&str, &str); 14] = [
     ("ber", "Bit error rate since the last change"),
     ("ber_low", "The lower end of its 95 % interval"),
     ("ber_high", "The upper end of its 95 % interval"),
@@ -36,6 +36,7 @@ const GAUGES: [(&str, &str); 13] = [
     ("cfo_hz", "Carrier offset"),
     ("clock_ppm", "Sample clock offset"),
     ("throughput_bps", "Payload bits of good frames a second, since the last change"),
+    ("rx_gain_db", "Gain of the receiving radio"),
     ("sample_rate", "Samples a second"),
     ("elapsed_seconds", "Time since the start"),
 ];

@@ -25,6 +25,8 @@ let updates = [];
 let queue = Promise.resolve();
 let unanswered = 0;
 let answeredAt = 0;
+/** @type {Map<string, number | undefined>} The number in effect, for a control that can be "auto". */
+let present = new Map();
 
 /** Runs `request`, and shows why if it fails. @param {() => Promise<void>} request */
 function attempt(request) {
@@ -51,13 +53,14 @@ const row = (...children) => make("div", { className: "row" }, ...children);
  * @param {string} label
  * @param {(values: Map<string, Setting>) => boolean} isOn
  * @param {(on: boolean) => void} turn
+ * @param {boolean} dims Whether its group is dimmed while it is off.
  */
-function toggle(label, isOn, turn) {
+function toggle(label, isOn, turn, dims = true) {
   const input = make("input", { type: "checkbox", role: "switch", ariaLabel: label, title: label });
   input.addEventListener("change", () => turn(input.checked));
   updates.push((values) => {
     input.checked = isOn(values);
-    input.closest(".group")?.classList.toggle("off", !input.checked);
+    if (dims) input.closest(".group")?.classList.toggle("off", !input.checked);
   });
   return input;
 }
@@ -101,7 +104,7 @@ function dial({ key, range = [0, 1] }, { summary }) {
     else write(find("refusal"), `${label} must be a number from ${range[0]} to ${range[1]}.`);
   };
   updates.push((values) => {
-    const text = String(values.get(key) ?? "");
+    const text = String(present.get(key) ?? values.get(key) ?? "");
     if (!isEditing && box.value !== text) box.value = text;
     if (!isEditing) slider.value = text || max;
   });
@@ -137,6 +140,16 @@ function build(link) {
     },
     (on) => set("channel.snr_db", on ? lastSnr : null),
   );
+  const gain = "radio.rx_gain_db";
+  const agc = toggle(
+    "AGC",
+    (values) => values.get(gain) === "auto",
+    (on) => set(gain, on ? "auto" : (present.get(gain) ?? null)),
+    false,
+  );
+  const gains = group("Radio gains", /^radio\./);
+  if (link.controls.some(({ key }) => key === gain))
+    gains.append(row(make("span", {}, "AGC"), agc));
   const switches = matching(/repeaters.*enabled$/).map(({ key }) => key);
   const all = toggle(
     "All repeaters",
@@ -159,7 +172,7 @@ function build(link) {
   });
   return [
     group("Modem", /^(waveform|frame|receiver)\./),
-    group("Radio gains", /^radio\./),
+    gains,
     group("Emulated noise", /^channel\.snr_db$/, noise),
     group("At the relay", /^channel\.relay_snr_db$/),
     group("Surface elements", /^channel\.elements$/),
@@ -177,6 +190,7 @@ export function showControls(link, askedAt) {
   write(failed, `Save failed frames (${link.failures_kept})`);
   if (unanswered > 0 || askedAt < answeredAt) return;
   const values = new Map(link.controls.map(({ key, value }) => [key, value]));
+  present = new Map(link.controls.map((control) => [control.key, control.present]));
   for (const update of updates) update(values);
 }
 

@@ -12,7 +12,7 @@ const LEAST_PREDICTION = 1e-15;
 const tenths = (value, unit) => (value === null ? NOTHING : `${fixed(value, 1)} ${unit}`);
 
 /** Each tile's id, title, value and detail. @param {Link} link @param {Status} estimates */
-function tiles({ status, summary, receives }, estimates) {
+function tiles({ status, summary, receives, controls }, estimates) {
   const sent = count(status.frames_sent ?? 0);
   if (!receives) {
     return [
@@ -39,6 +39,11 @@ function tiles({ status, summary, receives }, estimates) {
   const focusing = other
     ? [["focusing", "Focusing", tenths(other.focusing_db, "dB"), `other ${rate(other.ber)}`]]
     : [];
+  const control = controls.some(({ value }) => value === "auto") ? "AGC" : "fixed";
+  const gain =
+    status.rx_gain_db === null
+      ? []
+      : [["gain", "RX gain", tenths(status.rx_gain_db, "dB"), control]];
   return [
     ["ber", "BER", rate(ber), ber === null ? "no test frames" : `95 %: ${interval}`],
     [
@@ -57,6 +62,7 @@ function tiles({ status, summary, receives }, estimates) {
     ],
     ["offset", "Offset", hertz, `clock ${tenths(estimates.clock_ppm, "ppm")}`],
     ["throughput", "Throughput", si(status.throughput_bps, "b/s"), "good payload"],
+    ...gain,
     ...focusing,
   ];
 }

@@ -58,6 +58,7 @@ export function change(settings) {
     if (part === "enabled") return `R${index} ${value ? "on" : "off"}`;
     if (part) return `R${index} ${part} ${value}`;
     if (name === "snr_db") return value === null ? "no noise" : `SNR ${value} dB`;
+    if (value === "auto") return "AGC on";
     if (name.endsWith("_gain_db")) return `${name.slice(0, 2).toUpperCase()} gain ${value} dB`;
     return value === "none" ? `no ${name}` : String(value);
   });

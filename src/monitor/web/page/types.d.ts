@@ -7,6 +7,8 @@ interface Control {
   value: Setting;
   range?: [number, number];
   choices?: string[];
+  /** For a control that can be "auto": the number that is in effect. */
+  present?: number;
 }
 
 interface BlockLoad {
@@ -33,6 +35,7 @@ interface Status {
   level_db: number | null;
   cfo_hz: number | null;
   clock_ppm: number | null;
+  rx_gain_db: number | null;
   sample_rate: number;
   samples_per_second: number;
   underflows: number;
