@@ -51,11 +51,18 @@ impl Block for Probe {
 #[test]
 fn memory_is_small_and_the_steady_state_allocates_nothing() {
     let iterative = ["receiver.equalizer=iterative", "frame.code=ldpc-5/6", "channel.snr_db=10"];
+    let crowded = [
+        "channel.neighbour.level_db=10",
+        "channel.spurs=[{level_db=5,offset_hz=2e5}]",
+        "channel.impulses.every=7000",
+        "channel.lo_leakage_db=-15",
+    ];
     let links = [
         ("repeater", &[][..], 1),
         ("repeater", &[], 2),
         ("vehicular", &[], 2),
         ("field", &[], 2),
+        ("field", &crowded, 2),
         ("repeater", &iterative[..1], 2),
         ("repeater", &iterative, 2),
         ("cooperative", &["waveform.rule=haar", "channel.taps=2", "frame.payload_bytes=250"], 2),

@@ -22,6 +22,12 @@ const SNR_DB: f32 = 30.0;
 const ROUNDS: usize = 7;
 const SECONDS: f64 = 0.5;
 const INSTRUCTION_SETS: [&str; 4] = ["avx512", "avx2", "neon", "portable"];
+/// Every stage of the front end engages on this link.
+const CROWDED: &str = "wire --set channel.cfo_hz=9300 --set channel.level_db=-30 \
+    --set channel.neighbour={level_db=30,offset_hz=810e3,bandwidth_hz=200e3} \
+    --set channel.spurs=[{level_db=10,offset_hz=-391e3},{level_db=10,offset_hz=52.7e3},\
+{level_db=10,offset_hz=233e3}] --set channel.impulses={level_db=50,every=5891} \
+    --set channel.lo_leakage_db=-15 --set channel.iq_gain_db=0.1 --set channel.iq_phase_deg=0.5";
 /// Their rate is that on each antenna, with all antennas on the one core.
 const OTHER_RECEIVERS: [&str; 6] = [
     "cooperative",
@@ -99,6 +105,7 @@ fn beside_liquid(simd: &str, liquid: &Liquid) -> Result<()> {
     for (name, flowgraph, part) in [
         ("transmitter, one core", "wire", "transmitter"),
         ("receiver, one core", "wire", "receiver"),
+        ("receiver, with all of its front end engaged", CROWDED, "receiver"),
         ("link with two repeaters, two cores", "repeater --threads 2", "link"),
     ] {
         compare(name, || {
@@ -112,6 +119,10 @@ fn beside_liquid(simd: &str, liquid: &Liquid) -> Result<()> {
         })?;
         explain(&last)?;
     }
+    compare("receiver, beside itself without a front end", || {
+        let rate = |link| speed(&echomodem(link, "receiver", Some(simd))?["receiver"]);
+        Ok([rate("wire")?, rate("wire --set receiver.front_end=false")?])
+    })?;
     compare("wideband receiver, in Mb/s of payload", || {
         last = echomodem("wideband", "receiver", Some(simd))?["receiver"].take();
         let bits_per_sample = number(&last["throughput_bps"])? / number(&last["sample_rate"])?;

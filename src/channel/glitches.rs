@@ -127,7 +127,10 @@ impl Recurring {
     }
 
     /// The offsets that it covers in `batch`, in order, and whether each range ends its stretch.
-    fn within(self, batch: &Batch) -> impl Iterator<Item = (Range<usize>, bool)> + use<> {
+    pub(super) fn within(
+        self,
+        batch: &Batch,
+    ) -> impl Iterator<Item = (Range<usize>, bool)> + use<> {
         let (start, end) =
             (batch.position(), batch.position() + batch.samples_per_antenna() as u64);
         (start / self.every + 1..=end.div_ceil(self.every)).map(move |stretch| {

@@ -11,6 +11,7 @@ mod forwarded;
 mod front_end;
 mod glitches;
 mod hop;
+mod interference;
 mod multipath;
 mod oscillator;
 mod repeaters;
@@ -27,6 +28,7 @@ pub use draws::Draws;
 pub use front_end::FrontEnd;
 pub use glitches::{Recurring, Slip};
 pub use hop::{Hop, Profile};
+pub use interference::{Impulses, Neighbour, Tone};
 pub use multipath::Multipath;
 pub use oscillator::Oscillator;
 pub use spectrum::Spectrum;
@@ -89,15 +91,43 @@ pub struct Conditions {
     pub settling_samples: Option<u64>,
     pub muted: bool,
     pub oscillator: Option<Oscillator>,
-    /// Its power, and its frequency in cycles per sample.
-    pub tone: Option<(f64, f64)>,
+    /// The power of the transmitter's LO leakage, on all its antennas together.
+    pub lo_leakage: Option<f64>,
+    pub tone: Option<Tone>,
+    pub spurs: Vec<Tone>,
     /// The power and grid of another OFDM system.
     pub interferer: Option<(f64, Grid)>,
+    pub neighbour: Option<Neighbour>,
+    pub impulses: Option<Impulses>,
     pub front_end: Option<FrontEnd>,
     pub slip: Option<Slip>,
     pub invalid: Option<Recurring>,
     /// The most samples that one read gives.
     pub read_samples: Option<usize>,
+}
+
+impl Conditions {
+    /// The same, without the faults that belong to one continuous stream of frames.
+    pub fn without_stream_faults(&self) -> Self {
+        let Self {
+            restart_frames,
+            driver_block,
+            settling_samples,
+            slip,
+            invalid,
+            read_samples,
+            ..
+        } = Self::default();
+        Self {
+            restart_frames,
+            driver_block,
+            settling_samples,
+            slip,
+            invalid,
+            read_samples,
+            ..self.clone()
+        }
+    }
 }
 
 impl Channel {
@@ -177,6 +207,7 @@ impl Channel {
         chain.push_some(conditions.driver_block.map(|block| Flush::new("flush", block)));
         chain.push_some(conditions.driver_block.map(glitches::Driver::new));
         chain.push_some(conditions.settling_samples.map(glitches::Settling::new));
+        chain.push_some(conditions.lo_leakage.map(interference::AddLeakage));
         chain.push_some(conditions.muted.then_some(glitches::Mute));
         let (mut seed, mut signal_density) = (seed, signal_density);
         if let Some(array) = &self.array {
@@ -195,12 +226,13 @@ impl Channel {
             chain.push(Shift("carrier-offset", self.carrier()));
         }
         chain.push_some(conditions.oscillator.map(|source| oscillator::Wander::new(source, seed)));
-        if let Some((power, frequency)) = conditions.tone {
-            chain.push(additive::AddTone::new(power, frequency));
-        }
+        chain.push_some(interference::AddTones::new("tone", conditions.tone.as_slice()));
+        chain.push_some(interference::AddTones::new("spurs", &conditions.spurs));
         if let Some((power, grid)) = conditions.interferer {
-            chain.push(additive::AddOfdm::new(power, grid, seed));
+            chain.push(interference::ofdm(power, grid, seed));
         }
+        chain.push_some(conditions.neighbour.map(|it| interference::neighbour(it, seed)));
+        chain.push_some(conditions.impulses.map(|it| interference::AddImpulses(it, seed)));
         if self.snr_db.is_some() || changes.is_live() {
             additive::AddNoise::new(self, signal_density, seed).add_to(chain, changes.follow());
         }

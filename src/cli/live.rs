@@ -12,6 +12,7 @@ use crate::io::input::{self, Hints};
 use crate::io::output::SingleFile;
 use crate::io::radio::Direction;
 use crate::io::{files, sigmf};
+use crate::link::header::Content;
 use crate::monitor::description;
 use crate::monitor::radios;
 use crate::monitor::terminal::note;
@@ -107,7 +108,10 @@ pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
 }
 
 pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
-    let (flowgraph, options) = (flags.link.common.load(path)?, flags.options());
+    let (mut flowgraph, options) = (flags.link.common.load(path)?, flags.options());
+    if flags.data.tun.is_some() {
+        flowgraph.schedule.header.content = Content::Packets;
+    }
     let RxFlags { rate: sample_rate, offset, channels, channel, .. } = *flags;
     let hints = Hints {
         format: Choice::of_flag("--format", flags.format.as_deref())?,

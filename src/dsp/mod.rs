@@ -20,10 +20,11 @@ pub mod simd;
 pub mod tails;
 #[cfg(test)]
 pub mod testing;
+pub mod toeplitz;
 pub mod vector;
 pub mod window;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 pub const ZERO: Complex32 = Complex32::ZERO;
 
@@ -33,4 +34,14 @@ pub fn power_from_db(db: f64) -> f64 {
 
 pub fn db_from_power(power: f64) -> f64 {
     10.0 * power.log10()
+}
+
+/// To double precision.
+pub fn widen(x: Complex32) -> Complex64 {
+    Complex64::new(x.re.into(), x.im.into())
+}
+
+/// To single precision.
+pub fn narrow(x: Complex64) -> Complex32 {
+    Complex32::new(x.re as f32, x.im as f32)
 }

@@ -31,6 +31,8 @@ pub enum Purpose {
     Sounding = 12,
     /// The seed of the noise at a relay's input.
     RelayNoise = 13,
+    Neighbour = 14,
+    Impulse = 15,
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood) for the state after `state`.

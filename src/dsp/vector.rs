@@ -40,6 +40,11 @@ pub fn peak_power(x: &[Complex32]) -> f32 {
     })
 }
 
+/// `out ← |x|²`.
+pub fn powers(x: &[Complex32], out: &mut [f32]) {
+    vectorized!(_ => out.iter_mut().zip(x).for_each(|(power, x)| *power = x.norm_sqr()))
+}
+
 /// `Σ |a − b|²`.
 pub fn distance(a: &[Complex32], b: &[Complex32]) -> f32 {
     let b = &b[..a.len()];
@@ -79,6 +84,25 @@ pub fn scale(x: &mut [Complex32], factor: Complex32) {
     vectorized!(simd => {
         let factor = Cx::splat(simd, factor);
         for_spans!(span in x.len() => { span.store(span.load(simd, x) * factor, x); });
+    })
+}
+
+/// `x ← x + constant`.
+pub fn add_constant(x: &mut [Complex32], constant: Complex32) {
+    vectorized!(simd => {
+        let constant = Cx::splat(simd, constant);
+        for_spans!(span in x.len() => { span.store(span.load(simd, x) + constant, x); });
+    })
+}
+
+/// `x ← x − image·conj(x)`, which undoes an IQ imbalance.
+pub fn remove_image(x: &mut [Complex32], image: Complex32) {
+    vectorized!(simd => {
+        let straight = Cx::pairs(simd, 1.0 - image.re, 1.0 + image.re).0;
+        for_spans!(span in x.len() => {
+            let value = span.load(simd, x);
+            span.store(Cx(value.0.mul_add(straight, value.swap().0 * -image.im)), x);
+        });
     })
 }
 
@@ -197,6 +221,11 @@ mod tests {
                 assert!((peak_power(&a) / highest - 1.0).abs() < 1e-6);
                 let check = |x: Vec<_>, y: Vec<_>| assert_close(&x, &y, 1e-5);
                 check(applied(&|x| scale(x, factor)), naive(&|a, _| a * factor));
+                check(applied(&|x| add_constant(x, factor)), naive(&|a, _| a + factor));
+                check(applied(&|x| remove_image(x, factor)), naive(&|a, _| a - factor * a.conj()));
+                let mut each = vec![0.0; len];
+                powers(&a, &mut each);
+                check(each.iter().map(Complex32::from).collect(), naive(&|a, _| a * a.conj()));
                 check(applied(&|x| multiply_conj(x, &b)), naive(&|a, b| a * b.conj()));
                 check(applied(&|x| add_scaled(x, &b, factor)), naive(&|a, b| a + b * factor));
                 check(applied(&|x| add_scaled(x, &b, 0.5.into())), naive(&|a, b| a + b * 0.5));

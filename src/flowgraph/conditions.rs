@@ -2,7 +2,9 @@
 
 use super::field::Field;
 use super::{keys, settings};
-use crate::channel::{Conditions, FrontEnd, Oscillator, Recurring, Slip};
+use crate::channel::{
+    Conditions, FrontEnd, Impulses, Neighbour, Oscillator, Recurring, Slip, Tone,
+};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::power_from_db;
 use crate::error::Result;
@@ -13,6 +15,10 @@ use num_complex::Complex32;
 const WARM_UP_SECONDS: f64 = 60.0;
 /// The longest block of a driver, or slip, that the emulator holds in memory.
 const LONGEST_BLOCK: usize = 1 << 20;
+/// The most tones in `spurs`.
+const MOST_SPURS: usize = 64;
+/// The usual level of an impulse, above the signal.
+const IMPULSE_DB: f64 = 30.0;
 /// The grid of IEEE 802.11a.
 const INTERFERER: Grid = Grid { fft_size: 64, subcarriers: 52, cyclic_prefix: 16 };
 
@@ -20,11 +26,11 @@ pub fn read(table: &Field, sample_rate: f64) -> Result<Conditions> {
     let key = |name: &str| table.get(name).unless_none();
     let settling_us = key("settling_us").number(0.0..=1e6)?.unwrap_or(0.0);
     let settling_samples = (settling_us * 1e-6 * sample_rate).round() as u64;
-    let nyquist = sample_rate / 2.0;
-    let tone = |table: Field| {
-        let offset_hz = table.get("offset_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0);
-        Ok((power(&table.get("level_db"))?.unwrap_or(SIGNAL_POWER), offset_hz / sample_rate))
-    };
+    let tone = |table: Field| tone(&table, sample_rate);
+    let form = format!(
+        "a list of up to {MOST_SPURS} tones, as in [{{ level_db = 10, offset_hz = 200e3 }}]"
+    );
+    let spurs = key("spurs").items(0..=MOST_SPURS, &form)?.into_iter();
     let interferer = |table: Field| {
         let level = power(&table.get("level_db"))?.unwrap_or(SIGNAL_POWER);
         Ok((level, settings::grid(&table, INTERFERER)?))
@@ -36,6 +42,11 @@ pub fn read(table: &Field, sample_rate: f64) -> Result<Conditions> {
         muted: !table.get("signal").flag()?.unwrap_or(true),
         oscillator: oscillator(table, sample_rate)?,
         tone: key("tone").optional_table(keys::TONE, tone)?,
+        spurs: spurs.map(|spur| tone(spur.table(keys::TONE)?)).collect::<Result<_>>()?,
+        lo_leakage: power(&key("lo_leakage_db"))?,
+        neighbour: key("neighbour")
+            .optional_table(keys::NEIGHBOUR, |table| neighbour(&table, sample_rate))?,
+        impulses: key("impulses").optional_table(keys::IMPULSES, impulses)?,
         interferer: key("interferer").optional_table(keys::INTERFERER, interferer)?,
         front_end: Some(front_end(table)?).filter(|front_end| *front_end != FrontEnd::IDEAL),
         slip: key("slip").optional_table(keys::SLIP, slip)?,
@@ -48,6 +59,28 @@ pub fn read(table: &Field, sample_rate: f64) -> Result<Conditions> {
 /// A power that is given in decibels above the signal's mean.
 fn power(level_db: &Field) -> Result<Option<f64>> {
     Ok(level_db.number(-200.0..=100.0)?.map(|db| SIGNAL_POWER * power_from_db(db)))
+}
+
+fn tone(table: &Field, sample_rate: f64) -> Result<Tone> {
+    let nyquist = sample_rate / 2.0;
+    let offset_hz = table.get("offset_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0);
+    let power = power(&table.get("level_db"))?.unwrap_or(SIGNAL_POWER);
+    Ok(Tone { power, frequency: offset_hz / sample_rate })
+}
+
+/// By default it fills the top tenth of the sampled band.
+fn neighbour(table: &Field, sample_rate: f64) -> Result<Neighbour> {
+    let Tone { power, frequency } = tone(table, sample_rate)?;
+    let width_hz = table.get("bandwidth_hz").number(sample_rate / 1000.0..=sample_rate)?;
+    let bandwidth = width_hz.map_or(0.1, |hertz| hertz / sample_rate);
+    let is_placed = table.get("offset_hz").is_present();
+    let frequency = if is_placed { frequency } else { (1.0 - bandwidth) / 2.0 };
+    Ok(Neighbour { power, frequency, bandwidth })
+}
+
+fn impulses(table: Field) -> Result<Impulses> {
+    let power = power(&table.get("level_db"))?.unwrap_or(SIGNAL_POWER * power_from_db(IMPULSE_DB));
+    Ok(Impulses { power, when: recurring(&table, &table.get("samples"))? })
 }
 
 fn oscillator(table: &Field, sample_rate: f64) -> Result<Option<Oscillator>> {

@@ -10,6 +10,7 @@ use crate::io::health::Health;
 use crate::io::radio::Tuned;
 use crate::io::sigmf::excerpts;
 use crate::io::sigmf::write::Description;
+use crate::link::front_end::FrontEnd;
 use crate::link::scope::{Eyepiece, ShowChannel, ShowStream, ShowSymbols, lens};
 use crate::link::sync::search_step;
 use crate::link::tally::Counts;
@@ -41,7 +42,7 @@ impl Link {
             (lens(32, STREAM_SNAPSHOT), lens(16, schedule.grid.subcarriers), lens(12, 128));
         let (chain, show_symbols) = (&mut self.chain, Box::new(ShowSymbols::new(symbols.0)));
         if let Some(verdicts) = self.steering.verdicts.take() {
-            chain.insert(chain.find("sync")?, Box::new(ShowStream(stream.0)))?;
+            chain.insert(chain.find(FrontEnd::NAME)?, Box::new(ShowStream(stream.0)))?;
             chain.insert(chain.find("estimate")? + 1, Box::new(ShowChannel(channel.0)))?;
             chain.insert(chain.find("demap")?, show_symbols)?;
             chain.insert(chain.find("ber")? + 1, Box::new(verdicts))?;

@@ -28,8 +28,16 @@ pub const WAVEFORM: &[&str] = &[
 ];
 pub const FRAME: &[&str] =
     &["payload_bytes", "code", "gap_samples", "lead_in_samples", "pilot_interval"];
-pub const RECEIVER: &[&str] =
-    &["equalizer", "csi", "decisions", "passes", "iterations", "antennas", "bystander"];
+pub const RECEIVER: &[&str] = &[
+    "equalizer",
+    "csi",
+    "decisions",
+    "passes",
+    "iterations",
+    "antennas",
+    "bystander",
+    "front_end",
+];
 pub const CHANNEL: &[&str] = &[
     "snr_db",
     "direct",
@@ -61,7 +69,11 @@ pub const CHANNEL: &[&str] = &[
     "level_db",
     "adc_bits",
     "tone",
+    "spurs",
     "interferer",
+    "neighbour",
+    "impulses",
+    "lo_leakage_db",
     "signal",
     "settling_us",
     "driver_block_samples",
@@ -125,6 +137,8 @@ pub const OWNED: [(&str, &str, &[&str]); 40] = [
 pub const STATION: &[&str] = &["distance_m", "delay", "cfo_hz", "enabled"];
 pub const TONE: &[&str] = &["level_db", "offset_hz"];
 pub const INTERFERER: &[&str] = &["level_db", "fft_size", "subcarriers", "cyclic_prefix"];
+pub const NEIGHBOUR: &[&str] = &["level_db", "offset_hz", "bandwidth_hz"];
+pub const IMPULSES: &[&str] = &["level_db", "every", "samples"];
 pub const SLIP: &[&str] = &["every", "delete_samples", "insert_samples"];
 pub const INVALID: &[&str] = &["every", "samples"];
 pub const RADIO: &[&str] = &[

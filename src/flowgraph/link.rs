@@ -16,6 +16,7 @@ use crate::io::write::WriteStream;
 use crate::link::bystander::Bystander;
 use crate::link::clipping::Clipping;
 use crate::link::framer::Framer;
+use crate::link::front_end::{BlindIq, FrontEnd};
 use crate::link::header::Content;
 use crate::link::meter::Meter;
 use crate::link::pattern::TestPattern;
@@ -31,7 +32,7 @@ use std::time::Instant;
 /// Where further threads start, best balance first.
 const THREAD_STARTS: [&str; 9] = [
     Bystander::NAME,
-    "sync",
+    FrontEnd::NAME,
     "tx-resample",
     "repeaters",
     "antennas",
@@ -180,6 +181,9 @@ impl Link {
 
     /// Appends the blocks from the input's rate and centre to the flowgraph's.
     pub(super) fn add_conversion(&mut self, conversion: Conversion) {
+        // An IQ image is mirrored about the stream's centre, so it is removed before any shift.
+        let corrects = conversion.offset != 0.0 && self.sources.flowgraph.receiver.has_front_end;
+        self.chain.push_some(corrects.then(BlindIq::new));
         conversion.add_inward(&mut self.chain);
         self.sources.offset = conversion.offset;
     }
@@ -235,7 +239,8 @@ impl Link {
     fn thread_starts(&self) -> [&'static str; 9] {
         // The copy that it keeps of the input leaves that in the cache for the synchroniser.
         let is_watched = self.options.monitored && self.sources.tally.is_some();
-        THREAD_STARTS.map(|name| if name == "sync" && is_watched { STREAM_BLOCK } else { name })
+        THREAD_STARTS
+            .map(|name| if name == FrontEnd::NAME && is_watched { STREAM_BLOCK } else { name })
     }
 
     /// Each block's name, and its thread from 1.

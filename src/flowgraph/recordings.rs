@@ -12,6 +12,7 @@ use crate::io::radio::Direction;
 use crate::io::sigmf::write::{Annotation, Description, Record};
 use crate::io::tuning::{Tuning, Wanted};
 use crate::link::coding::Decoded;
+use crate::link::front_end::FrontEnd;
 use crate::link::sync::{MOST_ANTENNAS, Measurement};
 use crate::runtime::{Batch, Block, Pace};
 use crate::text::units::counted;
@@ -119,7 +120,7 @@ impl Link {
         Ok(())
     }
 
-    /// Records what reaches the synchroniser. This creates the files.
+    /// Records what reaches the front end. This creates the files.
     pub(crate) fn record(&mut self, target: &Target, annotate: bool) -> Result<()> {
         let find = |batch: &Batch, note: &mut dyn FnMut(Annotation)| {
             if let Some((Decoded { header, intact, .. }, Measurement { extent, .. })) =
@@ -139,7 +140,7 @@ impl Link {
         let (writer, annotator) =
             self.writers("record", target, Direction::Rx, rate, annotate.then_some(find))?;
         annotator.into_iter().for_each(|block| self.chain.append(block, false));
-        self.chain.insert(self.chain.find("sync")?, writer)
+        self.chain.insert(self.chain.find(FrontEnd::NAME)?, writer)
     }
 
     /// Writes what the block called `name` sends to `file`. This creates it.

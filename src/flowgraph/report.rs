@@ -1,5 +1,6 @@
 //! What a link reports.
 
+use super::front_end_report::FrontEndReport;
 use crate::payload::{Traffic, Transfer};
 use crate::runtime::BlockLoad;
 
@@ -83,6 +84,8 @@ pub struct Report {
     pub(crate) soundings: Option<Soundings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) bystander: Option<Bystander>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) front_end: Option<FrontEndReport>,
     /// Each block's thread and time.
     pub blocks: Vec<BlockLoad>,
     /// What is wrong, in plain words: at present or, in the final report, over the run.

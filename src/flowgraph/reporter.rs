@@ -2,6 +2,7 @@
 
 use super::Report;
 use super::diagnosis::Diagnosis;
+use super::front_end_report::FrontEndReport;
 use super::report::{Bystander, Soundings};
 use super::sources::Sources;
 use crate::dsp::db_from_power;
@@ -62,6 +63,8 @@ impl Reporter {
     pub fn report(&mut self, span: Span) -> Report {
         let ran_for = self.ran_for.get().copied();
         let earlier = if ran_for.is_some() { Estimates::default() } else { self.tally.estimates };
+        let earlier_progress =
+            if ran_for.is_some() { Default::default() } else { self.tally.progress };
         self.tally = self.sources.tally.as_deref().map(Readout::latest).unwrap_or_default();
         let bystander = self.bystander(earlier, ran_for.is_some());
         let Sources { flowgraph, stream_rate, health, .. } = &self.sources;
@@ -134,9 +137,14 @@ impl Reporter {
                 heard: counts.heard.load(Ordering::Relaxed),
             }),
             bystander,
+            front_end: None,
             blocks: self.gauges.loads(),
             warnings: Vec::new(),
         };
+        if self.sources.tally.is_some() && flowgraph.receiver.has_front_end {
+            let progress = [&earlier_progress, &tally.progress];
+            report.front_end = Some(FrontEndReport::new(progress, frames, &report, flowgraph));
+        }
         report.warnings = self.diagnosis.findings(&report, tally, &self.sources);
         report
     }

@@ -162,5 +162,6 @@ fn receiver(table: &Field, waveform: Waveform) -> Result<Receiver> {
             .get("decisions")
             .choice(&[("hard", false), ("soft", true)])?
             .unwrap_or(false),
+        has_front_end: table.get("front_end").flag()?.unwrap_or(true),
     })
 }

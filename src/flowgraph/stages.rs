@@ -5,6 +5,7 @@ use super::steering::Steering;
 use crate::channel::{Channel, Outlet};
 use crate::io::radio::Settings;
 use crate::link::coding::Encode;
+use crate::link::header::Content;
 use crate::link::layout::Schedule;
 use crate::link::scope::Keeper;
 use crate::link::signal_density;
@@ -125,7 +126,7 @@ impl Flowgraph {
         self.channel_to(destination).add_blocks(chain, density, seed, &mut steering.channel);
     }
 
-    /// Only perfect knowledge uses `seed` and `told`.
+    /// Appends the front end and the synchroniser. Only perfect knowledge uses `seed` and `told`.
     pub(super) fn add_sync(
         &self,
         chain: &mut Chain,
@@ -137,13 +138,19 @@ impl Flowgraph {
         let keep = || Keeper::new(self.schedule, steering.failures.clone());
         let keeper;
         (keeper, steering.verdicts) = steering.receiver.is_live().then(keep).unzip();
+        // Bare frames meet no impairment. A pipe of packets pauses, so nothing may wait in it.
+        let has_front_end = self.receiver.has_front_end && !told.is_some_and(|told| told.is_bare);
+        let antennas = if has_front_end { expected.antennas } else { 0 };
+        let looks_ahead = self.schedule.header.content != Content::Packets;
+        chain.push(Expected { antennas, ..expected }.front_end(looks_ahead));
         if self.receiver.perfect_csi {
             let precoder = self.waveform.knowing_precoder(expected.grid, channel, seed);
             let finder =
                 Perfect::new(expected, channel, seed, precoder, told, steering.channel.follow());
             chain.push(Sync::new(expected, finder).with_keeper(keeper));
         } else {
-            chain.push(Sync::new(expected, Blind::new(expected)).with_keeper(keeper));
+            let finder = Blind::new(expected, has_front_end);
+            chain.push(Sync::new(expected, finder).with_keeper(keeper));
         }
     }
 

@@ -52,7 +52,7 @@ impl Flowgraph {
     }
 
     /// Each effect that only samples show: whether it is on, and its key.
-    fn effects(&self) -> [(bool, &str); 16] {
+    fn effects(&self) -> [(bool, &str); 20] {
         let (channel, conditions) = (&self.channel, &self.channel.conditions);
         let (ideal, oscillator) = (FrontEnd::IDEAL, conditions.oscillator);
         let front_end = conditions.front_end.unwrap_or(ideal);
@@ -69,6 +69,10 @@ impl Flowgraph {
             (front_end.bits.is_some(), "adc_bits"),
             (conditions.tone.is_some(), "tone"),
             (conditions.interferer.is_some(), "interferer"),
+            (!conditions.spurs.is_empty(), "spurs"),
+            (conditions.neighbour.is_some(), "neighbour"),
+            (conditions.impulses.is_some(), "impulses"),
+            (conditions.lo_leakage.is_some(), "lo_leakage_db"),
             (conditions.muted, "signal"),
             (conditions.settling_samples.is_some(), "settling_us"),
             (conditions.driver_block.is_some(), "driver_block_samples"),

@@ -25,6 +25,7 @@ const TABLES: [(&str, &[&str]); 9] = [
 const VALUES: &str = "# # # # # #0 #00 -# #.@ 0.# #e-@ #e@ -#e@ true false none [] [#,@,1] [0,#,@] \
     [[#,0],[0,@]] [[0,0]] {taps=#} {order=#,bandwidth_hz=@e4} {level_db=#,offset_hz=@e3} \
     {every=#00,delete_samples=@} {every=#00,insert_samples=@} {every=#00,samples=@} \
+    [{level_db=#,offset_hz=@e3}] {level_db=#,bandwidth_hz=@e3} {level_db=#,every=@0} \
     {fft_size=#,subcarriers=@} bpsk pi2-bpsk qpsk 8psk 16psk 64psk 16qam 64qam 128qam 256qam \
     ldpc-1/3 ldpc-1/2 ldpc-2/3 ldpc-3/4 ldpc-5/6 mmse zf iterative two-stage alamouti perfect soft \
     epa eva etu flat independent uniform-phase haar delay antenna-selection centralized single \

@@ -3,11 +3,12 @@
 //! - The frame, which `docs/air-format.md` specifies: `header`, `scheme`, `layout`, `columns`,
 //!   `training` and `pattern`.
 //! - A transmitter, in order: `source`, `coding`, `map`, `precode`, `ofdm` and `framer`.
-//! - A receiver, in order: `clipping`, `swap`, `bystander`, `sync`, `retune`, `ofdm`, `estimate`,
-//!   `phase`, `demap` and `coding`. Its settings are in `receiver`.
+//! - A receiver, in order: `clipping`, `swap`, `bystander`, `front_end`, `sync`, `retune`, `ofdm`,
+//!   `estimate`, `phase`, `demap` and `coding`. Its settings are in `receiver`.
 //! - Measuring a live link: `meter`, `tally`, `loss`, `interval`, `latency` and `scope`.
 //! - For studies: `score`, `distortion` and `theory`.
 
+pub mod buffer;
 pub mod bystander;
 pub mod clipping;
 pub mod coding;
@@ -16,6 +17,7 @@ pub mod demap;
 pub mod distortion;
 pub mod estimate;
 pub mod framer;
+pub mod front_end;
 pub mod header;
 pub mod interval;
 pub mod latency;

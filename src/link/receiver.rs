@@ -3,6 +3,10 @@
 use crate::dsp::equalizer::Equalizer;
 use crate::runtime::Batch;
 
+/// Raise this with any change that alters which bits a receiver decides, so that a sweep does not
+/// add the new receiver's trials to the old one's.
+pub const REVISION: u32 = 2;
+
 /// What is done beside or after the one-tap equaliser.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Detector {
@@ -27,6 +31,8 @@ pub struct Receiver {
     /// The emulator tells the receiver the channel, noise level, timing and frequency.
     pub perfect_csi: bool,
     pub soft_decisions: bool,
+    /// Interference, IQ imbalance and LO leakage are removed where they are found.
+    pub has_front_end: bool,
 }
 
 impl Receiver {

@@ -1,6 +1,6 @@
 //! Reports as text.
 
-use crate::flowgraph::Report;
+use crate::flowgraph::{FrontEndReport, Interferer, IqImbalance, Report};
 use crate::io::radio::{RECEIVE_BLOCK, TRANSMIT_BLOCK};
 use crate::payload::Traffic;
 use crate::runtime::BlockLoad;
@@ -61,6 +61,33 @@ fn data(report: &Report) -> Option<(&str, String)> {
     Some(("Payload", format!("{size}: {}{verdict}", counts.join(", "))))
 }
 
+/// A line for each thing that the front end has removed.
+pub fn removals(front_end: &FrontEndReport) -> Vec<String> {
+    let place = |it: Interferer| {
+        let level = it.level_db.map(|db| format!("{db:+.1} dBc"));
+        let level = level.unwrap_or_else(|| format!("{:.1} dBFS", it.level_dbfs));
+        format!("at {}, {level}", si(it.offset_hz, "Hz"))
+    };
+    let FrontEndReport { filter, spurs, lo_leakage_db, iq_imbalance, impulses, .. } = front_end;
+    let mut lines = Vec::new();
+    lines.extend(filter.map(|it| {
+        format!(
+            "neighbour {}, attenuated {:.0} dB by {} taps",
+            place(it.interferer),
+            it.rejection_db,
+            it.taps
+        )
+    }));
+    lines.extend(spurs.iter().map(|&spur| format!("spur {}", place(spur))));
+    lines.extend(lo_leakage_db.map(|db| format!("LO leakage, {db:+.1} dBc")));
+    lines.extend(iq_imbalance.map(|it| {
+        let IqImbalance { gain_db, phase_deg, image_db } = it;
+        format!("IQ imbalance of {gain_db:.2} dB and {phase_deg:.1}°, image {image_db:.1} dBc")
+    }));
+    lines.extend((*impulses > 0).then(|| counted(*impulses, "impulse")));
+    lines
+}
+
 /// A report in one line, for a log.
 pub fn line(report: &Report) -> String {
     let (seconds, speed) = (report.elapsed_seconds, si(report.samples_per_second, "S/s"));
@@ -113,6 +140,10 @@ pub fn table(report: &Report) -> String {
             "Throughput",
             format_args!("{} of good payload", si(report.throughput_bps, "b/s")),
         );
+    }
+    if let Some(front_end) = &report.front_end {
+        let lines = removals(front_end).into_iter().enumerate();
+        text.extend(lines.map(|(index, line)| row(if index == 0 { "Removed" } else { "" }, line)));
     }
     if let Some(soundings) = &report.soundings {
         let [sent, heard] = [soundings.sent, soundings.heard].map(grouped);

@@ -89,6 +89,7 @@ impl Method {
                 let slip = conditions.slip.map(|(Slip::Delete(slip) | Slip::Insert(slip))| slip);
                 // Each run starts the clock anew, so it must be long enough to meet what recurs.
                 let recurring = slip.into_iter().chain(conditions.invalid);
+                let recurring = recurring.chain(conditions.impulses.map(|it| it.when));
                 let fewest =
                     recurring.map(|it| (16 * it.every).div_ceil(samples)).fold(1, u64::max);
                 let work =

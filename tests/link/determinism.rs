@@ -32,6 +32,9 @@ fn chunks_and_threads_change_nothing() {
          channel.tone.offset_hz=1e5 channel.tone.level_db=-20 channel.interferer.level_db=-20 \
          channel.settling_us=20 channel.driver_block_samples=1020 channel.invalid.every=50000 \
          channel.slip={every=40000,insert_samples=9}",
+        "field channel.snr_db=12 channel.level_db=-30 channel.neighbour.level_db=20 \
+         channel.spurs=[{level_db=5,offset_hz=2e5}] channel.impulses={level_db=40,every=7000} \
+         channel.lo_leakage_db=-15",
         "vehicular channel.snr_db=12",
         "vehicular channel.snr_db=12 receiver.csi=perfect",
         "cooperative waveform.antennas_per_station=1 channel.taps=3 channel.stations.1.delay=2.5 \

@@ -8,6 +8,7 @@ mod determinism;
 mod diagnosis;
 mod error_rates;
 mod field;
+mod front_end;
 mod iterative;
 mod layers;
 mod pairs;

@@ -4,11 +4,12 @@
 //! while, and a block behind the meter says which stretches of it to save.
 
 use crate::error::Result;
+use crate::link::buffer::Buffer;
 use crate::link::coding::Decoded;
 use crate::link::header::Content;
 use crate::link::layout::Schedule;
 use crate::link::meter::count_ones;
-use crate::link::sync::{Buffer, Measurement};
+use crate::link::sync::Measurement;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
 use num_complex::Complex32;

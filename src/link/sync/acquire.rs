@@ -1,12 +1,14 @@
 //! From a detector's candidate to a decoded header.
 
-use super::Expected;
-use super::buffer::Buffer;
 use super::carrier::{Repetition, WholeTurns};
 use super::head::{Head, HeadReader};
 use super::lock::{Lock, Timing};
+use super::mixers::Mixers;
 use super::placement::Placement;
+use super::{Expected, MOST_ANTENNAS};
+use crate::dsp::ZERO;
 use crate::dsp::ofdm::Grid;
+use crate::link::buffer::Buffer;
 use crate::link::header::Rejected;
 use crate::link::layout;
 use num_complex::Complex32;
@@ -35,12 +37,15 @@ pub struct Acquirer {
     whole_turns: WholeTurns,
     placement: Placement,
     head: HeadReader,
+    /// `None` if IQ imbalance and LO leakage are left in the signal.
+    mixers: Option<Mixers>,
+    scratch: Vec<Complex32>,
     /// The carrier's advance in a symbol, if the last candidate was a frame.
     last_turns: Option<f64>,
 }
 
 impl Acquirer {
-    pub fn new(expected: Expected) -> Self {
+    pub fn new(expected: Expected, corrects: bool) -> Self {
         let grid = expected.grid;
         Self {
             grid,
@@ -48,6 +53,8 @@ impl Acquirer {
             whole_turns: WholeTurns::new(grid),
             placement: Placement::new(expected),
             head: HeadReader::new(expected),
+            mixers: corrects.then(|| Mixers::new(expected)),
+            scratch: vec![ZERO; 3 * grid.fft_size],
             last_turns: None,
         }
     }
@@ -64,7 +71,7 @@ impl Acquirer {
 
     pub fn acquire(&mut self, buffers: &[Buffer], position: i64) -> Outcome {
         let window = position + self.grid.cyclic_prefix as i64 / 2;
-        let repetition = Repetition::measure(self.grid, buffers, window);
+        let repetition = self.repetition(buffers, window);
         // The carrier seldom moves between frames, and the header's CRC shows whether it has.
         if let Some(turns) = self.last_turns.take()
             && let Ok(head) = self.attempt(buffers, window, repetition, turns)
@@ -102,7 +109,16 @@ impl Acquirer {
         let lock = self.settle(buffers, window, repetition, turns);
         let head = self.head.read_header(buffers, lock)?;
         self.last_turns = Some(lock.frequency * lock.timing.spacing);
-        Ok(head)
+        let Some(mixers) = &mut self.mixers else { return Ok(head) };
+        Ok(mixers.correct(buffers, &mut self.head, head))
+    }
+
+    fn images(&self) -> [Complex32; MOST_ANTENNAS] {
+        self.mixers.as_ref().map_or([ZERO; MOST_ANTENNAS], |mixers| mixers.images)
+    }
+
+    fn repetition(&mut self, buffers: &[Buffer], window: i64) -> Repetition {
+        Repetition::measure(self.grid, buffers, window, &self.images(), &mut self.scratch)
     }
 
     /// Moves the window until the paths lie in the middle of the prefix, and reads the preamble
@@ -127,7 +143,8 @@ impl Acquirer {
             let limit = grid.fft_size as f64 * 0.75;
             let position = (lock.timing.position + paths.centre).clamp(-limit, limit);
             let timing = Timing { position, ..timing };
-            lock = self.lock(timing, Repetition::measure(grid, buffers, timing.window(0).0), turns);
+            let repetition = self.repetition(buffers, timing.window(0).0);
+            lock = self.lock(timing, repetition, turns);
             self.head.read_preamble(buffers, lock);
             // A profile taken with paths outside the prefix is blurred and can hide weak ones.
             if paths.centre.abs() + paths.spread / 2.0 <= grid.cyclic_prefix as f64 / 2.0 {
@@ -142,6 +159,7 @@ impl Acquirer {
         let turns = repetition.turns + (turns - repetition.turns).round();
         let gain =
             (self.grid.subcarriers as f32 / repetition.power).sqrt() / self.grid.fft_size as f32;
-        Lock { timing, phase: 0.0, frequency: turns / timing.spacing, dc: repetition.dc, gain }
+        let lock = Lock::new(timing, (0.0, turns / timing.spacing), repetition.dc, gain);
+        Lock { images: self.images(), ..lock }
     }
 }

@@ -26,10 +26,11 @@ pub struct Blind {
 }
 
 impl Blind {
-    pub fn new(expected: Expected) -> Self {
+    /// With `corrects`, it removes IQ imbalance and LO leakage from the frames that show any.
+    pub fn new(expected: Expected, corrects: bool) -> Self {
         Self {
             detector: Detector::new(expected.grid, expected.antennas),
-            acquirer: Acquirer::new(expected),
+            acquirer: Acquirer::new(expected, corrects),
             tracker: Tracker::new(expected),
             frame_metric: 0.0,
             in_step: false,
@@ -40,6 +41,7 @@ impl Blind {
         let Some(candidate) = self.detector.take() else { return Ok(()) };
         match self.acquirer.acquire(&stream.buffers, candidate.position) {
             Outcome::Frame { head, is_doubtful } => {
+                head.lock.note_corrections(stream.buffers.len(), &mut stream.progress.removed);
                 self.tracker.begin(head, is_doubtful, self.acquirer.response(), stream, out)?;
                 self.frame_metric = candidate.metric;
                 self.in_step = true;
@@ -108,7 +110,7 @@ mod tests {
         let samples = bytemuck::pod_collect_to_vec(&std::fs::read(path).unwrap());
         let grid = Grid { fft_size: 128, subcarriers: 72, cyclic_prefix: 32 };
         let expected = Expected { grid, scheme: Scheme::Spread, antennas: 1 };
-        let mut sync = Sync::new(expected, Blind::new(expected));
+        let mut sync = Sync::new(expected, Blind::new(expected, true));
         let before = cells * search_step(grid) as i64;
         sync.stream.buffers[0].move_on(before);
         sync.stream.progress.samples = before as u64;

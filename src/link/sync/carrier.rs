@@ -1,10 +1,10 @@
 //! Carrier offset, DC and level, from the three symbols of a preamble.
 
 use super::MOST_ANTENNAS;
-use super::buffer::Buffer;
 use crate::dsp::ofdm::{Grid, Modulator, Transform, add_prefixes};
 use crate::dsp::rotate::{Ramp, mix_down};
 use crate::dsp::{ZERO, vector};
+use crate::link::buffer::Buffer;
 use crate::link::training::{self, PREAMBLE_SIGNS};
 use num_complex::Complex32;
 use std::f64::consts::TAU;
@@ -36,12 +36,25 @@ fn stretches(grid: Grid, buffer: &Buffer, position: i64, len: usize) -> [&[Compl
 }
 
 impl Repetition {
-    /// Fits `rᵢ = signᵢ·zⁱ·u + dc` to the three FFT windows from `position`.
-    pub fn measure(grid: Grid, buffers: &[Buffer], position: i64) -> Self {
+    /// Fits `rᵢ = signᵢ·zⁱ·u + dc` to the three FFT windows from `position`, once each antenna's
+    /// IQ image has been removed from them. `scratch` has room for those windows.
+    pub fn measure(
+        grid: Grid,
+        buffers: &[Buffer],
+        position: i64,
+        images: &[Complex32],
+        scratch: &mut [Complex32],
+    ) -> Self {
         let (len, mut means) = (grid.fft_size as f32, [[ZERO; 3]; MOST_ANTENNAS]);
         let (mut turn, mut total) = (ZERO, 0.0);
-        for (buffer, means) in buffers.iter().zip(&mut means) {
-            let windows = stretches(grid, buffer, position, grid.fft_size);
+        for ((buffer, &image), means) in buffers.iter().zip(images).zip(&mut means) {
+            let mut windows = stretches(grid, buffer, position, grid.fft_size);
+            if image != ZERO {
+                let copies = scratch.chunks_exact_mut(grid.fft_size);
+                copies.zip(windows).for_each(|(copy, window)| copy.copy_from_slice(window));
+                vector::remove_image(scratch, image);
+                windows = [0, 1, 2].map(|it| &scratch[it * grid.fft_size..][..grid.fft_size]);
+            }
             *means = windows.map(vector::mean);
             let product = |a: usize, b: usize| {
                 vector::dot(windows[a], windows[b]) / len - means[a] * means[b].conj()
@@ -54,13 +67,15 @@ impl Repetition {
         let pattern = [Complex32::ONE, z, -z * z];
         let overlap: Complex32 = pattern.iter().sum();
         let (mut dc, mut power) = ([ZERO; MOST_ANTENNAS], total);
-        for (dc, means) in dc.iter_mut().zip(&means[..buffers.len()]) {
+        for ((dc, image), means) in dc.iter_mut().zip(images).zip(&means[..buffers.len()]) {
             let sum: Complex32 = means.iter().sum();
             let along: Complex32 =
                 means.iter().zip(pattern).map(|(mean, factor)| mean * factor.conj()).sum();
             // |overlap|² is at most 5: the signs keep the preamble from ever looking like DC.
             *dc = (sum * 3.0 - overlap * along) / (9.0 - overlap.norm_sqr());
             power = power - means[1].norm_sqr() + (means[1] - *dc).norm_sqr();
+            // A lock subtracts the DC before it removes the image.
+            *dc = (*dc + image * dc.conj()) / (1.0 - image.norm_sqr());
         }
         let power = (power.max(1e-7 * total) / buffers.len() as f32).max(1e-30);
         Self { turns: f64::from(angle) / TAU, dc, power }

@@ -3,7 +3,6 @@
 //! A lock's symbol has its middle where the pulse has, or between a data symbol's two pulses.
 
 use super::Stream;
-use super::buffer::Buffer;
 use super::lock::{Lock, Timing};
 use super::pilots::Pilots;
 use crate::dsp::comb::Comb;
@@ -11,6 +10,7 @@ use crate::dsp::filter_bank::{Analysis, OVERLAP};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, alamouti, vector};
+use crate::link::buffer::Buffer;
 use crate::link::columns::{self, PILOT_POWER};
 use crate::link::layout::{self, Segment};
 use crate::link::scheme::Scheme;

@@ -6,9 +6,9 @@
 //! well, or DC would count as energy and hide a weak frame. Several antennas add their correlations
 //! and energies.
 
-use super::buffer::Buffer;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::simd::{Cx, for_spans, sum_each, sum_halves, vectorized};
+use crate::link::buffer::Buffer;
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;

@@ -1,13 +1,13 @@
 //! Decodes the header, then uses it as further training: channel, noise and a finer lock.
 
 use super::align::{Aligner, clock_range};
-use super::buffer::Buffer;
 use super::lock::{Drift, Lock};
 use super::symbols::{SymbolReader, strip};
 use super::{Expected, NOISE_FLOOR};
 use crate::dsp::denoise::Denoiser;
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
+use crate::link::buffer::Buffer;
 use crate::link::header::{Header, Rejected};
 use crate::link::layout::{self, PREAMBLE_SYMBOLS};
 use crate::link::scheme::Scheme;
@@ -59,6 +59,19 @@ fn average(rows: &[Complex32], turns: f64, out: &mut [Complex32]) {
     }
 }
 
+/// Takes the linear trend about their middle out of `rows`, each as long as `slope`.
+pub fn remove_trend(rows: &mut [Complex32], slope: &mut [Complex32]) {
+    let count = (rows.len() / slope.len()) as f32;
+    let (middle, spread) = ((count - 1.0) / 2.0, count * (count * count - 1.0) / 12.0);
+    slope.fill(ZERO);
+    for (symbol, row) in rows.chunks_exact(slope.len()).enumerate() {
+        vector::add_scaled(slope, row, ((symbol as f32 - middle) / spread).into());
+    }
+    for (symbol, row) in rows.chunks_exact_mut(slope.len()).enumerate() {
+        vector::add_scaled(row, slope, (middle - symbol as f32).into());
+    }
+}
+
 impl HeadReader {
     pub fn new(expected: Expected) -> Self {
         let (grid, row) = (expected.grid, vec![ZERO; expected.symbol_len()]);
@@ -83,6 +96,24 @@ impl HeadReader {
     /// The channel as last measured, not denoised.
     pub fn response(&self) -> &[Complex32] {
         &self.response
+    }
+
+    /// The subcarriers of the last head, as they were sent.
+    pub fn sent(&self) -> &[Complex32] {
+        &self.sent
+    }
+
+    /// The channel as each symbol of that head shows it, by symbol, antenna and subcarrier.
+    pub fn measurements(&self) -> &[Complex32] {
+        &self.received
+    }
+
+    /// Measures a `head` that has been decoded again, with a `lock` that counts from its start.
+    pub fn read_again(&mut self, buffers: &[Buffer], lock: Lock, head: Head) -> Head {
+        self.read_preamble(buffers, lock);
+        let header = &mut self.received[PREAMBLE_SYMBOLS * self.response.len()..];
+        self.reader.read(buffers, lock.after(PREAMBLE_SYMBOLS as f64), header);
+        self.train(head.header, lock, 0.0, head.noise_variance / (head.signal_power + 1e-30))
     }
 
     /// Measures the channel on the preamble, which is where `lock` counts from.
@@ -144,15 +175,7 @@ impl HeadReader {
     fn scatter(&mut self) -> f32 {
         let (width, symbols) = (self.response.len(), layout::head_symbols(self.grid));
         if self.allows_trend {
-            let (middle, count) = ((symbols - 1) as f32 / 2.0, symbols as f32);
-            let (slope, spread) = (&mut self.other, count * (count * count - 1.0) / 12.0);
-            slope.fill(ZERO);
-            for (symbol, row) in self.received.chunks_exact(width).enumerate() {
-                vector::add_scaled(slope, row, ((symbol as f32 - middle) / spread).into());
-            }
-            for (symbol, row) in self.received.chunks_exact_mut(width).enumerate() {
-                vector::add_scaled(row, slope, (middle - symbol as f32).into());
-            }
+            remove_trend(&mut self.received, &mut self.other);
         }
         let rows = self.received.chunks_exact(width);
         let total: f32 = rows.map(|row| vector::distance(row, &self.response)).sum();

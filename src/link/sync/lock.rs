@@ -1,9 +1,11 @@
 //! What the receiver believes about a frame's timing, carrier and level.
 
-use super::buffer::Buffer;
 use super::{MOST_ANTENNAS, combs};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_drifting, rotate_rows};
+use crate::dsp::{ZERO, vector};
+use crate::link::buffer::Buffer;
+use crate::link::front_end::{Image, Removed};
 use crate::link::layout::Segment;
 use num_complex::Complex32;
 use std::ops::Range;
@@ -76,13 +78,36 @@ pub struct Lock {
     pub phase: f64,
     /// In turns per sample.
     pub frequency: f64,
-    /// Each antenna's.
+    /// Each antenna's DC, and the `β` of its IQ imbalance.
     pub dc: [Complex32; MOST_ANTENNAS],
+    pub images: [Complex32; MOST_ANTENNAS],
+    /// The transmitter's LO leakage on each antenna: a constant in the mixed-down samples.
+    pub leakage: [Complex32; MOST_ANTENNAS],
     /// Brings subcarriers to about unit power.
     pub gain: f32,
 }
 
 impl Lock {
+    /// A lock that corrects no IQ imbalance and no LO leakage.
+    pub fn new(
+        timing: Timing,
+        (phase, frequency): (f64, f64),
+        dc: [Complex32; MOST_ANTENNAS],
+        gain: f32,
+    ) -> Self {
+        let [images, leakage] = [[ZERO; MOST_ANTENNAS]; 2];
+        Self { timing, phase, frequency, dc, images, leakage, gain }
+    }
+
+    /// Adds what it removes from a frame on so many `antennas` to `removed`.
+    pub(super) fn note_corrections(&self, antennas: usize, removed: &mut Removed) {
+        removed.head_image = Image(self.images[0]);
+        let leakage: f32 = self.leakage[..antennas].iter().map(Complex32::norm_sqr).sum();
+        removed.leakage_frames += u64::from(leakage > 0.0);
+        removed.leakage_power +=
+            f64::from(leakage) / f64::from(self.gain).powi(2) / antennas as f64;
+    }
+
     /// The same lock, counting from `symbols` later.
     pub fn after(self, symbols: f64) -> Self {
         let samples = symbols * self.timing.spacing;
@@ -122,7 +147,17 @@ impl Lock {
         let Timing { origin, position, .. } = self.timing;
         let since_middle = (start - origin) as f64 - position - grid.fft_size as f64 / 2.0;
         let ramp = Ramp::new(-self.phase - self.frequency * since_middle, -self.frequency);
-        mix_down(out, buffers[antenna].get(start, out.len()), self.dc[antenna], self.gain, ramp);
+        let input = buffers[antenna].get(start, out.len());
+        if self.images[antenna] == ZERO {
+            mix_down(out, input, self.dc[antenna], self.gain, ramp);
+        } else {
+            mix_down(out, input, self.dc[antenna], self.gain, Ramp::new(0.0, 0.0));
+            vector::remove_image(out, self.images[antenna]);
+            rotate(out, ramp);
+        }
+        if self.leakage[antenna] != ZERO {
+            vector::add_constant(out, -self.leakage[antenna]);
+        }
     }
 }
 

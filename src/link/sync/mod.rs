@@ -6,12 +6,12 @@
 mod acquire;
 mod align;
 mod blind;
-mod buffer;
 mod carrier;
 mod combs;
 mod detector;
 mod head;
 mod lock;
+mod mixers;
 mod perfect;
 mod pilots;
 mod placement;
@@ -24,18 +24,19 @@ mod truth;
 
 pub use align::{Aligner, clock_range};
 pub use blind::Blind;
-pub use buffer::Buffer;
 pub use carrier::search_range;
 pub use detector::search_step;
 pub use perfect::{Perfect, Told};
 pub use tags::{CutShort, Echoes, Extent, Knowledge, Measurement, Progress, Reception};
 
+use super::front_end::{Band, FrontEnd};
 use super::header::PILOT_INTERVALS;
 use super::layout::{Segment, Spacing, check_size};
 use super::scheme::Scheme;
 use super::scope::Keeper;
 use crate::dsp::ofdm::Grid;
 use crate::error::Result;
+use crate::link::buffer::Buffer;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
 use survey::Survey;
 
@@ -60,6 +61,12 @@ pub struct Expected {
 }
 
 impl Expected {
+    /// The front end for such frames. See [`FrontEnd::new`] for `looks_ahead`.
+    pub fn front_end(self, looks_ahead: bool) -> FrontEnd {
+        let band = Band { grid: self.grid, cfo_range: search_range(self.grid) };
+        FrontEnd::new(band, self.antennas, looks_ahead)
+    }
+
     /// The subcarriers of all antennas.
     fn symbol_len(self) -> usize {
         self.antennas * self.grid.subcarriers
@@ -173,6 +180,7 @@ impl<F: Finder> Block for Sync<F> {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.finder.observe(batch);
         self.stream.progress.peaks = batch.tags.first().unwrap_or(self.stream.progress.peaks);
+        self.stream.progress.note_removals(batch);
         let (len, antennas) = (batch.samples_per_antenna(), self.stream.buffers.len());
         if len > 0 {
             check_size(batch.antennas().min(antennas), antennas, "antennas")?;

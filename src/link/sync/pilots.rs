@@ -1,11 +1,11 @@
 //! The channel of each port, as a set of pilot symbols shows it.
 
 use super::Expected;
-use super::buffer::Buffer;
 use super::lock::Lock;
 use super::symbols::{SymbolReader, strip};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
+use crate::link::buffer::Buffer;
 use crate::link::training;
 use num_complex::Complex32;
 

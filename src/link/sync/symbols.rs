@@ -1,11 +1,11 @@
 //! Reading symbols by a lock: those that the synchroniser needs, and those that it sends on.
 
-use super::buffer::Buffer;
 use super::lock::{Lock, Timing};
 use super::{Expected, Stream};
 use crate::dsp::ofdm::{Demodulator, Grid};
 use crate::dsp::rotate::rotate_rows;
 use crate::dsp::{ZERO, vector};
+use crate::link::buffer::Buffer;
 use crate::link::layout::Segment;
 use num_complex::Complex32;
 

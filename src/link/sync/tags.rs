@@ -4,6 +4,7 @@ use super::lock::Timing;
 use super::survey::Surroundings;
 use crate::error::Result;
 use crate::link::clipping::Peaks;
+use crate::link::front_end::{Findings, Removed};
 use crate::link::header::{Header, Rejected};
 use crate::link::layout::Segment;
 use crate::runtime::Batch;
@@ -80,6 +81,7 @@ pub struct Progress {
     /// Where a header was last decoded.
     pub last_head: Option<u64>,
     pub echoes: Echoes,
+    pub removed: Removed,
     pub peaks: Peaks,
     pub surroundings: Surroundings,
 }
@@ -94,6 +96,16 @@ pub struct Echoes {
 }
 
 impl Progress {
+    /// Takes in what the blocks before the synchroniser have tagged `batch` with.
+    pub(super) fn note_removals(&mut self, batch: &Batch) {
+        let removed = &mut self.removed;
+        removed.blind_image = batch.tags.first().unwrap_or(removed.blind_image);
+        if let Some(findings) = batch.tags.first::<Findings>() {
+            self.samples_invalid += findings.samples_invalid - removed.front_end.samples_invalid;
+            removed.front_end = findings;
+        }
+    }
+
     pub(super) fn count(&mut self, rejected: Rejected) {
         match rejected {
             Rejected::Corrupt => self.headers_failed += 1,

@@ -108,7 +108,7 @@ impl Truth {
         let FrontEnd { dc, level, .. } =
             self.channel.conditions.front_end.unwrap_or(FrontEnd::IDEAL);
         let dc = [dc * level as f32; MOST_ANTENNAS];
-        Lock { timing, phase, frequency: carrier.step(), dc, gain: self.gain }
+        Lock::new(timing, (phase, carrier.step()), dc, self.gain)
     }
 
     /// Makes a frame or knot current in the cache, and returns its slot.

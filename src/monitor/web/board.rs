@@ -5,7 +5,7 @@ use super::traces::Traces;
 use super::{metrics, verdict};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Console, Control, Flowgraph, Report};
-use crate::monitor::description;
+use crate::monitor::{description, text};
 use hyper::body::Bytes;
 use serde_json::{Map, Value, json};
 use std::sync::Arc;
@@ -185,6 +185,7 @@ impl Board {
             "status": self.status(),
             "controls": self.console.controls(),
             "verdict": receives.then(|| verdict::of(&self.fresh, self.predicted_ber, iterates)),
+            "removed": self.fresh.front_end.as_ref().map(text::removals).unwrap_or_default(),
             "failures_kept": self.console.failures_kept(),
             "failure": self.failure,
         })

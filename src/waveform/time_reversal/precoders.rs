@@ -2,7 +2,7 @@
 
 use super::sounding::{Listen, Sounder};
 use super::{Feedback, Settings};
-use crate::channel::{Channel, Conditions, Outlet, Responses};
+use crate::channel::{Channel, Outlet, Responses};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::{ZERO, vector};
 use crate::error::Result;
@@ -98,9 +98,8 @@ impl Sounded {
         let gap_samples = channel.ringing() + 2 * grid.symbol_len();
         let sounder =
             Sounder::new(settings, Schedule { lead_in_samples: 0, gap_samples, ..frames });
-        let Conditions { muted, oscillator, tone, interferer, front_end, .. } = channel.conditions;
-        let conditions =
-            Conditions { muted, oscillator, tone, interferer, front_end, ..Conditions::default() };
+        let conditions = channel.conditions.without_stream_faults();
+        let level = conditions.front_end.map_or(1.0, |it| it.level) / channel.gain().sqrt();
         let snr_db = settings.sounding_snr_db.or(channel.snr_db);
         let channel = Channel { conditions, snr_db, ..channel.with_outlet(Outlet::Sounding) };
 
@@ -112,7 +111,8 @@ impl Sounded {
         let changes = if settings.sounding_snr_db.is_some() { fixed } else { changes };
         channel.add_blocks(&mut path, signal_density(grid), seed, changes);
         let expected = Expected { grid, scheme: Scheme::Focused(settings.back_off), antennas: 1 };
-        path.push(Sync::new(expected, Blind::new(expected)));
+        path.push(expected.front_end(false));
+        path.push(Sync::new(expected, Blind::new(expected, true)));
         path.push(RemovePrefix(grid));
         path.push(Fft::new(grid));
         path.push(Listen::new(settings, grid, Some(feedback.clone())));
@@ -120,7 +120,7 @@ impl Sounded {
         let route = Route::Emulated {
             path: Siding::new(path).into(),
             age: settings.sounding_age + sounder.schedule.frame_samples() / 2,
-            level: (front_end.map_or(1.0, |it| it.level) / channel.gain().sqrt()) as f32,
+            level: level as f32,
         };
         Self::new(settings, sounder, route, feedback)
     }

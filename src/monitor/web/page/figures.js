@@ -143,6 +143,7 @@ export function showDiagnosis(link, notice) {
   const lines = [
     ["notice", notice],
     ...warnings.map((warning) => ["warning", warning]),
+    ["removed", link?.removed.length ? `The front end removes: ${link.removed.join("; ")}.` : ""],
     [
       "",
       !link || notice

@@ -70,6 +70,8 @@ interface Link {
   status: Status;
   controls: Control[];
   verdict: string | null;
+  /** What the receiver's front end is removing. */
+  removed: string[];
   failures_kept: number;
   failure: string | null;
 }

@@ -73,6 +73,10 @@ impl Buffer {
         &self.samples[..self.len][(position - self.start) as usize..][..len]
     }
 
+    pub fn get_mut(&mut self, position: i64, len: usize) -> &mut [Complex32] {
+        &mut self.samples[..self.len][(position - self.start) as usize..][..len]
+    }
+
     /// Allows the samples before `position` to be dropped.
     pub fn release(&mut self, position: i64) {
         let spent = (position - self.start).clamp(0, self.len as i64) as usize;
