@@ -44,7 +44,8 @@ impl Merger {
             ));
         }
         for (sum, Point { progress, .. }) in self.points.iter_mut().zip(points) {
-            let Progress { runs, whole, cut } = &mut sum.progress;
+            let Progress { runs, whole, cut, revision } = &mut sum.progress;
+            *revision = revision.or(progress.revision);
             *runs = progress.runs.max(*runs);
             whole.merge(&progress.whole);
             cut.merge(&progress.cut);
@@ -67,6 +68,14 @@ impl Merger {
                 Some(format!("it has {} dB in place of {}", theirs.snr_db, ours.snr_db))
             } else if theirs.goal != ours.goal {
                 Some(format!("--trials is {}, not {}", theirs.goal.trials, ours.goal.trials))
+            } else if let Some((other, own)) =
+                theirs.progress.revision.zip(ours.progress.revision).filter(|(a, b)| a != b)
+            {
+                Some(format!(
+                    "revision {other} of the receiver measured {} dB, not revision {own}; run the \
+                     older shard again with --force",
+                    theirs.snr_db
+                ))
             } else {
                 theirs.curve.difference(&ours.curve)
             }

@@ -6,6 +6,7 @@ use super::sampler::Sampler;
 use super::sums::{FLOOR, Rate, Sums};
 use super::variants::Variant;
 use crate::error::{Error, Result};
+use crate::link::receiver::REVISION;
 use std::sync::Arc;
 
 /// Fewer runs give too rough a variance to stop by.
@@ -73,6 +74,8 @@ pub struct Progress {
     pub whole: Sums,
     /// A run that the limit cut short. Under a higher limit it is run again, in full.
     pub cut: Sums,
+    /// The revision of the receiver that ran the trials. Theory has none.
+    pub revision: Option<u32>,
 }
 
 #[derive(Clone)]
@@ -124,9 +127,15 @@ impl Point {
         self.stopped = self.judge();
     }
 
+    /// The revision of the receiver that ran its trials, if that is not this program's.
+    pub fn other_revision(&self) -> Option<u32> {
+        self.progress.revision.filter(|&revision| revision != REVISION)
+    }
+
     /// Takes in the result of [`Self::next_run`].
     pub(super) fn add(&mut self, sums: Sums) {
         let run = self.next_run();
+        self.progress.revision = (!self.curve.method.is_theory()).then_some(REVISION);
         if sums.trials == self.runs.size(run) {
             self.progress.whole.merge(&sums);
             (self.progress.runs, self.progress.cut) = (run + 1, Sums::default());

@@ -19,7 +19,7 @@ const FIRST: [&str; 11] = [
     "snr_db", "ber", "ber_low", "ber_high", "ser", "fer", "nmse_db", "trials", "stopped", "method",
     "label",
 ];
-const LAST: [&str; 20] = [
+const LAST: [&str; 21] = [
     "diversity",
     "ser_low",
     "ser_high",
@@ -35,6 +35,7 @@ const LAST: [&str; 20] = [
     "trial_limit",
     "seed",
     "shard",
+    "receiver_revision",
     "version",
     "format",
     "name",
@@ -112,6 +113,7 @@ pub fn cells(point: &Point) -> Vec<String> {
         point.goal.trials.to_string(),
         curve.seed.to_string(),
         if curve.shard == Shard::WHOLE { String::new() } else { curve.shard.to_string() },
+        point.progress.revision.map(|it| it.to_string()).unwrap_or_default(),
         env!("CARGO_PKG_VERSION").into(),
         FORMAT.to_string(),
         curve.variant.flowgraph.name.clone(),
@@ -142,7 +144,22 @@ fn read_state(text: &str) -> Option<Progress> {
     let numbers: Vec<f64> = rest.split(' ').map(number).collect::<Option<_>>()?;
     let (whole, cut) = numbers.split_at(numbers.len() / 2);
     let runs = runs.parse().ok().filter(|&runs| runs <= MOST_TRIALS)?;
-    Some(Progress { runs, whole: Sums::from_numbers(whole)?, cut: Sums::from_numbers(cut)? })
+    let (whole, cut) = (Sums::from_numbers(whole)?, Sums::from_numbers(cut)?);
+    Some(Progress { runs, whole, cut, revision: None })
+}
+
+fn read_progress(row: Row, method: Method) -> Result<Progress> {
+    let state = read_state(row.text("state"));
+    let progress = state.ok_or_else(|| row.error("state", "as `sweep` wrote it"))?;
+    if method.is_theory() || progress.whole.trials + progress.cut.trials == 0 {
+        return Ok(progress);
+    }
+    // The first receiver's tables have no such column.
+    let revision = match row.text("receiver_revision") {
+        "" => 1,
+        text => text.parse().map_err(|_| row.error("receiver_revision", "a whole number"))?,
+    };
+    Ok(Progress { revision: Some(revision), ..progress })
 }
 
 /// Fails if a later echomodem wrote `table`.
@@ -182,9 +199,8 @@ pub fn read(table: &Table) -> Result<Vec<Point>> {
                 trials: trials.ok_or_else(|| row.error("trial_limit", "a count"))? as u64,
             };
             let snr_db = snr_db.ok_or_else(|| row.error("snr_db", "an SNR"))?;
-            let progress = read_state(row.text("state"));
             let mut point = Point::new(curve.clone(), runs, snr_db, goal);
-            point.aim(goal, progress.ok_or_else(|| row.error("state", "as `sweep` wrote it"))?);
+            point.aim(goal, read_progress(row, curve.method)?);
             points.push(point);
         }
     }

@@ -1,10 +1,12 @@
 //! The file that a sweep keeps its results in, and resumes from.
 
+use super::point::Progress;
 use super::table::Table;
 use super::{Point, results};
 use crate::error::{Error, Result};
 use crate::io::files::{self, Replacement};
-use crate::text::units::grouped;
+use crate::link::receiver::REVISION;
+use crate::text::units::{counted, grouped};
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -73,7 +75,7 @@ fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
     if let Some(column) = table.columns.iter().find(|column| !columns.contains(column)) {
         return Err(refuse(format!("this sweep has no column `{}`", crate::text::excerpt(column))));
     }
-    let mut others: Vec<Point> = Vec::new();
+    let (mut others, mut restarted) = (Vec::<Point>::new(), Vec::new());
     for old in stored.chunk_by(Point::shares_curve) {
         let (curve, first) = (&old[0].curve, points[0].curve.clone());
         let mut curves = points.chunk_by_mut(Point::shares_curve);
@@ -105,5 +107,24 @@ fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
             }
         }
     }
+    for point in points.iter_mut().filter(|it| it.stopped().is_none()) {
+        if let Some(revision) = point.other_revision() {
+            restarted.push(revision);
+            point.aim(point.goal, Progress::default());
+        }
+    }
+    let kept: Vec<u32> = points.iter().chain(&others).filter_map(Point::other_revision).collect();
+    let tell = |revisions: &[u32], fate: &str| {
+        if let Some(revision) = revisions.first() {
+            log::warn!(
+                "{}: revision {revision} of the receiver measured {}, and this is revision \
+                 {REVISION}. {fate}",
+                table.name,
+                counted(revisions.len() as u64, "point"),
+            );
+        }
+    };
+    tell(&restarted, "A point that needs more trials starts again, so as not to mix the two");
+    tell(&kept, "A point that needs no more trials stays; --force measures all again");
     Ok(others)
 }

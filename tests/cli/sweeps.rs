@@ -1,6 +1,7 @@
 //! `sweep` and `merge`: their output, resuming, shards, and what they refuse.
 
 use crate::support::{Folder, finish, interrupt, rows};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 const QUICK: &str = "sweep repeater --set receiver.csi=perfect --set frame.payload_bytes=14";
@@ -180,6 +181,36 @@ fn results_of_format_1_still_open() {
     for command in [sweep, "merge r.csv", "plot r.csv --force"] {
         folder.run(command).expect(2, &["line 2: format is `2`", "upgrade"]);
     }
+}
+
+#[test]
+fn a_point_never_mixes_two_revisions_of_the_receiver() {
+    let (folder, stored) = (Folder::new(), include_str!("../fixtures/v1/sweep.csv"));
+    folder.write("link.toml", include_bytes!("../fixtures/v1/repeaters.toml"));
+    folder.write("r.csv", stored);
+    let sweep = "sweep link.toml --snr 10 --method waveform,semi-analytic --trials 400 \
+                 --vary waveform.modulation=qpsk,8psk --label stored";
+    let told = ["revision 1 of the receiver measured 2 points", "starts again", "stays"];
+    folder.run(&format!("{sweep} --out r.csv")).expect(0, &told);
+    let (grown, fresh) = (rows(&folder.read("r.csv")), rows(folder.run(sweep).out.as_bytes()));
+    assert_eq!(grown.len(), 8);
+    let simulated = |row: &&BTreeMap<String, String>| row["method"] == "waveform";
+    for (row, old) in grown.iter().zip(rows(stored.as_bytes())).filter(|it| simulated(&it.0)) {
+        if row["snr_db"] == "10" {
+            assert!(fresh.contains(row) && row["receiver_revision"] != "1");
+        } else {
+            assert_eq!((&row["state"], &*row["receiver_revision"]), (&old["state"], "1"));
+        }
+    }
+    assert!(grown.iter().all(|row| simulated(&row) != row["receiver_revision"].is_empty()));
+
+    for number in [1, 2] {
+        folder.run(&format!("{QUICK} --trials 100 --shard {number}/2 --out {number}.csv"));
+    }
+    let second = String::from_utf8(folder.read("2.csv")).unwrap();
+    let revision = &rows(second.as_bytes())[0]["receiver_revision"];
+    folder.write("2.csv", second.replace(&format!("2 of 2,{revision},"), "2 of 2,1,"));
+    folder.run("merge 1.csv 2.csv").expect(2, &["revision 1 of the receiver measured 20 dB"]);
 }
 
 #[cfg(target_os = "linux")]
