@@ -1,6 +1,7 @@
 //! Connects the blocks that a flowgraph calls for.
 
 use super::course::Course;
+use super::diagnosis::{Examiner, Recorded, Recorder};
 use super::reporter::Reporter;
 use super::sources::{Medium, Sources};
 use super::stages::Destination;
@@ -18,7 +19,7 @@ use crate::link::clipping::Clipping;
 use crate::link::framer::Framer;
 use crate::link::front_end::{BlindIq, FrontEnd};
 use crate::link::header::Content;
-use crate::link::meter::Meter;
+use crate::link::meter::{Failing, Meter};
 use crate::link::pattern::TestPattern;
 use crate::link::retune::{OwnFrames, Retune};
 use crate::link::scope::STREAM_BLOCK;
@@ -58,6 +59,8 @@ pub struct Link {
     /// The antennas that the transmitter ends with, and that reach the synchroniser.
     pub(super) antennas_sent: usize,
     pub(super) antennas_heard: usize,
+    /// The meter sets it, and the input is copied for the diagnosis while it holds.
+    failing: Failing,
 }
 
 impl Link {
@@ -117,6 +120,9 @@ impl Link {
             medium,
             stream_rate: flowgraph.sample_rate,
             offset: 0.0,
+            retunes: Arc::default(),
+            swaps_iq: options.swaps_iq,
+            examiner: None,
             sent: None,
             tally: None,
             health: Arc::default(),
@@ -139,6 +145,7 @@ impl Link {
             has_excerpts,
             antennas_sent: 1,
             antennas_heard: 1,
+            failing: Failing::default(),
         })
     }
 
@@ -166,17 +173,47 @@ impl Link {
         self.antennas_sent = flowgraph.antennas_to(destination);
     }
 
-    /// Starts a receiver with samples at the stream's rate.
-    pub(super) fn add_reader(&mut self, samples: impl Read + Send + 'static, layout: Layout) {
+    /// Starts a receiver with samples at the stream's rate. No header describes `is_raw` ones.
+    pub(super) fn add_reader(
+        &mut self,
+        samples: impl Read + Send + 'static,
+        layout: Layout,
+        is_raw: bool,
+    ) {
         let limit = self.options.samples_at(self.sources.stream_rate);
+        let samples = Recorded(samples, self.recorder(layout, is_raw));
         self.chain.append(Box::new(ReadSamples::new(samples, layout, limit)), true);
         self.chain.push_some(self.options.chunk.map(|size| Rechunk::new("chunk", size)));
         self.add_clipping();
     }
 
+    /// Appends the first blocks of any receiver. If no reader keeps excerpts, `clipping` does.
     pub(super) fn add_clipping(&mut self) {
-        self.chain.push(Clipping::new(self.sources.flowgraph.expected().antennas));
+        let count = self.sources.flowgraph.expected().antennas;
+        if self.sources.examiner.is_some() {
+            self.chain.push(Clipping::new(count));
+        } else {
+            let recorder = self.recorder(Layout { channels: count, count, ..Layout::CF32 }, false);
+            self.chain.push(Recorded(Clipping::new(count), recorder));
+        }
         self.chain.push_some(self.options.swaps_iq.then_some(SwapIq));
+    }
+
+    /// Keeps excerpts of an input in `layout` for the diagnosis. `is_raw` says that its format is
+    /// only what the user or the metadata claim.
+    fn recorder(&mut self, layout: Layout, is_raw: bool) -> Recorder {
+        let flowgraph = &self.sources.flowgraph;
+        let ratio = self.sources.stream_rate / flowgraph.sample_rate;
+        let at_input = |samples: u64| (samples as f64 * ratio) as u64;
+        // An excerpt holds several frames, and one is complete by the time that frames are missed.
+        let patience = flowgraph.patience();
+        let frame = flowgraph.schedule.frame_samples();
+        let samples = (8 * frame).clamp(patience / 3, patience).max(4 * frame);
+        let samples = at_input(samples).max(samples) as usize;
+        let recorder =
+            Recorder::new((layout, is_raw), samples, at_input(patience), self.failing.clone());
+        self.sources.examiner = Some(Examiner::new(recorder.excerpts()).into());
+        recorder
     }
 
     /// Appends the blocks from the input's rate and centre to the flowgraph's.
@@ -191,7 +228,7 @@ impl Link {
     /// Adds a receiver of as many antennas as it combines, which has a source of its own.
     pub(crate) fn listen_to(&mut self, samples: impl Read + Send + 'static, format: Format) {
         let count = self.sources.flowgraph.expected().antennas;
-        self.add_reader(samples, Layout { format, channels: count, first: 0, count });
+        self.add_reader(samples, Layout { format, channels: count, first: 0, count }, true);
         self.add_receiver(count);
     }
 
@@ -227,7 +264,8 @@ impl Link {
         flowgraph.add_demodulator(chain, self.options.monitored, feedback);
         let limit = self.options.frames.filter(|_| self.sources.sent.is_none());
         let (meter, tally) = Meter::new(limit, !self.has_excerpts);
-        chain.push(meter);
+        let patience = flowgraph.patience() / 3 + flowgraph.schedule.period();
+        chain.push(meter.setting(self.failing.clone(), patience));
         self.sources.tally = Some(tally.into());
     }
 

@@ -73,13 +73,14 @@ impl Link {
         let tuning = playback.tuning(flowgraph).map_err(|error| error.within(name))?;
         let (conversion, captures) = (tuning.conversion, playback.input.captures);
         link.sources.stream_rate = conversion.stream_rate;
-        link.add_reader(playback.input.reader, playback.input.layout);
+        link.add_reader(playback.input.reader, playback.input.layout, !playback.input.has_header);
         link.chain.push_some(options.paced.then(|| Pace::new(Some(conversion.stream_rate))));
         link.has_excerpts = playback.input.has_excerpts;
         if !link.has_excerpts {
             link.sources.gaps = Gaps::between(&captures);
         }
         link.chain.push_some(TagCaptures::new(captures, conversion.stream_rate));
+        link.sources.retunes = tuning.offsets.as_slice().into();
         tuning.add_retunes(&mut link.chain);
         link.add_conversion(conversion);
         link.add_receiver(antennas);

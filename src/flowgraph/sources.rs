@@ -2,6 +2,7 @@
 
 use super::Flowgraph;
 use super::course::Course;
+use super::diagnosis::Examiner;
 use crate::io::captures::Gaps;
 use crate::io::health::Health;
 use crate::link::tally::Readout;
@@ -28,6 +29,11 @@ pub struct Sources {
     pub stream_rate: f64,
     /// How far above the input's centre the receiver looks for the signal, in hertz.
     pub offset: f64,
+    /// In a recording that retunes: from which sample on that offset has each value, if any.
+    pub retunes: Arc<[(u64, Option<f64>)]>,
+    pub swaps_iq: bool,
+    /// With a receiver, what keeps and examines excerpts of its input.
+    pub examiner: Option<Arc<Examiner>>,
     pub sent: Option<Arc<AtomicU64>>,
     pub tally: Option<Arc<Readout>>,
     pub bystander: Option<Arc<Readout>>,

@@ -24,7 +24,7 @@ pub struct Tuning {
     pub conversion: Conversion,
     /// If the offset changes: from which sample on it has each value, or `None` where the band does
     /// not hold the signal.
-    offsets: Vec<(u64, Option<f64>)>,
+    pub offsets: Vec<(u64, Option<f64>)>,
 }
 
 impl Tuning {

@@ -5,12 +5,70 @@ use super::header::Content;
 use super::loss::LossCounter;
 use super::pattern;
 use super::retune::Epoch;
-use super::sync::{CutShort, Extent, Measurement};
+use super::sync::{CutShort, Extent, Measurement, Progress};
 use super::tally::{Counts, Readout, Tally};
 use crate::dsp::simd::vectorized;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
 use crossbeam_channel::{Receiver, Sender};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// The share of intact frames is averaged over about so many.
+const AVERAGED_FRAMES: f64 = 16.0;
+/// A link starts to fail when that share falls below the first, and stops above the second.
+const INTACT_SHARES: [f64; 2] = [0.55, 0.75];
+
+/// Whether many of the latest frames failed, or none came for long. It holds at the start.
+#[derive(Clone, Default)]
+pub struct Failing {
+    works: Arc<AtomicBool>,
+    has_worked: Arc<AtomicBool>,
+}
+
+impl Failing {
+    pub fn get(&self) -> bool {
+        !self.works.load(Relaxed)
+    }
+
+    /// Whether it has held since the start. Once a link has stopped, this does not depend on how
+    /// its samples were cut into batches or spread over threads.
+    pub fn has_always_held(&self) -> bool {
+        !self.has_worked.load(Relaxed)
+    }
+
+    /// It writes only a change, so that a reader on another core keeps its copy.
+    pub fn set(&self, is_failing: bool) {
+        if self.get() != is_failing {
+            self.has_worked.store(true, Relaxed);
+            self.works.store(!is_failing, Relaxed);
+        }
+    }
+}
+
+/// What a meter needs to keep a [`Failing`] up to date.
+struct Watch {
+    failing: Failing,
+    /// The samples without a frame after which the link fails.
+    patience: u64,
+    intact_share: f64,
+    is_poor: bool,
+}
+
+impl Watch {
+    /// Takes in so many `lost` frames, and then one that may be `intact`.
+    fn count(&mut self, lost: u64, intact: bool) {
+        let kept = 1.0 - AVERAGED_FRAMES.recip();
+        if lost > 0 {
+            self.intact_share *= kept.powf(lost as f64);
+        }
+        // Aiming a little above zero keeps the share from ever becoming subnormal, which is slow.
+        let aim = if intact { 1.0 } else { 1e-9 };
+        self.intact_share = aim + kept * (self.intact_share - aim);
+        self.is_poor = self.intact_share < INTACT_SHARES[usize::from(self.is_poor)];
+        self.failing.set(self.is_poor);
+    }
+}
 
 /// The tag that gives a frame's mean squared distance from the nearest constellation points.
 #[derive(Clone, Copy)]
@@ -43,6 +101,7 @@ pub struct Meter {
     /// `None` where the input leaves frames out on purpose.
     loss: Option<LossCounter>,
     limit: Option<u64>,
+    watch: Option<Watch>,
     /// Holds the latest tally. The meter takes back one that was not read, so it never waits.
     mailbox: (Sender<Tally>, Receiver<Tally>),
 }
@@ -53,13 +112,21 @@ impl Meter {
         let mailbox = crossbeam_channel::bounded(1);
         let readout = Readout::new(mailbox.1.clone());
         let loss = counts_gaps.then(LossCounter::default);
-        (Self { tally: Tally::default(), loss, limit, mailbox }, readout)
+        (Self { tally: Tally::default(), loss, limit, watch: None, mailbox }, readout)
+    }
+
+    /// The same meter, which also sets `failing`. That holds after `patience` samples without a
+    /// frame too.
+    pub fn setting(self, failing: Failing, patience: u64) -> Self {
+        let (intact_share, is_poor) = (INTACT_SHARES[0], true);
+        Self { watch: Some(Watch { failing, patience, intact_share, is_poor }), ..self }
     }
 
     fn count_gap(&mut self, sequence: u32, extent: Extent, intact: bool) {
         let lost = self.loss.as_mut().map_or(0, |loss| loss.lost_before(sequence, extent, intact));
         self.tally.run.frames_lost += lost;
         self.tally.fresh.frames_lost += lost;
+        self.watch.iter_mut().for_each(|watch| watch.count(lost, intact));
     }
 
     fn count(
@@ -97,6 +164,8 @@ impl Meter {
             }
         }
         tally.contents[header.content as usize] += u64::from(intact);
+        let first = usize::from(tally.run.frames_received > 1);
+        tally.carrier_offsets[first..].fill(measurement.carrier_offset);
         let sums = &mut tally.estimates;
         sums.frames += 1.0;
         sums.signal_power += measurement.signal_power;
@@ -110,6 +179,10 @@ impl Meter {
     }
 
     fn publish(&self) {
+        if let Some(Watch { failing, patience, is_poor, .. }) = &self.watch {
+            let Progress { samples, last_head, .. } = self.tally.progress;
+            failing.set(*is_poor || samples > last_head.unwrap_or(0).saturating_add(*patience));
+        }
         let _ = self.mailbox.1.try_recv();
         // Only the meter sends, and it has just made room.
         let _ = self.mailbox.0.try_send(self.tally);

@@ -52,6 +52,8 @@ pub struct Tally {
     /// The intact frames of each [`super::header::Content`].
     pub contents: [u64; 3],
     pub estimates: Estimates,
+    /// The CFO of the first frame and of the latest, in cycles per sample.
+    pub carrier_offsets: [f64; 2],
     pub progress: Progress,
 }
 

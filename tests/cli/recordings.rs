@@ -5,7 +5,7 @@ use serde_json::Value;
 
 /// Twelve frames with some bit errors, as I and Q that 8 bits hold exactly.
 pub fn capture(folder: &Folder) -> Vec<i8> {
-    let settings = "--set channel.snr_db=14 --set channel.adc_bits=8";
+    let settings = "--set channel.snr_db=18 --set channel.adc_bits=8";
     folder.run(&format!("tx repeater --frames 12 {settings} --out capture.cf32")).expect(0, &[]);
     let bytes = folder.read("capture.cf32");
     bytes.as_chunks().0.iter().map(|part| (f32::from_le_bytes(*part) * 128.0) as i8).collect()

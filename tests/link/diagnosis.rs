@@ -4,11 +4,6 @@ use crate::support::*;
 use echomodem::{Complex32, Link, Options, Report};
 use std::time::Duration;
 
-/// The opening phrase of each warning.
-fn kinds(report: &Report) -> Vec<&str> {
-    report.warnings.iter().filter_map(|warning| warning.split(':').next()).collect()
-}
-
 /// What a receiver that knows only the samples says of them.
 fn heard(words: &str) -> Report {
     receive(&transmit(words, 60))
@@ -20,7 +15,7 @@ fn noise_in_a_header_is_not_taken_for_a_later_format() {
     let weak = flowgraph("wire frame.payload_bytes=1 channel.snr_db=-4.5");
     for seed in [4, 10] {
         let report = finish(Link::run(&weak, &options(12_000).seed(seed)).unwrap());
-        assert!(report.headers_failed > 3000 && report.warnings.is_empty(), "{report:?}");
+        assert!(report.headers_failed > 3000 && kinds(&report) == ["low SNR"], "{report:?}");
     }
 }
 
@@ -32,9 +27,8 @@ fn healthy_links_get_no_warning() {
         "wire channel.level_db=-27 channel.adc_bits=8 channel.snr_db=30",
         "wire channel.snr_db=40 channel.iq_gain_db=1 channel.iq_phase_deg=6 channel.clock_ppm=300",
         "wire channel.snr_db=40 channel.tone={level_db=-15,offset_hz=1e5}",
-        "wire channel.snr_db=40 channel.repeaters=[{delay=32}]",
+        "wire channel.snr_db=40 channel.repeaters=[{delay=32,gain=0.9}]",
         "wire channel.snr_db=40 channel.repeaters=[{delay=30.5,gain=0.2}]",
-        "repeater channel.snr_db=3",
         "repeater channel.snr_db=none channel.repeaters.1.delay=22",
         "vehicular",
         "field",
@@ -45,6 +39,18 @@ fn healthy_links_get_no_warning() {
             "{words}: {:?}",
             report.warnings
         );
+    }
+}
+
+/// Noise makes false paths in the delay profiles, and two equal paths make nulls.
+#[test]
+fn echoes_within_the_prefix_are_not_blamed_when_frames_fail() {
+    for (words, cause) in [
+        ("repeater channel.snr_db=3", "low SNR"),
+        ("wire channel.snr_db=40 channel.repeaters=[{delay=32}]", "deep fading"),
+    ] {
+        let report = heard(words);
+        assert!(report.frames_damaged > 50 && kinds(&report) == [cause], "{report:?}");
     }
 }
 

@@ -94,6 +94,11 @@ pub fn counts(report: &Report) -> [u64; 3] {
     [report.frames_ok, report.frames_damaged, report.frames_lost]
 }
 
+/// The opening phrase of each warning.
+pub fn kinds(report: &Report) -> Vec<&str> {
+    report.warnings.iter().filter_map(|warning| warning.split(':').next()).collect()
+}
+
 /// Circular Gaussian samples of the given root-mean-square amplitude.
 pub fn noise(seed: u64, len: usize, amplitude: f32) -> Vec<Complex32> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);

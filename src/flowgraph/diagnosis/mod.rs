@@ -1,18 +1,45 @@
 //! What is wrong with a running link, in plain words. Each finding opens with a fixed phrase.
+//!
+//! - Findings from the link's counters, which cost nothing: here, in `signal` and in `streams`.
+//! - When most frames fail, an `excerpt` of the input gets an `examination`, off the sample path.
+//!   It is decoded in a `trial`, again under each of the `suspects`, and measured by `spectrum`,
+//!   `samples`, `interferers`, `head` and `heads`. `causes` weighs the measurements.
+//! - `advice`, `failures` and `interference` put the result into words, and `reception` picks what
+//!   to say.
 
+mod advice;
+mod causes;
+mod examination;
+mod excerpt;
+mod failures;
+mod head;
+mod heads;
+mod interference;
+mod interferers;
+mod reception;
+mod samples;
 mod signal;
+mod spectrum;
+mod statistics;
 mod streams;
+mod suspects;
+mod trial;
 
-use super::Report;
+pub use examination::Examiner;
+pub use excerpt::{Recorded, Recorder};
+
 use super::report::Soundings;
 use super::sources::{Medium, Sources};
+use super::{Flowgraph, Report};
+use crate::dsp::db_from_power;
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
 use crate::link::header::Content;
 use crate::link::sync::{Echoes, Progress};
-use crate::link::tally::Tally;
+use crate::link::tally::{Estimates, Tally};
 use crate::runtime::BlockLoad;
 use crate::text::units::counted;
+use reception::{Fates, Period, Reception};
 
 /// The share of samples that must clip to be worth a word. At this share the distortion is near
 /// −40 dB. Away from full scale a pile-up is less sure a sign.
@@ -23,12 +50,22 @@ const FAILURES_FOR_A_FLUKE: u64 = 100;
 
 /// A live warning of long echoes rests on at least so many delay profiles, once there are as many.
 const RECENT_PROFILES: u64 = 16;
+/// The same for the frames behind a live finding that most fail.
+const RECENT_FRAMES: u64 = 64;
+
+impl Flowgraph {
+    /// The samples after which frames count as missing: half a second, and three frames' time.
+    pub(super) fn patience(&self) -> u64 {
+        ((0.5 * self.sample_rate) as u64).max(3 * self.schedule.period())
+    }
+}
 
 /// What is remembered from one report to the next.
 #[derive(Clone, Default)]
 pub struct Diagnosis {
     /// Two earlier totals. Live, the delay profiles since the older one count.
     echoes: [Echoes; 2],
+    fates: [Fates; 2],
     peaks: Peaks,
     /// Each block's busy time at the last two reports. A loss shows a little after its cause.
     loads: [Vec<f64>; 2],
@@ -38,32 +75,41 @@ pub struct Diagnosis {
 
 impl Diagnosis {
     pub fn findings(&mut self, report: &Report, tally: &Tally, sources: &Sources) -> Vec<String> {
-        let case = Case { report, progress: &tally.progress, sources };
-        let earlier = std::mem::replace(&mut self.peaks, tally.progress.peaks);
+        let case = Case { report, progress: &tally.progress, estimates: &tally.estimates, sources };
+        let peaks = std::mem::replace(&mut self.peaks, tally.progress.peaks);
         self.find_culprits(report, sources);
         if tally.progress.echoes.examined >= self.echoes[1].examined + RECENT_PROFILES {
             self.echoes = [self.echoes[1], tally.progress.echoes];
         }
-        let findings = [
-            case.invalid_samples(),
-            case.unsupported_frames(),
-            case.foreign_frames(),
-            case.unheard_soundings(),
+        let (peaks, echoes) =
+            if report.is_final { Default::default() } else { (peaks, self.echoes[0]) };
+        let period = Period { peaks, echoes, fates: self.fates(report, tally) };
+        let frames = [case.unsupported_frames(), case.foreign_frames(), case.unheard_soundings()];
+        let losses = [case.overflows(&self.culprits[0]), case.underflows(&self.culprits[1])];
+        let is_told = frames.iter().chain(&losses).any(Option::is_some);
+        let Reception { invalid_samples, signal } = case.reception(tally, period, is_told);
+        let flow = [
             case.unclaimed_data(tally),
             case.behind_real_time(),
             tally.cut_short.then(|| "the input ends inside a frame, which counts as lost".into()),
-            case.uncabled_station().or_else(|| case.no_frames()),
-            case.clipping(if report.is_final { Peaks::default() } else { earlier }),
-            case.carrier_offset(),
-            case.clock_offset(),
-            case.long_echoes(if report.is_final { Echoes::default() } else { self.echoes[0] }),
-            case.overflows(&self.culprits[0]),
-            case.underflows(&self.culprits[1]),
-            case.clamping(),
-            case.unconfirmed_end(),
-            case.mixed_settings(),
         ];
-        findings.into_iter().flatten().collect()
+        let last = [case.clamping(), case.unconfirmed_end(), case.mixed_settings()];
+        let all = [&[invalid_samples][..], &frames, &flow, &signal, &losses, &last];
+        all.concat().into_iter().flatten().collect()
+    }
+
+    /// Those of the run or, while it lasts, of the latest frames.
+    fn fates(&mut self, report: &Report, tally: &Tally) -> Fates {
+        let counts = tally.run;
+        let lost = if report.is_final { report.frames_lost } else { counts.frames_lost };
+        // Without a transmitter here, only their preambles show the frames after the last header.
+        let failed = counts.frames_received - counts.frames_ok + lost.max(report.headers_failed);
+        let now = Fates { intact: counts.frames_ok, failed };
+        if now.intact + now.failed >= self.fates[1].intact + self.fates[1].failed + RECENT_FRAMES {
+            self.fates = [self.fates[1], now];
+        }
+        let earlier = if report.is_final { Fates::default() } else { self.fates[0] };
+        Fates { intact: now.intact - earlier.intact, failed: failed.saturating_sub(earlier.failed) }
     }
 
     /// After a loss that was the link's fault, notes the block of that side which was busiest.
@@ -90,6 +136,7 @@ impl Diagnosis {
 struct Case<'a> {
     report: &'a Report,
     progress: &'a Progress,
+    estimates: &'a Estimates,
     sources: &'a Sources,
 }
 
@@ -140,10 +187,16 @@ impl Case<'_> {
     fn unheard_soundings(&self) -> Option<String> {
         let Soundings { sent, heard } = self.report.soundings.clone()?;
         let is_settled = self.report.is_final || self.report.frames_sent > Some(1);
+        // Without frames only the highest peak is known, which lies about 12 dB above the mean.
+        let level_db = db_from_power(f64::from(self.progress.peaks.highest).powi(2)) - 12.0;
+        let is_strong = self.report.level_db.unwrap_or(level_db) > failures::STRONG_DB;
         let advice = self.advice([
             "raise channel.snr_db or channel.sounding_snr_db",
             "raise channel.snr_db or channel.sounding_snr_db",
-            "check the cables, and raise radio.tx_gain_db and radio.rx_gain_db",
+            match is_strong {
+                true => "the input is strong, so look for clipping or interference",
+                false => "check the cables, and raise radio.tx_gain_db and radio.rx_gain_db",
+            },
         ]);
         let is_on_air = self.sources.flowgraph.schedule.sounding_samples > 0;
         let is_short = if is_on_air && !self.report.is_final {

@@ -48,6 +48,8 @@ pub struct Input {
     pub captures: Vec<Capture>,
     /// It holds single frames, cut out of a longer stream.
     pub has_excerpts: bool,
+    /// The format is the one in a file's header. SigMF's metadata, often written by hand, is none.
+    pub has_header: bool,
     /// The files that it lies in.
     pub paths: Vec<PathBuf>,
 }

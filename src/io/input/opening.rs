@@ -131,7 +131,15 @@ impl Opening {
 
     fn input(&self, reader: Box<dyn Read + Send>, layout: Layout) -> Input {
         let (captures, paths) = (vec![Capture::default()], vec![self.path.clone()]);
-        Input { reader, layout, sample_rate: None, captures, has_excerpts: false, paths }
+        Input {
+            reader,
+            layout,
+            sample_rate: None,
+            captures,
+            has_excerpts: false,
+            has_header: false,
+            paths,
+        }
     }
 
     /// `channels` is their number by the header, if it gives one.
@@ -183,7 +191,12 @@ impl Opening {
         let mut input = self.input(reader, layout);
         input.paths.push(headers.into());
         let captures = [vec![header.capture], later].concat();
-        Ok(Input { sample_rate: header.sample_rate, captures, ..input })
+        Ok(Input {
+            sample_rate: header.sample_rate,
+            captures,
+            has_header: self.hints.sample_format().is_none(),
+            ..input
+        })
     }
 
     /// The flag's sample format, or else the one that a header has `found`.
@@ -239,7 +252,12 @@ impl Opening {
                 Box::new(Samples::new(source, None))
             }
         };
-        Ok(Input { sample_rate: header.sample_rate, captures, ..self.input(reader, layout) })
+        Ok(Input {
+            sample_rate: header.sample_rate,
+            captures,
+            has_header: self.hints.sample_format().is_none(),
+            ..self.input(reader, layout)
+        })
     }
 
     /// Warns if a file has `held` other than the bytes that its header has `declared`. `fate` is

@@ -117,7 +117,15 @@ pub fn open(place: &Place, format: Option<Format>, channels: Option<usize>) -> R
     }
     let Meta { sample_rate, has_excerpts, .. } = meta;
     let paths = vec![own.into(), path];
-    Ok(Input { reader: Box::new(reader), layout, sample_rate, captures, has_excerpts, paths })
+    Ok(Input {
+        reader: Box::new(reader),
+        layout,
+        sample_rate,
+        captures,
+        has_excerpts,
+        has_header: false,
+        paths,
+    })
 }
 
 /// The samples of a file, without the bytes before, between and after them.

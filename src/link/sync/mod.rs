@@ -16,7 +16,6 @@ mod perfect;
 mod pilots;
 mod placement;
 mod precoded;
-mod survey;
 mod symbols;
 mod tags;
 mod tracker;
@@ -38,16 +37,12 @@ use crate::dsp::ofdm::Grid;
 use crate::error::Result;
 use crate::link::buffer::Buffer;
 use crate::runtime::{BATCH_SAMPLES, Batch, Block, Output};
-use survey::Survey;
 
 /// Noise is never taken to be weaker than this share of the signal; single precision ends there.
 const NOISE_FLOOR: f32 = 1e-12;
 
 /// The longest that the meter goes without news.
 const REPORT_SAMPLES: u64 = 4 * BATCH_SAMPLES as u64;
-
-/// The input is surveyed once it has gone this long without a header.
-const QUIET_SAMPLES: u64 = 1 << 16;
 
 /// The most antennas that a receiver combines.
 pub const MOST_ANTENNAS: usize = 16;
@@ -133,7 +128,6 @@ pub trait Finder: Send {
 pub struct Sync<F> {
     finder: F,
     stream: Stream,
-    survey: Survey,
     keeper: Option<Keeper>,
     /// How far a finder may read before the position it names, or the stream's start.
     behind: usize,
@@ -156,7 +150,7 @@ impl<F: Finder> Sync<F> {
             news: Batch::default(),
             reported: 0,
         };
-        Self { finder, stream, survey: Survey::new(grid), keeper: None, behind, beyond }
+        Self { finder, stream, keeper: None, behind, beyond }
     }
 
     pub fn with_keeper(self, keeper: Option<Keeper>) -> Self {
@@ -187,16 +181,12 @@ impl<F: Finder> Block for Sync<F> {
         }
         for from in (0..len).step_by(BATCH_SAMPLES) {
             let Stream { buffers, progress, .. } = &mut self.stream;
-            let (start, piece) = (progress.samples, from..len.min(from + BATCH_SAMPLES));
+            let piece = from..len.min(from + BATCH_SAMPLES);
             for (index, buffer) in buffers.iter_mut().enumerate() {
                 progress.samples_invalid +=
                     buffer.extend(&batch.antenna(index)[piece.clone()]) as u64;
             }
             progress.samples += piece.len() as u64;
-            if progress.last_head.is_none_or(|head| start > head + QUIET_SAMPLES) {
-                let valid = buffers[0].get(start as i64, piece.len());
-                self.survey.take(valid, start, &mut progress.surroundings);
-            }
             self.advance(out)?;
         }
         // Without frames, the counts still have to reach the meter.
@@ -207,8 +197,6 @@ impl<F: Finder> Block for Sync<F> {
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        let progress = &mut self.stream.progress;
-        self.survey.conclude(progress.samples, &mut progress.surroundings);
         self.stream.buffers.iter_mut().for_each(|buffer| buffer.close(self.beyond));
         self.advance(out)?;
         self.stream.report(None, out)

@@ -1,7 +1,6 @@
 //! What the synchroniser tells the blocks behind it.
 
 use super::lock::Timing;
-use super::survey::Surroundings;
 use crate::error::Result;
 use crate::link::clipping::Peaks;
 use crate::link::front_end::{Findings, Removed};
@@ -83,7 +82,6 @@ pub struct Progress {
     pub echoes: Echoes,
     pub removed: Removed,
     pub peaks: Peaks,
-    pub surroundings: Surroundings,
 }
 
 /// Of the frames whose delay profiles were examined, those with paths beyond the prefix.
