@@ -18,4 +18,5 @@ mod sigmf;
 mod stopping;
 mod studies;
 mod support;
+mod suspects;
 mod sweeps;

@@ -2,6 +2,7 @@
 
 mod air_format;
 mod antennas;
+mod causes;
 mod codes;
 mod conditions;
 mod determinism;
