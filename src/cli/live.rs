@@ -3,7 +3,7 @@
 use super::examples::FIRST;
 use super::link_flags::{LinkFlags, RunFlags, RxFlags, TxFlags};
 use super::outputs::Outputs;
-use super::watch::watch;
+use super::watch::{Audience, watch};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Link, Playback, Radios};
 use crate::io::format::{Choice, Format};
@@ -129,11 +129,11 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     let (inputs, payload) = (inputs.collect::<Vec<_>>(), flags.data.payload.as_deref());
     let outputs = Outputs::check(&flags.link, flags.record.target()?, payload.as_slice(), &inputs)?;
     let tun = flags.data.tun.as_deref().map(|name| flowgraph.open_tun(name)).transpose()?;
+    // A pipe has the pace of whatever writes to it.
+    let is_replay = inputs.first().is_some_and(|path| !files::is_stream(path));
     let mut link = match input {
         Some(input) => {
-            // A pipe has the pace of whatever writes to it.
-            let is_watched =
-                flags.link.monitor.address.is_some() && !files::is_stream(&input.paths[0]);
+            let is_watched = flags.link.monitor.address.is_some() && is_replay;
             let options = options.paced(is_watched && !flags.unpaced);
             Link::play(&flowgraph, &options, Playback { input, sample_rate, offset })?
         }
@@ -152,7 +152,7 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     }
     let audience = outputs.open(&mut link, Link::record)?;
     announce_radios(&link, &flags.link);
-    watch(link, audience)
+    watch(link, Audience { is_replay, ..audience })
 }
 
 fn announce(flowgraph: &Flowgraph, link: &Link, flags: &LinkFlags) {

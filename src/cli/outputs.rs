@@ -64,7 +64,7 @@ impl<'a> Outputs<'a> {
         let display = Display::new(flags.common.json, stdin_taken, stdout_taken);
         let open = |address| Port::open(address, flags.monitor.token.as_deref());
         let port = flags.monitor.address.as_deref().map(open).transpose()?;
-        Ok(Self { flags, recording, taps, audience: Audience { display, port } })
+        Ok(Self { flags, recording, taps, audience: Audience { display, port, is_replay: false } })
     }
 
     /// Fails if a tap names no block of `link`.

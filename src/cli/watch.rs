@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::flowgraph::{Link, Running};
 use crate::monitor::terminal::{Display, note};
-use crate::monitor::web::Port;
+use crate::monitor::web::{Port, Stay};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,16 +29,19 @@ pub fn catch_interrupts() -> Result<Arc<AtomicBool>> {
 pub struct Audience {
     pub display: Display,
     pub port: Option<Port>,
+    /// The link replays a file, so its page stays up at the end.
+    pub is_replay: bool,
 }
 
-pub fn watch(link: Link, Audience { display, port }: Audience) -> Result<()> {
+pub fn watch(link: Link, Audience { display, port, is_replay }: Audience) -> Result<()> {
     let interrupted = catch_interrupts()?;
     let Some(port) = port else { return follow(link.start()?, display, &interrupted) };
     note(&format!("The monitor is at {}\n", port.url()));
     let (running, console) = link.start_with_console()?;
     let server = port.serve(console)?;
+    let stay = Stay { expects_page: display.has_reader(), interrupted: interrupted.clone() };
     let outcome = follow(running, display, &interrupted);
-    server.finish(outcome.as_ref().err());
+    server.finish(outcome.as_ref().err(), is_replay.then_some(stay));
     outcome
 }
 

@@ -32,6 +32,19 @@ pub struct Console {
     /// One for the whole run, and one for the present count with the losses before that.
     reporters: [Reporter; 2],
     earlier_losses: Health,
+    /// The totals that the reporter keeps for the whole run, as they stood at the last change.
+    earlier_totals: Vec<u64>,
+}
+
+/// The counts of a report that the diagnosis needs for the whole run.
+fn totals(report: &mut Report) -> impl Iterator<Item = &mut u64> {
+    let soundings = report.soundings.iter_mut().flat_map(|it| [&mut it.sent, &mut it.heard]);
+    let impulses =
+        report.front_end.iter_mut().flat_map(|it| [&mut it.impulses, &mut it.samples_blanked]);
+    [&mut report.headers_failed, &mut report.samples_clamped]
+        .into_iter()
+        .chain(soundings)
+        .chain(impulses)
 }
 
 impl Link {
@@ -57,9 +70,12 @@ impl Link {
         let (steering, radios) = (std::mem::take(&mut self.steering), self.radios.clone());
         let running = self.start()?;
         let views = Views { stream: stream.1, channel: channel.1, symbols: symbols.1 };
-        let (reporters, earlier_losses) =
-            ([(); 2].map(|()| running.reporter.clone()), Health::default());
-        Ok((running, Console { views, radios, steering, reporters, earlier_losses }))
+        let reporters = [(); 2].map(|()| running.reporter.clone());
+        let (earlier_losses, earlier_totals) = Default::default();
+        Ok((
+            running,
+            Console { views, radios, steering, reporters, earlier_losses, earlier_totals },
+        ))
     }
 }
 
@@ -83,7 +99,10 @@ impl Console {
     /// The report since the last change, and the counts behind it.
     pub fn fresh_count(&mut self) -> (Report, Counts) {
         let (reporter, span) = (&mut self.reporters[1], Span::Fresh(&self.earlier_losses));
-        (reporter.report(span), reporter.counts(span))
+        let mut report = reporter.report(span);
+        let pairs = totals(&mut report).zip(&self.earlier_totals);
+        pairs.for_each(|(total, earlier)| *total = total.saturating_sub(*earlier));
+        (report, reporter.counts(span))
     }
 
     pub fn controls(&self) -> Vec<Control> {
@@ -98,6 +117,7 @@ impl Console {
         }
         self.steering.change(&reporter.sources, values)?;
         self.earlier_losses = Health::clone(&reporter.sources.health);
+        self.earlier_totals = totals(&mut self.whole_run()).map(|total| *total).collect();
         Ok(())
     }
 

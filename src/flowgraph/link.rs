@@ -21,6 +21,7 @@ use crate::link::front_end::{BlindIq, FrontEnd};
 use crate::link::header::Content;
 use crate::link::meter::{Failing, Meter};
 use crate::link::pattern::TestPattern;
+use crate::link::receiver::Receiver;
 use crate::link::retune::{OwnFrames, Retune};
 use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
@@ -232,11 +233,22 @@ impl Link {
         self.add_receiver(count);
     }
 
+    /// In a link that can be changed, the block that starts a receiver's fresh counts.
+    fn retune(&mut self) -> Option<Retune<Receiver>> {
+        let (flowgraph, cues) = (&self.sources.flowgraph, self.steering.receiver.follow()?);
+        let hears_itself = flowgraph.schedule.header.content != Content::Packets;
+        let sequence_period = flowgraph.sequence_period();
+        let own = self.sources.sent.clone().filter(|_| hears_itself);
+        let own = own.map(|sent| OwnFrames { sent, sequence_period });
+        Some(Retune::new(flowgraph.receiver, cues, own))
+    }
+
     /// A receiver of the second antenna, which is told nothing and feeds nothing back.
     fn add_bystander(&mut self) {
         let (mut flowgraph, mut chain) = (self.sources.flowgraph.clone(), Chain::default());
         flowgraph.receiver.perfect_csi = false;
         flowgraph.add_sync(&mut chain, 0, None, &mut Steering::default());
+        chain.push_some(self.retune());
         flowgraph.add_demodulator(&mut chain, false, None);
         let (meter, tally) = Meter::new(None, true);
         chain.push(meter);
@@ -250,15 +262,10 @@ impl Link {
         if antennas > 1 && self.sources.flowgraph.has_bystander() {
             self.add_bystander();
         }
+        let retune = self.retune();
         let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
         flowgraph.add_sync(chain, self.options.seed, None, &mut self.steering);
-        if let Some(cues) = self.steering.receiver.follow() {
-            let hears_itself = flowgraph.schedule.header.content != Content::Packets;
-            let sequence_period = flowgraph.sequence_period();
-            let own = self.sources.sent.clone().filter(|_| hears_itself);
-            let own = own.map(|sent| OwnFrames { sent, sequence_period });
-            chain.push(Retune::new(flowgraph.receiver, cues, own));
-        }
+        chain.push_some(retune);
         let feedback =
             self.sources.feedback.clone().filter(|_| flowgraph.schedule.sounding_samples > 0);
         flowgraph.add_demodulator(chain, self.options.monitored, feedback);
@@ -322,9 +329,10 @@ impl Link {
     /// Starts the link's threads.
     pub fn start(self) -> Result<Running> {
         let (started, starts) = (Instant::now(), self.thread_starts());
+        let is_paced = self.options.paced && self.chain.find("pace").is_ok();
         let threads = self.chain.start(self.options.threads, &starts)?;
         let mut gauges = threads.gauges.clone();
         self.rings.into_iter().for_each(|(name, ring)| gauges.show_ring(&name, ring));
-        Ok(Running::new(threads, Reporter::new(self.sources, gauges, started)))
+        Ok(Running::new(threads, Reporter::new(self.sources, gauges, started, is_paced)))
     }
 }

@@ -10,6 +10,7 @@ mod field;
 mod front_end_report;
 pub mod keys;
 mod kinds;
+mod lag;
 mod link;
 mod on_air;
 mod options;

@@ -1,6 +1,7 @@
 //! What a link reports.
 
 use super::front_end_report::FrontEndReport;
+use crate::link::header::Header;
 use crate::payload::{Traffic, Transfer};
 use crate::runtime::BlockLoad;
 
@@ -86,6 +87,9 @@ pub struct Report {
     pub(crate) bystander: Option<Bystander>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) front_end: Option<FrontEndReport>,
+    /// The last frame's header, unless it is what the link's own transmitter began with.
+    #[serde(skip)]
+    pub(crate) latest_header: Option<Header>,
     /// Each block's thread and time.
     pub blocks: Vec<BlockLoad>,
     /// What is wrong, in plain words: at present or, in the final report, over the run.
@@ -99,7 +103,7 @@ pub struct Soundings {
     pub heard: u64,
 }
 
-/// The receiver that is not at the focus. Its counts cover the whole run.
+/// The receiver that is not at the focus.
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct Bystander {
     pub frames_ok: u64,

@@ -3,10 +3,12 @@
 use super::Report;
 use super::diagnosis::Diagnosis;
 use super::front_end_report::FrontEndReport;
+use super::lag::Lag;
 use super::report::{Bystander, Soundings};
 use super::sources::Sources;
 use crate::dsp::db_from_power;
 use crate::io::health::Health;
+use crate::link::header::Header;
 use crate::link::tally::{Counts, Estimates, Readout, Tally};
 use crate::runtime::Gauges;
 use crate::waveform::time_reversal::Feedback;
@@ -30,15 +32,20 @@ pub struct Reporter {
     started: Instant,
     /// How long the link ran, once it has stopped.
     ran_for: Arc<OnceLock<Duration>>,
+    /// The receiver's tally and the bystander's, at the last report and where its estimates began.
     tally: Tally,
-    bystander: Estimates,
+    bystander: Tally,
+    earlier: [Tally; 2],
     diagnosis: Diagnosis,
+    /// Only a link that paces itself can fall behind. A radio overflows instead.
+    lag: Option<Lag>,
 }
 
 impl Reporter {
-    pub fn new(sources: Sources, gauges: Gauges, started: Instant) -> Self {
-        let (ran_for, tally, bystander, diagnosis) = Default::default();
-        Self { sources, gauges, started, ran_for, tally, bystander, diagnosis }
+    pub fn new(sources: Sources, gauges: Gauges, started: Instant, is_paced: bool) -> Self {
+        let (ran_for, tally, bystander, earlier, diagnosis) = Default::default();
+        let lag = is_paced.then(Lag::default);
+        Self { sources, gauges, started, ran_for, tally, bystander, earlier, diagnosis, lag }
     }
 
     pub fn note_end(&self) {
@@ -51,22 +58,28 @@ impl Reporter {
 
     /// The meter's counts behind the last report.
     pub fn counts(&self, span: Span) -> Counts {
+        self.counts_in(&self.tally, span)
+    }
+
+    fn counts_in(&self, tally: &Tally, span: Span) -> Counts {
         match span {
-            Span::Run => self.tally.run,
-            Span::Fresh(_) if self.tally.changes == self.sources.course().changes => {
-                self.tally.fresh
-            }
+            Span::Run => tally.run,
+            Span::Fresh(_) if tally.changes == self.sources.course().changes => tally.fresh,
             Span::Fresh(_) => Counts::default(),
         }
     }
 
     pub fn report(&mut self, span: Span) -> Report {
         let ran_for = self.ran_for.get().copied();
-        let earlier = if ran_for.is_some() { Estimates::default() } else { self.tally.estimates };
-        let earlier_progress =
-            if ran_for.is_some() { Default::default() } else { self.tally.progress };
-        self.tally = self.sources.tally.as_deref().map(Readout::latest).unwrap_or_default();
-        let bystander = self.bystander(earlier, ran_for.is_some());
+        self.earlier = match (ran_for, span) {
+            (None, _) => [self.tally, self.bystander],
+            (Some(_), Span::Run) => Default::default(),
+            // The last live estimates are carried on to the end, which may bring no further frame.
+            (Some(_), Span::Fresh(_)) => self.earlier,
+        };
+        [self.tally, self.bystander] = [&self.sources.tally, &self.sources.bystander]
+            .map(|readout| readout.as_deref().map(Readout::latest).unwrap_or_default());
+        let Tally { estimates: earlier, progress: earlier_progress, .. } = self.earlier[0];
         let Sources { flowgraph, stream_rate, health, .. } = &self.sources;
         let (tally, grid, counts) = (&self.tally, flowgraph.schedule.grid, self.counts(span));
         let recent = |sum: fn(&Estimates) -> f64| sum(&tally.estimates) - sum(&earlier);
@@ -136,37 +149,50 @@ impl Reporter {
                 sent: counts.sent.load(Ordering::Relaxed),
                 heard: counts.heard.load(Ordering::Relaxed),
             }),
-            bystander,
+            bystander: None,
             front_end: None,
+            latest_header: tally.latest_header.filter(|&header| self.is_unannounced(header)),
             blocks: self.gauges.loads(),
             warnings: Vec::new(),
         };
+        report.bystander = self.bystander(&report, span);
         if self.sources.tally.is_some() && flowgraph.receiver.has_front_end {
             let progress = [&earlier_progress, &tally.progress];
             report.front_end = Some(FrontEndReport::new(progress, frames, &report, flowgraph));
         }
         report.warnings = self.diagnosis.findings(&report, tally, &self.sources);
+        if let Some(lag) = self.lag.as_mut().filter(|_| !report.is_final) {
+            let warning = lag.warning(&report, &self.sources.course().flowgraph);
+            report.warnings.extend(warning);
+        }
         report
     }
 
-    /// `earlier` holds the main receiver's estimates at the last report.
-    fn bystander(&mut self, earlier: Estimates, is_final: bool) -> Option<Bystander> {
-        let Tally { run, estimates, .. } = self.sources.bystander.as_ref()?.latest();
-        let before = std::mem::replace(&mut self.bystander, estimates);
-        let power = |now: Estimates, then: Estimates| {
+    /// Whether a frame with this `header` may differ from those that the flowgraph describes.
+    fn is_unannounced(&self, header: Header) -> bool {
+        let Sources { flowgraph, sent, traffic, .. } = &self.sources;
+        let own = flowgraph.schedule.header;
+        let is_changed = (header.modulation, header.code) != (own.modulation, own.code);
+        sent.is_none() || traffic.is_some() || is_changed
+    }
+
+    /// The bystander's figures over the same frames as the receiver's `report`.
+    fn bystander(&self, report: &Report, span: Span) -> Option<Bystander> {
+        self.sources.bystander.as_ref()?;
+        let power = |now: &Tally, then: &Tally| {
+            let (now, then) = (now.estimates, then.estimates);
             (now.focused_power - then.focused_power) / (now.frames - then.frames)
         };
-        let elsewhere = power(estimates, if is_final { Estimates::default() } else { before });
-        let sent = self.sources.sent.as_ref().filter(|_| is_final);
-        let known = self.tally.run.frames_received + self.tally.run.frames_lost;
-        let frames = sent.map_or(known, |sent| sent.load(Ordering::Relaxed));
+        let ratio = power(&self.tally, &self.earlier[0]) / power(&self.bystander, &self.earlier[1]);
+        let (own, counts) = (self.counts(span), self.counts_in(&self.bystander, span));
+        let sent = report.frames_sent.filter(|_| report.is_final);
+        let frames = sent.unwrap_or(own.frames_received + own.frames_lost);
         Some(Bystander {
-            frames_ok: run.frames_ok,
-            frames_damaged: run.frames_received - run.frames_ok,
-            frames_lost: frames.saturating_sub(run.frames_received),
-            ber: run.bit_errors.rate().map(|rate| rate[0]),
-            focusing_db: Some(db_from_power(power(self.tally.estimates, earlier) / elsewhere))
-                .filter(|db| db.is_finite()),
+            frames_ok: counts.frames_ok,
+            frames_damaged: counts.frames_received - counts.frames_ok,
+            frames_lost: frames.saturating_sub(counts.frames_received),
+            ber: counts.bit_errors.rate().map(|rate| rate[0]),
+            focusing_db: Some(db_from_power(ratio)).filter(|db| db.is_finite()),
         })
     }
 

@@ -163,6 +163,7 @@ impl Meter {
                 counts.predicted_bits += bits as f64;
             }
         }
+        tally.latest_header = Some(header);
         tally.contents[header.content as usize] += u64::from(intact);
         let first = usize::from(tally.run.frames_received > 1);
         tally.carrier_offsets[first..].fill(measurement.carrier_offset);

@@ -1,5 +1,6 @@
 //! What a meter has counted, and where observers read it.
 
+use super::header::Header;
 use super::interval::BitErrors;
 use super::sync::Progress;
 use crossbeam_channel::Receiver;
@@ -51,6 +52,7 @@ pub struct Tally {
     pub is_full: bool,
     /// The intact frames of each [`super::header::Content`].
     pub contents: [u64; 3],
+    pub latest_header: Option<Header>,
     pub estimates: Estimates,
     /// The CFO of the first frame and of the latest, in cycles per sample.
     pub carrier_offsets: [f64; 2],

@@ -1,8 +1,11 @@
 //! A flowgraph as text.
 
 use super::text::{row, wrapped};
+use crate::fec::Code;
 use crate::flowgraph::Summary;
-use crate::text::units::{grouped, si};
+use crate::link::header::{Content, Header};
+use crate::link::scheme::Scheme;
+use crate::text::units::{counted, grouped, si};
 
 /// What a flowgraph sends, in one line.
 pub fn headline(summary: &Summary) -> String {
@@ -15,6 +18,32 @@ pub fn headline(summary: &Summary) -> String {
         summary.payload_bytes,
         si(summary.sample_rate, "S/s")
     )
+}
+
+/// What a received header says of its frame.
+pub fn frame(header: Header) -> String {
+    let scheme = match header.scheme {
+        Scheme::Spread => "DFT-s-OFDM".into(),
+        Scheme::Plain => "plain OFDM".into(),
+        Scheme::Streams(streams) => counted(streams as u64, "stream") + " of",
+        Scheme::Focused(back_off) => format!("time reversal, back-off {back_off},"),
+        Scheme::Relayed(_) => "relayed single-carrier".into(),
+        Scheme::Mirrored(_) => "FBMC-OQAM".into(),
+        Scheme::Sounding => "sounding in".into(),
+    };
+    let code = if header.code == Code::None { "" } else { &format!(" {}", header.code.name()) };
+    let content = match header.content {
+        Content::Test => format!("{}-byte frames", header.payload_bytes),
+        Content::File => "a file".into(),
+        Content::Packets => "IP packets".into(),
+    };
+    format!("{scheme} {}{code}, {content}", header.modulation.name())
+}
+
+/// The headline of a receiver alone. It follows the `latest` header and not its flowgraph.
+pub fn receiver_headline(summary: &Summary, latest: Option<Header>) -> String {
+    let frames = latest.map_or("no frame yet".into(), frame);
+    format!("{}: {frames}, {}\n", summary.flowgraph, si(summary.sample_rate, "S/s"))
 }
 
 /// What `check` prints. `blocks` holds each block's name and thread.

@@ -57,6 +57,11 @@ impl Display {
         Self { style, stdout_taken, drawn: 0, warned: Vec::new() }
     }
 
+    /// Whether a person is likely to be reading along.
+    pub fn has_reader(&self) -> bool {
+        self.style == Style::Panel
+    }
+
     /// The time between live reports.
     pub fn interval(&self) -> Duration {
         Duration::from_millis(if self.style == Style::Panel { 250 } else { 1000 })

@@ -1,5 +1,6 @@
 //! Reports as text.
 
+use super::description;
 use crate::flowgraph::{FrontEndReport, Interferer, IqImbalance, Report};
 use crate::io::radio::{RECEIVE_BLOCK, TRANSMIT_BLOCK};
 use crate::payload::Traffic;
@@ -61,24 +62,45 @@ fn data(report: &Report) -> Option<(&str, String)> {
     Some(("Payload", format!("{size}: {}{verdict}", counts.join(", "))))
 }
 
+/// An interferer's frequency, and its level to so many `decimals`.
+fn place(it: Interferer, decimals: usize) -> String {
+    let level = it.level_db.map(|db| format!("{db:+.decimals$} dBc"));
+    let level = level.unwrap_or_else(|| format!("{:.decimals$} dBFS", it.level_dbfs));
+    format!("at {}, {level}", si(it.offset_hz, "Hz"))
+}
+
+/// Each kind of thing that the front end removes, and its main figures.
+pub fn brief_removals(front_end: &FrontEndReport) -> Vec<[String; 2]> {
+    let FrontEndReport { filter, spurs, lo_leakage_db, iq_imbalance, impulses, .. } = front_end;
+    let strongest = spurs.iter().max_by(|a, b| a.level_dbfs.total_cmp(&b.level_dbfs));
+    let which = if spurs.len() > 1 { "the strongest " } else { "" };
+    let removals = [
+        filter.map(|it| ("a neighbour".into(), place(it.interferer, 0))),
+        strongest
+            .map(|&it| (counted(spurs.len() as u64, "spur"), which.to_owned() + &place(it, 0))),
+        lo_leakage_db.map(|db| ("LO leakage".into(), format!("{db:+.0} dBc"))),
+        iq_imbalance.map(|it| {
+            ("IQ imbalance".into(), format!("{:.1} dB, {:.1}°", it.gain_db, it.phase_deg))
+        }),
+        (*impulses > 0).then(|| ("impulses".into(), grouped(*impulses) + " in this count")),
+    ];
+    let removals = removals.into_iter().flatten();
+    removals.map(|(kind, figures)| [kind, figures.replace('-', "−")]).collect()
+}
+
 /// A line for each thing that the front end has removed.
 pub fn removals(front_end: &FrontEndReport) -> Vec<String> {
-    let place = |it: Interferer| {
-        let level = it.level_db.map(|db| format!("{db:+.1} dBc"));
-        let level = level.unwrap_or_else(|| format!("{:.1} dBFS", it.level_dbfs));
-        format!("at {}, {level}", si(it.offset_hz, "Hz"))
-    };
     let FrontEndReport { filter, spurs, lo_leakage_db, iq_imbalance, impulses, .. } = front_end;
     let mut lines = Vec::new();
     lines.extend(filter.map(|it| {
         format!(
             "neighbour {}, attenuated {:.0} dB by {} taps",
-            place(it.interferer),
+            place(it.interferer, 1),
             it.rejection_db,
             it.taps
         )
     }));
-    lines.extend(spurs.iter().map(|&spur| format!("spur {}", place(spur))));
+    lines.extend(spurs.iter().map(|&spur| format!("spur {}", place(spur, 1))));
     lines.extend(lo_leakage_db.map(|db| format!("LO leakage, {db:+.1} dBc")));
     lines.extend(iq_imbalance.map(|it| {
         let IqImbalance { gain_db, phase_deg, image_db } = it;
@@ -112,6 +134,9 @@ pub fn line(report: &Report) -> String {
 /// A report as a table.
 pub fn table(report: &Report) -> String {
     let mut text = row("Frames", frames(report));
+    if let Some(header) = report.latest_header {
+        text += &row("Last frame", description::frame(header));
+    }
     let data = data(report).map(|(label, state)| row(label, state));
     text += data.as_deref().unwrap_or_default();
     if receives(report) {

@@ -9,6 +9,7 @@ mod failing_outputs;
 #[cfg(unix)]
 mod headers;
 mod monitor;
+mod monitor_texts;
 mod monitored;
 mod pairs;
 mod payloads;

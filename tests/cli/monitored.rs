@@ -4,7 +4,7 @@ use crate::support::*;
 use serde_json::Value;
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdin, Command, Stdio};
 use std::time::{Duration, Instant};
 
 pub struct Monitored {
@@ -99,6 +99,16 @@ impl Monitored {
     #[track_caller]
     pub fn after_frames(&self, frames: u64) -> Value {
         self.until("/api/status", |status| status["frames_received"].as_u64() >= Some(frames))
+    }
+
+    /// The modem's standard input.
+    pub fn input(&mut self) -> &mut ChildStdin {
+        self.child.as_mut().unwrap().stdin.as_mut().unwrap()
+    }
+
+    /// Waits for the modem to end by itself.
+    pub fn finish(mut self) -> Finished {
+        finish(self.child.take().unwrap())
     }
 
     pub fn stop(mut self) -> Finished {

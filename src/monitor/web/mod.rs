@@ -5,6 +5,7 @@
 mod board;
 mod delays;
 mod guard;
+mod marks;
 mod metrics;
 mod port;
 mod routes;
@@ -14,3 +15,4 @@ mod traces;
 mod verdict;
 
 pub use port::Port;
+pub use server::Stay;

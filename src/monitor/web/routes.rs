@@ -1,6 +1,6 @@
 //! What each request is answered with.
 
-use super::board::Board;
+use super::board::{Board, Page};
 use super::guard::{Guard, Refusal, parameter};
 use super::server::PATIENCE;
 use crate::error::{Error, ErrorKind};
@@ -15,18 +15,21 @@ use std::cell::RefCell;
 const LARGEST_BODY: usize = 64 << 10;
 const JSON: &str = "application/json";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLE: &str = "text/css; charset=utf-8";
 const POLICY: &str =
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 /// The page's parts. They hold nothing of the link, so they need no token.
-const ASSETS: [(&str, &str, &str); 11] = [
-    ("/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+const ASSETS: [(&str, &str, &str); 13] = [
+    ("/style.css", STYLE, include_str!("page/style.css")),
+    ("/controls.css", STYLE, include_str!("page/controls.css")),
     ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
     ("/main.js", SCRIPT, include_str!("page/main.js")),
     ("/api.js", SCRIPT, include_str!("page/api.js")),
     ("/ber.js", SCRIPT, include_str!("page/ber.js")),
     ("/chart.js", SCRIPT, include_str!("page/chart.js")),
     ("/controls.js", SCRIPT, include_str!("page/controls.js")),
+    ("/diagnosis.js", SCRIPT, include_str!("page/diagnosis.js")),
     ("/dom.js", SCRIPT, include_str!("page/dom.js")),
     ("/figures.js", SCRIPT, include_str!("page/figures.js")),
     ("/format.js", SCRIPT, include_str!("page/format.js")),
@@ -103,10 +106,17 @@ async fn route(
     }
     let (mut board, number) = (board.borrow_mut(), |key| parameter(&request, key)?.parse().ok());
     Ok(match path {
-        "/" => content("text/html; charset=utf-8", include_str!("page/index.html")),
+        "/" => {
+            board.note_request(Page::Loading);
+            content("text/html; charset=utf-8", include_str!("page/index.html"))
+        }
         "/api/status" => content(JSON, format!("{}\n", board.status())),
         "/api/control" => content(JSON, format!("{}\n", board.controls())),
-        "/api/view" => content(JSON, board.view(parameter(&request, "run"), number("after"))),
+        "/api/view" => {
+            let is_hidden = parameter(&request, "hidden") == Some("true");
+            board.note_request(if is_hidden { Page::Hidden } else { Page::InView });
+            content(JSON, board.view(parameter(&request, "run"), number("after")))
+        }
         "/api/flowgraph" => download("application/toml", "flowgraph.toml", board.flowgraph()),
         "/api/failed-frames" => {
             let archive = board.failed_frames().map_err(refusal)?.ok_or_else(|| {

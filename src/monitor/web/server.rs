@@ -5,6 +5,7 @@ use super::guard::Guard;
 use super::{Port, routes};
 use crate::error::{Error, Result};
 use crate::flowgraph::Console;
+use crate::monitor::terminal::note;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -12,7 +13,9 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::rc::Rc;
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tokio::task::{LocalSet, spawn_local};
@@ -27,16 +30,28 @@ pub const PATIENCE: Duration = Duration::from_secs(10);
 const LIFETIME: Duration = Duration::from_secs(60);
 /// How long open pages are given to fetch the final figures.
 const FAREWELL: Duration = Duration::from_millis(500);
+/// How long a person at a terminal is given to open the page of a replay that has ended.
+const WAIT_FOR_PAGE: Duration = Duration::from_secs(30);
+
+/// Keeps the page up after the link has ended, for as long as it is open.
+pub struct Stay {
+    /// A person is likely to open the page, if they have not yet.
+    pub expects_page: bool,
+    /// Ends the stay at once.
+    pub interrupted: Arc<AtomicBool>,
+}
+
+/// The error that ended the link, if one did, and any stay.
+type End = (Option<String>, Option<Stay>);
 
 pub struct Server {
-    /// Takes the error that ended the link, if one did.
-    end: oneshot::Sender<Option<String>>,
+    end: oneshot::Sender<End>,
     thread: std::thread::JoinHandle<()>,
 }
 
 impl Server {
-    pub fn finish(self, failure: Option<&Error>) {
-        let _ = self.end.send(failure.map(Error::to_string));
+    pub fn finish(self, failure: Option<&Error>, stay: Option<Stay>) {
+        let _ = self.end.send((failure.map(Error::to_string), stay));
         let _ = self.thread.join();
     }
 }
@@ -60,16 +75,40 @@ impl Port {
     }
 }
 
-async fn refresh(board: &RefCell<Board>, mut ended: oneshot::Receiver<Option<String>>) {
-    let failure = loop {
+async fn refresh(board: &RefCell<Board>, mut ended: oneshot::Receiver<End>) {
+    let (failure, stay) = loop {
         match timeout(TICK, &mut ended).await {
-            Ok(failure) => break failure.ok().flatten(),
+            Ok(end) => break end.unwrap_or_default(),
             Err(_) => board.borrow_mut().tick(),
         }
     };
-    board.borrow_mut().conclude(failure);
-    if board.borrow().is_watched() {
-        sleep(FAREWELL).await;
+    let is_watched = board.borrow().is_watched();
+    let stay = stay.filter(|stay| is_watched || stay.expects_page);
+    let stay = stay.filter(|stay| failure.is_none() && !stay.interrupted.load(Ordering::Relaxed));
+    board.borrow_mut().conclude(failure, stay.is_some());
+    match stay {
+        Some(stay) => serve_while_watched(board, &stay.interrupted).await,
+        None if is_watched => sleep(FAREWELL).await,
+        None => {}
+    }
+}
+
+async fn serve_while_watched(board: &RefCell<Board>, interrupted: &AtomicBool) {
+    let is_watched = || board.borrow().is_watched();
+    let mut first_visit = (!is_watched()).then(|| Instant::now() + WAIT_FOR_PAGE);
+    let wait =
+        first_visit.map(|_| format!(", if it is opened within {} s", WAIT_FOR_PAGE.as_secs()));
+    note(&format!(
+        "The replay has ended. Its page stays up until it is closed{}; Ctrl-C ends it now.\n",
+        wait.unwrap_or_default()
+    ));
+    while !interrupted.load(Ordering::Relaxed) {
+        if is_watched() {
+            first_visit = None;
+        } else if first_visit.is_none_or(|deadline| Instant::now() > deadline) {
+            return;
+        }
+        sleep(TICK).await;
     }
 }
 

@@ -3,7 +3,6 @@
 use crate::flowgraph::Report;
 use crate::link::tally::Counts;
 use serde::Serialize;
-use serde_json::{Map, Value};
 use std::collections::VecDeque;
 
 const KEPT_SECONDS: f64 = 600.0;
@@ -25,8 +24,8 @@ struct Point {
 #[serde(rename_all = "lowercase")]
 enum Event {
     Point(Point),
-    /// The settings that changed; none for a reset.
-    Mark(Map<String, Value>),
+    /// The label of a change.
+    Mark(String),
 }
 
 #[derive(Serialize)]
@@ -67,13 +66,14 @@ impl Timeline {
             raw: rate(|it| [it.raw_errors as f64, it.raw_bits as f64]),
             predicted: rate(|it| [it.predicted_errors, it.predicted_bits]),
         };
-        if counts.frames_received > 0 {
+        // Without a new frame the curve stops, so that silence does not look like a steady link.
+        if counts.frames_received > last.frames_received {
             self.push(report.elapsed_seconds, Event::Point(point));
         }
     }
 
-    pub fn mark(&mut self, seconds: f64, settings: Map<String, Value>) {
-        self.push(seconds, Event::Mark(settings));
+    pub fn mark(&mut self, seconds: f64, label: String) {
+        self.push(seconds, Event::Mark(label));
     }
 
     /// The entries that follow the one with this number, as JSON.

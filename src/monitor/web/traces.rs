@@ -10,6 +10,7 @@ use crate::flowgraph::{Flowgraph, STREAM_SNAPSHOT, Views};
 use crate::link::scheme::Scheme;
 use num_complex::Complex32;
 use serde::Serialize;
+use std::time::Duration;
 
 /// The most values that show a frequency response, and the most responses.
 const RESPONSE_POINTS: usize = 400;
@@ -38,21 +39,22 @@ pub struct Traces {
     transform: Transform,
     window: Vec<Complex32>,
     delays: Delays,
-    /// The looks since the last frame, and how many show that frames have stopped.
+    /// The link's own emulator makes the echoes.
+    is_emulated: bool,
+    /// The looks since the last frame.
     idle: u32,
-    patience: u32,
 }
 
 impl Traces {
-    pub fn new(flowgraph: &Flowgraph) -> Self {
+    pub fn new(flowgraph: &Flowgraph, is_emulated: bool) -> Self {
         let to_unit_sum = |weight| weight * 2.0 / STREAM_SNAPSHOT as f32;
         let mut traces = Self {
             signals: Signals::default(),
             transform: Transform::forward(STREAM_SNAPSHOT),
             window: hann(STREAM_SNAPSHOT).into_iter().map(to_unit_sum).collect(),
             delays: Delays::new(flowgraph.schedule.grid),
+            is_emulated,
             idle: 0,
-            patience: 0,
         };
         traces.delays.is_focused = matches!(flowgraph.schedule.header.scheme, Scheme::Focused(_));
         traces.restart(flowgraph);
@@ -61,13 +63,13 @@ impl Traces {
 
     /// Forgets the frames so far.
     pub fn restart(&mut self, flowgraph: &Flowgraph) {
-        let frame_seconds = flowgraph.schedule.period() as f64 / flowgraph.sample_rate;
-        self.patience = ((3.0 * frame_seconds).max(1.5) / TICK.as_secs_f64()) as u32;
+        self.delays.expect_spread(self.is_emulated.then(|| flowgraph.summary().delay_spread));
         self.delays.clear();
         self.signals.symbols.clear();
     }
 
-    pub fn look(&mut self, views: &Views, changes: u64) {
+    /// The frames' signals are forgotten after `patience` without a frame.
+    pub fn look(&mut self, views: &Views, changes: u64, patience: Duration) {
         self.look_at_spectrum(views);
         let Self { signals, delays, idle, .. } = self;
         *idle = idle.saturating_add(1);
@@ -88,7 +90,7 @@ impl Traces {
             }
         });
         signals.responses.drain(..signals.responses.len().saturating_sub(RESPONSES));
-        if self.idle > self.patience {
+        if TICK * self.idle > patience {
             self.delays.clear();
             self.signals.symbols.clear();
             self.signals.responses.clear();

@@ -20,7 +20,8 @@ async function ask(path, options = {}) {
  */
 export async function view(run, after) {
   const signal = AbortSignal.timeout(5000);
-  return (await ask(`api/view?run=${run}&after=${after}`, { signal })).json();
+  const query = `run=${run}&after=${after}&hidden=${document.hidden}`;
+  return (await ask(`api/view?${query}`, { signal })).json();
 }
 
 /** @param {Record<string, Setting>} settings */

@@ -2,11 +2,14 @@
 
 import { COLOURS, Chart, axis } from "./chart.js";
 import { find } from "./dom.js";
-import { change, clock } from "./format.js";
+import { clock } from "./format.js";
 
 const LOWEST_DECADE = -12;
 /** Points further apart than so many seconds, or three frames, are not joined. */
 const LONGEST_STEP = 2;
+/** A mark's label has about so many characters at most, and its row so many pixels. */
+const LONGEST_LABEL = 48;
+const LABEL_ROW = 17;
 
 /** @typedef {Point & { seconds: number }} Timed */
 
@@ -37,12 +40,21 @@ function decades(points, height) {
     predicted && Math.max(predicted, 10 ** (LOWEST_DECADE + 0.5)),
   ]);
   const logs = rates.flatMap((rate) => (rate ? [Math.log10(rate)] : []));
-  // Half a decade is left for the marks' labels.
-  const high = Math.min(0, Math.ceil(Math.max(-3, ...logs) + 0.5));
+  const highest = Math.max(-3, ...logs);
+  const high = Math.min(0, Math.ceil(highest));
   const low = Math.max(LOWEST_DECADE, Math.floor(Math.min(high - 3, ...logs) - 0.1));
-  return axis([low, high], Math.min(high - low, height / 18), (power) =>
+  const { ticks } = axis([low, high], Math.min(high - low, height / 18), (power) =>
     power === 0 ? "1" : `1e−${-power}`,
   );
+  // The highest rate lies below the first row of the marks' labels.
+  const top = low + ((highest - low) * height) / Math.max(height / 2, height - LABEL_ROW - 4);
+  return { range: [low, Math.max(high, top)], ticks };
+}
+
+/** Drops whole settings from a long label, so that no number is cut. @param {string} mark */
+function shortened(mark) {
+  const end = mark.lastIndexOf(", ", LONGEST_LABEL);
+  return mark.length > LONGEST_LABEL && end > 0 ? `${mark.slice(0, end)}, …` : mark;
 }
 
 /** @param {Chart} chart @param {Entry[]} entries */
@@ -53,15 +65,15 @@ function drawMarks(chart, entries) {
     if (!mark) continue;
     const upright = chart.ranges[1].map((y) => /** @type {Pair} */ ([seconds, y]));
     chart.line(upright, COLOURS.dim, 1, [2, 3]);
-    const label = change(mark).slice(0, 40);
+    const label = shortened(mark);
     const width = chart.pen.measureText(label).width + 8;
     const x = Math.min(chart.x(seconds) + 1, chart.left + chart.width - width);
     const row = free.findIndex((limit) => x + width < limit);
     if (row < 0) continue;
     free[row] = x;
     chart.pen.fillStyle = COLOURS.rule;
-    chart.pen.fillRect(x, chart.top + 2 + 17 * row, width, 15);
-    chart.text(label, x + 4, chart.top + 10 + 17 * row, COLOURS.text, "left");
+    chart.pen.fillRect(x, chart.top + 2 + LABEL_ROW * row, width, 15);
+    chart.text(label, x + 4, chart.top + 10 + LABEL_ROW * row, COLOURS.text, "left");
   }
 }
 
@@ -78,6 +90,7 @@ export function drawBer(timeline, { status, summary }) {
   const time = axis([end - span, end], chart.width / 90, clock);
   if (span > 120) time.ticks = minutes.ticks.map(([minute]) => [60 * minute, clock(60 * minute)]);
   chart.frame(time, rates);
+  drawMarks(chart, entries);
   // What lies below the scale, as no errors at all do, runs along its foot.
   const foot = rates.range[0] + (3 * (rates.range[1] - rates.range[0])) / chart.height;
   for (const points of all) {
@@ -96,7 +109,8 @@ export function drawBer(timeline, { status, summary }) {
     chart.dots(recent, COLOURS.text);
     chart.line(middle, COLOURS.trace, 2);
   }
-  drawMarks(chart, entries);
+  const marks = entries.flatMap(({ seconds, mark }) => (mark ? `${clock(seconds)} ${mark}` : []));
+  find("ber").title = marks.join("\n");
   if (all.length === 0) chart.excuse("No frames");
   find("raw-key").hidden = !entries.some(({ point }) => typeof point?.raw === "number");
 }

@@ -1,7 +1,7 @@
 // The controls. They show what the modem says, but for one that the user is busy with.
 
 import * as api from "./api.js";
-import { find, make, rebuild, write } from "./dom.js";
+import { find, make, write } from "./dom.js";
 
 /** By the end of its key: a control's label and unit. @type {Record<string, string[]>} */
 const LABELS = {
@@ -24,12 +24,15 @@ let updates = [];
 /** Requests go one after another, so the last change made is the last one taken. */
 let queue = Promise.resolve();
 let unanswered = 0;
+/** The run of the modem that the controls, and any refusal, belong to. */
+let run = "";
 let answeredAt = 0;
 /** @type {Map<string, number | undefined>} The number in effect, for a control that can be "auto". */
 let present = new Map();
 
 /** Runs `request`, and shows why if it fails. @param {() => Promise<void>} request */
 function attempt(request) {
+  const askedOf = run;
   unanswered++;
   queue = queue
     .then(request)
@@ -38,7 +41,7 @@ function attempt(request) {
       (error) => (error instanceof api.Refused ? error.message : "The modem does not answer."),
     )
     .then((refusal) => {
-      write(find("refusal"), refusal);
+      if (askedOf === run) write(find("refusal"), refusal);
       [unanswered, answeredAt] = [unanswered - 1, performance.now()];
     });
 }
@@ -184,7 +187,11 @@ function build(link) {
 
 /** @param {Link} link @param {number} askedAt When the page asked for it. */
 export function showControls(link, askedAt) {
-  rebuild(find("controls"), link.run, () => build(link));
+  if (run !== link.run) {
+    run = link.run;
+    find("controls").replaceChildren(...build(link));
+    write(find("refusal"), "");
+  }
   const failed = /** @type {HTMLButtonElement} */ (find("failed"));
   [failed.hidden, failed.disabled] = [!link.receives, link.failures_kept === 0];
   write(failed, `Save failed frames (${link.failures_kept})`);

@@ -20,6 +20,11 @@ export function find(id) {
   return element;
 }
 
+/** @param {string} id A button or a fieldset. @param {boolean} isEnabled */
+export function enable(id, isEnabled) {
+  find(id).toggleAttribute("disabled", !isEnabled);
+}
+
 /**
  * Leaves unchanged text alone, so that it can be selected.
  * @param {Element} element
@@ -33,7 +38,7 @@ export function write(element, text) {
  * Fills `parent` anew whenever `key` differs from the last one.
  * @param {HTMLElement} parent
  * @param {unknown} key
- * @param {() => Node[]} children
+ * @param {() => (Node | string)[]} children
  */
 export function rebuild(parent, key, children) {
   const text = JSON.stringify(key);

@@ -1,4 +1,4 @@
-// The figures, the diagnosis and the chain of blocks.
+// The figures and the chain of blocks.
 
 import { find, make, rebuild, write } from "./dom.js";
 import { NOTHING, count, fixed, rate, si } from "./format.js";
@@ -10,6 +10,9 @@ const LEAST_PREDICTION = 1e-15;
 
 /** @param {number | null} value @param {string} unit */
 const tenths = (value, unit) => (value === null ? NOTHING : `${fixed(value, 1)} ${unit}`);
+
+/** Keeps each number on one line with the unit or word after it. @param {string} text */
+const tied = (text) => text.replace(/(\d) /g, "$1\u00a0");
 
 /** Each tile's id, title, value and detail. @param {Link} link @param {Status} estimates */
 function tiles({ status, summary, receives, controls }, estimates) {
@@ -35,17 +38,18 @@ function tiles({ status, summary, receives, controls }, estimates) {
   const isTiny = predicted !== null && predicted < LEAST_PREDICTION;
   const hertz =
     offset !== null && Math.abs(offset) >= 1000 ? si(offset, "Hz") : tenths(offset, "Hz");
-  const other = estimates.bystander;
-  const focusing = other
-    ? [["focusing", "Focusing", tenths(other.focusing_db, "dB"), `other ${rate(other.ber)}`]]
+  const gainOverOther = tenths(estimates.bystander?.focusing_db ?? null, "dB");
+  const focusing = status.bystander
+    ? [["focusing", "Focusing", gainOverOther, `bystander's BER ${rate(status.bystander.ber)}`]]
     : [];
+  const unknown = status.frames_received > 0 ? "no test frames" : "no frames";
   const control = controls.some(({ value }) => value === "auto") ? "AGC" : "fixed";
   const gain =
     status.rx_gain_db === null
       ? []
       : [["gain", "RX gain", tenths(status.rx_gain_db, "dB"), control]];
   return [
-    ["ber", "BER", rate(ber), ber === null ? "no test frames" : `95 %: ${interval}`],
+    ["ber", "BER", rate(ber), ber === null ? unknown : `95 %: ${interval}`],
     [
       "predicted",
       "Predicted",
@@ -105,8 +109,9 @@ export class Figures {
       it.elapsed_seconds > status.elapsed_seconds - hold;
     this.recent = [...this.recent.filter(isRecent), status];
     const texts = tiles(link, this.recent.findLast((it) => it.snr_db !== null) ?? status);
-    rebuild(find("tiles"), [link.receives, texts.length], () =>
-      texts.map(([id]) =>
+    const ids = texts.map(([id]) => id);
+    rebuild(find("tiles"), ids, () =>
+      ids.map((id) =>
         make(
           "div",
           { id: `tile-${id}`, className: "tile" },
@@ -117,7 +122,7 @@ export class Figures {
       ),
     );
     for (const [id, ...lines] of texts) {
-      lines.forEach((line, index) => write(find(`tile-${id}`).children[index], line));
+      lines.forEach((line, index) => write(find(`tile-${id}`).children[index], tied(line)));
     }
     find("chain").replaceChildren(
       ...threads(status, this.recent[0]).map((chips) =>
@@ -135,23 +140,4 @@ function chip({ kind, name, share }) {
   const element = make("span", { className: kind, title }, name, value);
   element.style.setProperty("--share", `${100 * share}%`);
   return element;
-}
-
-/** @param {Link | undefined} link @param {string} notice What has become of the modem, if anything. */
-export function showDiagnosis(link, notice) {
-  const warnings = link ? [...link.status.warnings, ...link.summary.warnings] : [];
-  const lines = [
-    ["notice", notice],
-    ...warnings.map((warning) => ["warning", warning]),
-    ["removed", link?.removed.length ? `The front end removes: ${link.removed.join("; ")}.` : ""],
-    [
-      "",
-      !link || notice
-        ? ""
-        : (link.verdict ?? "Transmitting. Error rates show on the receiver's monitor."),
-    ],
-  ].filter(([, text]) => text);
-  rebuild(find("diagnosis"), lines, () =>
-    lines.map(([className, text]) => make("p", { className }, text)),
-  );
 }

@@ -43,24 +43,3 @@ export function clock(seconds) {
   const start = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`;
   return `${start}:${two(whole % 60)}`;
 }
-
-/** A few words on a change. @param {Record<string, Setting>} settings */
-export function change(settings) {
-  const entries = Object.entries(settings);
-  if (
-    entries.length > 1 &&
-    entries.every(([key, on]) => key.endsWith("enabled") && on === entries[0][1])
-  ) {
-    return `repeaters ${entries[0][1] ? "on" : "off"}`;
-  }
-  const words = entries.map(([key, value]) => {
-    const [, name, index, part] = key.split(".");
-    if (part === "enabled") return `R${index} ${value ? "on" : "off"}`;
-    if (part) return `R${index} ${part} ${value}`;
-    if (name === "snr_db") return value === null ? "no noise" : `SNR ${value} dB`;
-    if (value === "auto") return "AGC on";
-    if (name.endsWith("_gain_db")) return `${name.slice(0, 2).toUpperCase()} gain ${value} dB`;
-    return value === "none" ? `no ${name}` : String(value);
-  });
-  return words.join(", ") || "reset";
-}

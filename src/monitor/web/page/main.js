@@ -3,14 +3,16 @@
 import * as api from "./api.js";
 import { drawBer } from "./ber.js";
 import { showControls } from "./controls.js";
-import { find, write } from "./dom.js";
-import { Figures, showDiagnosis } from "./figures.js";
+import { showDiagnosis } from "./diagnosis.js";
+import { enable, find, write } from "./dom.js";
+import { Figures } from "./figures.js";
 import { clock } from "./format.js";
 import { Spectrum, drawFrames } from "./signals.js";
 
 /** Milliseconds between requests: while the page is seen, and while it is not or nothing answers. */
 const PAUSES = { live: 125, idle: 1000 };
 const KEPT_SECONDS = 600;
+const REPLAY_ENDED = "The replay has ended. The modem exits when this page is closed.";
 
 /** What the page has gathered of one run of the modem. */
 class Run {
@@ -58,12 +60,19 @@ class Run {
 /** @type {Run | undefined} */
 let run;
 
-/** @param {string} state @param {string} notice Why it is not live, unless it is. */
+/**
+ * @param {"Live" | "Finished" | "Stopped" | "Refused"} state
+ * @param {string} notice Why it is not live, unless it is.
+ */
 function showState(state, notice) {
-  document.body.classList.toggle("live", !notice);
-  /** @type {HTMLFieldSetElement} */ (find("panel")).disabled = Boolean(notice);
+  const [isLive, isServed] = [state === "Live", state === "Live" || state === "Finished"];
+  document.body.classList.toggle("served", isServed);
+  document.body.classList.toggle("live", isLive);
+  enable("controls", isLive);
+  enable("reset", isLive);
+  enable("actions", isServed);
   write(find("state"), state);
-  showDiagnosis(run?.view.link, notice);
+  showDiagnosis(run?.view.link, notice, isServed);
 }
 
 function showStopped() {
@@ -86,7 +95,8 @@ async function poll() {
   }
   if (run?.view.link.run !== view.link.run) run = new Run(view);
   run.take(view, askedAt);
-  if (view.link.status.final) showStopped();
+  if (view.link.stays) showState("Finished", REPLAY_ENDED);
+  else if (view.link.status.final) showStopped();
   else showState("Live", "");
   return !view.link.status.final;
 }

@@ -2,9 +2,11 @@
 
 import { COLOURS, Chart, axis } from "./chart.js";
 import { find, write } from "./dom.js";
-import { count, fixed, prefix, short, si } from "./format.js";
+import { count, prefix, short, si } from "./format.js";
 
 const WATERFALL_ROWS = 96;
+/** The emulator's paths are not all seen if they reach this many times as far as the profile. */
+const UNSEEN_FACTOR = 1.1;
 const SHADES = [
   [9, 13, 18],
   [20, 44, 96],
@@ -53,8 +55,28 @@ function drawResponse({ responses }, link) {
   if (responses.length === 0) chart.excuse("No frames");
 }
 
+/** Says where the paths end. @param {Signals["delays"]} delays @param {Link} link */
+function delaysNote(delays, { summary, transmits }) {
+  if (!delays) return "";
+  const samples = (/** @type {number} */ delay) =>
+    `${count(Math.round(delay))}\u00a0sample${Math.round(delay) === 1 ? "" : "s"}`;
+  const paths = "paths above\u00a0−15\u00a0dB end";
+  if (summary.waveform === "time-reversal") {
+    return `${paths} ${samples(delays.end - summary.cyclic_prefix / 2)} past the focus`;
+  }
+  // The estimate misses a weak echo, and folds one that lies beyond the FFT's length.
+  const { delay_spread: spread, delay_budget: budget } = summary;
+  if (transmits && spread > Math.max(budget, UNSEEN_FACTOR * delays.end)) {
+    return `emulated paths end at ${samples(spread)}; some are unseen`;
+  }
+  const microseconds = short(Number(((delays.end / summary.sample_rate) * 1e6).toPrecision(3)));
+  const more = delays.is_ambiguous ? " or later" : `, ${microseconds}\u00a0µs`;
+  return `${paths} at ${samples(delays.end)}${more}`;
+}
+
 /** @param {Signals} signals @param {Link} link */
-function drawDelays({ delays }, { summary, echoes }) {
+function drawDelays({ delays }, link) {
+  const { summary, echoes } = link;
   const [chart, budget] = [new Chart("delays", { left: 28 }), summary.delay_budget];
   const points = delays ? curve(delays.levels, delays.start, delays.step) : [];
   const [start, end] = [delays?.start ?? -1, points.at(-1)?.[0] ?? 1.6 * budget + 1];
@@ -72,16 +94,21 @@ function drawDelays({ delays }, { summary, echoes }) {
   echoes.slice(0, 16).forEach((echo, index) => {
     if (!echo) return;
     const [from, to, y] = [chart.x(echo[0]), chart.x(echo[1]), chart.top + 9 + 13 * (index % 2)];
-    chart.text(`R${index}`, from - 5, y, COLOURS.echo, "right");
+    const edge = chart.left + chart.width;
+    if (from < edge - 3) chart.text(`R${index}`, from - 5, y, COLOURS.echo, "right");
+    else
+      chart.text(
+        `R${index} at ${count(Math.round(echo[0]))} →`,
+        edge - 5,
+        y,
+        COLOURS.echo,
+        "right",
+      );
     chart.pen.fillRect(from - 1.5, y - 2, to - from + 3, 3);
   });
   if (delays) chart.hill(points);
   else chart.excuse("No frames");
-  const microseconds = short(
-    Number((((delays?.end ?? 0) / summary.sample_rate) * 1e6).toPrecision(3)),
-  );
-  const note = delays && `dB; paths end at ${fixed(delays.end, 0)} samples, ${microseconds} µs`;
-  write(find("delays-note"), note ?? "");
+  write(find("delays-note"), delaysNote(delays, link));
 }
 
 /** The spectrum and its past. */
@@ -113,7 +140,10 @@ export class Spectrum {
     chart.frame(unlabelled, axis(range, chart.height / 16));
     const fall = new Chart("waterfall", { top: 0 });
     fall.frame(across, { range, ticks: [] }, unit);
-    if (this.rows.length === 0) return chart.excuse("No samples");
+    if (this.rows.length === 0) {
+      write(find("spectrum-note"), "");
+      return chart.excuse("No samples");
+    }
     chart.hill(curve(this.rows[0], -half, (2 * half) / this.rows[0].length));
     fall.pen.drawImage(this.picture(range), fall.left, fall.top, fall.width, fall.height);
     const bin = si(summary.sample_rate / this.rows[0].length, "Hz");

@@ -22,6 +22,7 @@ interface Status {
   final: boolean;
   changes: number;
   frames_sent: number | null;
+  frames_received: number;
   frames_ok: number;
   frames_damaged: number;
   frames_lost: number;
@@ -59,6 +60,7 @@ interface Link {
     waveform: string;
     cyclic_prefix: number;
     delay_budget: number;
+    delay_spread: number;
     data_rate_bps: number;
     frame_samples: number;
     warnings: string[];
@@ -70,10 +72,12 @@ interface Link {
   status: Status;
   controls: Control[];
   verdict: string | null;
-  /** What the receiver's front end is removing. */
-  removed: string[];
+  /** What the receiver's front end is removing: each kind, and its figures. */
+  removed: [string, string][];
   failures_kept: number;
   failure: string | null;
+  /** The link has ended, and its final figures go on being served. */
+  stays: boolean;
 }
 
 /** Levels are in tenths of a decibel, and symbols in thousandths. */
@@ -82,7 +86,13 @@ interface Signals {
   spectra: number;
   symbols: number[];
   responses: number[][];
-  delays: { start: number; step: number; levels: number[]; end: number } | null;
+  delays: {
+    start: number;
+    step: number;
+    levels: number[];
+    end: number;
+    is_ambiguous: boolean;
+  } | null;
 }
 
 interface Point {
@@ -97,7 +107,7 @@ interface Entry {
   number: number;
   seconds: number;
   point?: Point;
-  mark?: Record<string, Setting>;
+  mark?: string;
 }
 
 interface View {
