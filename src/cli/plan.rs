@@ -10,15 +10,13 @@ use crate::study::plan::Search;
 
 pub fn plan(flags: &PlanFlags) -> Result<()> {
     let (flowgraph, (precision, trials)) = (flags.study.load()?, flags.effort.goal(0.02));
-    if !flowgraph.receiver.perfect_csi {
-        flags.study.check_knowledge(&[flags.method], &[])?;
-    }
     let search = Search {
         snr_db: flags.snr.map_or_else(|| own_snr(&flowgraph), Ok)?,
         method: flags.method,
         budget: flags.budget.map_or(flowgraph.schedule.grid.cyclic_prefix as f64, f64::from),
         least_delay: flags.min_delay,
         goal: Goal { precision, trials: trials.unwrap_or(flags.method.usual_trial_limit()) },
+        has_trial_limit: trials.is_some(),
         seed: flags.study.seed(),
         threads: flags.study.threads(),
         flowgraph: flowgraph.for_study()?,
@@ -30,5 +28,11 @@ pub fn plan(flags: &PlanFlags) -> Result<()> {
         Ok(())
     })?;
     drop(progress);
+    if plan.best.is_worse_than(&plan.present) {
+        log::warn!(
+            "the present delays are outside --budget or --min-delay, and the receiver does better \
+             with them than with these"
+        );
+    }
     print(&if flags.study.common.json { json_line(&plan_object(&plan))? } else { plan_text(&plan) })
 }

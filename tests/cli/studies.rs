@@ -5,7 +5,8 @@ use crate::support::{Folder, rows};
 #[test]
 fn a_plan_keeps_to_its_budget_and_reports_its_gain() {
     let folder = Folder::new();
-    let crowded = "plan repeater --snr 20 --set channel.repeaters.*.delay=0 --precision 0.05";
+    let crowded = "plan repeater --snr 20 --set channel.repeaters.*.delay=0 --precision 0.05 \
+                   --set frame.payload_bytes=50";
     let done = folder.run(&format!("{crowded} --budget 15 --min-delay 3 --json"));
     let (plan, number) = (done.json(), |name: &str| done.json()[name].as_f64().unwrap());
     let delays = plan["delays"].as_array().unwrap();
@@ -15,6 +16,9 @@ fn a_plan_keeps_to_its_budget_and_reports_its_gain() {
     assert!((number("gain") - (1.0 - number("ber") / number("present_ber"))).abs() < 1e-9);
     // The independent model gives 3.7e-4 at (0, 0) and 2.1e-4 at (4, 4).
     assert!(number("gain_low") > 0.3 && number("gain_high") < 0.6, "{plan}");
+    let own_gain = 1.0 - number("receiver_ber") / number("present_receiver_ber");
+    assert!((number("receiver_gain") - own_gain).abs() < 1e-9 && number("receiver_gain_low") > 0.0);
+    assert!(plan["receiver_csi"] == "estimated" && plan["rejected"] == serde_json::json!([]));
     let text = folder.run(&format!("{crowded} --budget 14 --min-delay 4")).out;
     assert!(
         text.contains("--set channel.repeaters.1.delay=4") && text.contains("% fewer errors"),
@@ -25,11 +29,38 @@ fn a_plan_keeps_to_its_budget_and_reports_its_gain() {
         ("--budget 40", "--method waveform"),
         ("--set channel.repeaters=[]", "has 0 repeaters"),
         ("--set channel.doppler_hz=5", "channel.doppler_hz"),
-        ("--set receiver.csi=estimated", "receiver.csi = estimated"),
         ("--snr 0:5:20", "not a number"),
     ] {
         folder.run(&format!("plan repeater {flags}")).expect(2, &[reason]);
     }
+}
+
+/// The matched-filter bound gains from an echo that makes the channel selective, and ZF loses by it.
+#[test]
+fn a_plan_rejects_delays_that_its_own_receiver_does_worse_with() {
+    let folder = Folder::new();
+    let plan = "plan repeater --method matched-filter --snr 15 --budget 10 --precision 0.05 \
+                --set channel.direct.taps=1 --set frame.payload_bytes=14 --set receiver.csi=perfect \
+                --set channel.repeaters=[{inbound={taps=1},delay=0}]";
+    let kept = folder.run(&format!("{plan} --set receiver.equalizer=zf --json")).json();
+    assert!(kept["delays"] == kept["present_delays"] && kept["gain"] == 0.0, "{kept}");
+    let rejected = kept["rejected"].as_array().unwrap();
+    assert!(rejected.len() > 1, "{kept}");
+    for other in rejected {
+        let number = |name: &str| other[name].as_f64().unwrap();
+        assert!(number("gain_low") > 0.5 && number("receiver_gain_high") < 0.0, "{other}");
+    }
+    // On a narrow band ZF loses little by one more sample of delay, so that one holds up.
+    let narrow = "--set waveform.subcarriers=8 --set channel.repeaters.0.delay=2";
+    let next = folder.run(&format!("{plan} --set receiver.equalizer=zf {narrow} --json")).json();
+    assert!(next["delays"][0] == 3 && next["rejected"][0]["delays"][0] == 10, "{next}");
+    assert!(
+        next["gain_low"].as_f64() > Some(0.0) && next["receiver_gain_high"].as_f64() > Some(0.0)
+    );
+    let forced = folder.run(&format!("{plan} --set receiver.equalizer=zf --min-delay 9"));
+    forced.expect(0, &["the receiver does better with them"]);
+    let with_mmse = folder.run(&format!("{plan} --json")).json();
+    assert!(with_mmse["delays"][0] != 0 && with_mmse["receiver_gain_low"].as_f64() > Some(0.0));
 }
 
 #[test]

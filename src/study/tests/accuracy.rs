@@ -153,14 +153,15 @@ fn planning_beats_the_papers_delays() {
         // Leaving out the short delays saves half the time.
         least_delay: 8,
         goal: Goal { precision: Some(0.03), trials: 200_000 },
+        has_trial_limit: true,
         seed: 1,
         threads: 2,
     };
     let plan = search.run(&mut |_| Ok(())).unwrap();
-    assert!(
-        plan.gain.low > 0.08 && plan.gain.low < plan.gain.value && plan.gain.value < plan.gain.high
-    );
+    let (best, [gain, _]) = (&plan.best, plan.best.gains_over(&plan.present));
+    assert!(gain.low > 0.08 && gain.low < gain.value && gain.value < gain.high);
     // The independent model's best is 1.22e-4, at (12, 22), to about 1 %.
-    assert_near(plan.best.ber().unwrap(), 1.22e-4, 1.5e-6, "the best delays");
-    assert!(plan.delays.iter().all(|delay| (8.0..=22.0).contains(delay)), "{:?}", plan.delays);
+    assert_near(best.by_method.ber().unwrap(), 1.22e-4, 1.5e-6, "the best delays");
+    assert_near(best.by_receiver.ber().unwrap(), 1.22e-4, 1.5e-6, "their simulation");
+    assert!(best.delays.iter().all(|delay| (8.0..=22.0).contains(delay)), "{:?}", best.delays);
 }
