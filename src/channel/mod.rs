@@ -3,6 +3,7 @@
 mod additive;
 mod array;
 mod branch;
+mod clock;
 pub mod convert;
 mod convolver;
 mod draws;
@@ -24,6 +25,7 @@ mod tests;
 
 pub use array::{Array, Drawn, Outlet, Responses, Station};
 pub use branch::{Branch, InputNoise, SHORT_KERNEL};
+pub use clock::ClockResponse;
 pub use draws::Draws;
 pub use front_end::FrontEnd;
 pub use glitches::{Recurring, Slip};
@@ -155,9 +157,10 @@ impl Channel {
         Ramp::new(0.0, self.carrier_offset)
     }
 
-    /// Noise power as a share of the signal's, within the signal's band.
+    /// The noise variance on a subcarrier, where a transmitted symbol has unit power.
     pub fn noise_to_signal(&self) -> f64 {
-        self.snr_db.map_or(0.0, |snr_db| power_from_db(-snr_db)) / self.gain()
+        let noise = self.snr_db.map_or(0.0, |snr_db| power_from_db(-snr_db));
+        noise * self.multipath.band_power / self.gain()
     }
 
     /// The mean power gain that `snr_db` does not count. The emulator divides it out of the signal

@@ -8,6 +8,10 @@ use super::routes::{Routes, is_whole};
 use crate::dsp::ofdm::Grid;
 use std::sync::Arc;
 
+/// A mean power in the band that is within this share of one, or 0.01 dB, is taken as one. The
+/// ripple of a fractional delay's kernel stays below it.
+const FLAT: f64 = 0.0023;
+
 /// The branches, laid out on the sample grid.
 #[derive(Debug)]
 pub struct Multipath {
@@ -22,6 +26,11 @@ pub struct Multipath {
     pub extent: (f64, f64),
     /// The greatest Doppler shift of any branch, its two hops together, in cycles per sample.
     pub doppler: f64,
+    /// The mean power gain over the occupied subcarriers, which the SNR refers to. Steady taps,
+    /// correlated branches, filters and the band edges of fractional delays move it away from one.
+    pub band_power: f64,
+    /// Whether that power, or the one at the input of a noisy repeater, is not one.
+    pub is_band_shaped: bool,
 }
 
 impl Multipath {
@@ -32,6 +41,48 @@ impl Multipath {
     /// One `branch` of an `envelope`, at unit power and with the envelope's latency.
     pub(super) fn part_of(envelope: &Self, branch: Branch) -> Self {
         Self::laid_out(&[Branch { gain: 1.0, ..branch }], 0.0, 1.0, envelope.latency)
+    }
+
+    /// As [`Self::new`], with all noise set against the signal's power on the subcarriers of `grid`.
+    pub fn in_band(mut branches: Vec<Branch>, correlation: f64, grid: Grid) -> Option<Self> {
+        let mut has_shaped_input = false;
+        for branch in branches.iter_mut().filter(|branch| branch.is_on) {
+            // A fading hop has at most one steady path, so its mean spectrum is flat.
+            if let (Some(noise), None) = (&mut branch.noise, branch.inbound.fading_shift()) {
+                let inbound = Self::scaled(&[Branch::direct(branch.inbound.clone())], 0.0, 1.0);
+                let power = inbound.power_in(grid);
+                let (InputNoise::Fixed(level) | InputNoise::Relative(level)) = noise;
+                *level *= power;
+                has_shaped_input |= power != 1.0;
+            }
+        }
+        let mut multipath = Self::new(branches, correlation)?;
+        let band_power = multipath.power_in(grid);
+        for (noise, _) in &mut multipath.noises {
+            // The receiver's noise follows the power at the receiver, and a repeater's must not.
+            if let InputNoise::Relative(factor) = noise {
+                *factor /= band_power;
+            }
+        }
+        let is_band_shaped = has_shaped_input || band_power != 1.0;
+        (band_power > 1e-9).then_some(Self { band_power, is_band_shaped, ..multipath })
+    }
+
+    /// The mean power gain on each occupied subcarrier.
+    pub(super) fn mean_spectrum(&self, grid: Grid) -> Vec<f64> {
+        self.signal.mean_spectrum(&self.fading, grid)
+    }
+
+    /// The mean power of the weakest occupied subcarrier, as a share of that of all.
+    pub fn weakest_subcarrier(&self, grid: Grid) -> f64 {
+        let powers = self.mean_spectrum(grid);
+        let mean = powers.iter().sum::<f64>() / powers.len() as f64;
+        powers.into_iter().fold(mean, f64::min) / mean
+    }
+
+    fn power_in(&self, grid: Grid) -> f64 {
+        let power = self.mean_spectrum(grid).iter().sum::<f64>() / grid.subcarriers as f64;
+        if (power - 1.0).abs() < FLAT { 1.0 } else { power }
     }
 
     /// Returns `None` if no power gets through. [`Fading`] defines the `correlation`.
@@ -78,7 +129,8 @@ impl Multipath {
         let extents = branches.iter().map(Branch::extent);
         let extent = extents.fold((f64::MAX, 0.0f64), |a, b| (a.0.min(b.0), a.1.max(b.1)));
         let signal = Arc::new(Routes::new(signal.into_iter(), scale));
-        Self { fading, signal, noises, latency, extent, doppler }
+        let (band_power, is_band_shaped) = (1.0, false);
+        Self { fading, signal, noises, latency, extent, doppler, band_power, is_band_shaped }
     }
 
     pub fn is_wire(&self) -> bool {

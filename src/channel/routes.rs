@@ -4,6 +4,7 @@ use super::branch::Branch;
 use super::fading::Fading;
 use crate::dsp::ZERO;
 use crate::dsp::fir::windowed_sinc;
+use crate::dsp::ofdm::{Demodulator, Grid};
 use num_complex::{Complex32, Complex64};
 use std::collections::BTreeSet;
 
@@ -77,8 +78,49 @@ impl Routes {
         }
     }
 
-    /// Each tap's mean power. Terms with the same two sources add in amplitude, others in power.
+    /// Each tap's mean power.
     pub(super) fn mean_powers(&self, fading: &Fading) -> Vec<f64> {
+        let mut powers = vec![0.0; self.delays.len()];
+        self.uncorrelated_parts(fading, |part| {
+            part.iter().for_each(|(tap, value)| powers[*tap] += value.norm_sqr());
+        });
+        powers
+    }
+
+    /// The mean power `E|H[k]|²` on each of the grid's subcarriers.
+    pub(super) fn mean_spectrum(&self, fading: &Fading, grid: Grid) -> Vec<f64> {
+        let (size, mut demodulator) = (grid.fft_size, Demodulator::new(grid));
+        let (mut time, mut carriers) = (vec![ZERO; size], vec![ZERO; grid.subcarriers]);
+        let (mut lags, mut powers) = (vec![Complex64::ZERO; size], vec![0.0; grid.subcarriers]);
+        let single = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32);
+        self.uncorrelated_parts(fading, |part| {
+            // Short parts add up their autocorrelations, and share one FFT at the end.
+            if part.len().pow(2) <= 4 * size {
+                for (tap, a) in part {
+                    for (other, b) in part {
+                        let lag = (self.delays[*tap] + size - self.delays[*other] % size) % size;
+                        lags[lag] += a * b.conj();
+                    }
+                }
+                return;
+            }
+            time.fill(ZERO);
+            part.iter().for_each(|(tap, value)| time[self.delays[*tap] % size] += single(value));
+            demodulator.demodulate(&mut time, &mut carriers);
+            powers.iter_mut().zip(&carriers).for_each(|(sum, h)| *sum += f64::from(h.norm_sqr()));
+        });
+        time.iter_mut().zip(&lags).for_each(|(time, lag)| *time = single(lag));
+        demodulator.demodulate(&mut time, &mut carriers);
+        powers
+            .iter()
+            .zip(carriers)
+            .map(|(long, short)| long + f64::from(short.re).max(0.0))
+            .collect()
+    }
+
+    /// Splits the impulse response into parts that add in power, and visits the taps of each, by
+    /// their places in `delays`. A part is the sum of all terms that have the same two sources.
+    fn uncorrelated_parts(&self, fading: &Fading, mut visit: impl FnMut(&[(usize, Complex64)])) {
         let mut terms = Vec::new();
         for route in &self.routes {
             for (first, a) in fading.terms(route.paths[0]) {
@@ -87,8 +129,7 @@ impl Routes {
             }
         }
         terms.sort_by_key(|term| term.0);
-        let mut powers = vec![0.0; self.delays.len()];
-        let mut sums = vec![Complex64::ZERO; self.delays.len()];
+        let (mut sums, mut part) = (vec![Complex64::ZERO; self.delays.len()], Vec::new());
         for alike in terms.chunk_by(|a, b| a.0 == b.0) {
             for (_, factor, route) in alike {
                 let factor = Complex64::new(factor.re.into(), factor.im.into());
@@ -97,12 +138,13 @@ impl Routes {
                     *sum += factor * f64::from(weight);
                 }
             }
+            part.clear();
             for (_, _, route) in alike {
-                for tap in route.first_tap..=route.first_tap + route.tail.len() {
-                    powers[tap] += std::mem::take(&mut sums[tap]).norm_sqr();
-                }
+                let taps = route.first_tap..=route.first_tap + route.tail.len();
+                let values = taps.map(|tap| (tap, std::mem::take(&mut sums[tap])));
+                part.extend(values.filter(|tap| tap.1 != Complex64::ZERO));
             }
+            visit(&part);
         }
-        powers
     }
 }

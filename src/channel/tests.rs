@@ -235,3 +235,34 @@ fn rician_paths_each_have_the_k_factor_and_no_mean() {
         assert!(crate::dsp::vector::mean(&values).norm() < 0.03);
     }
 }
+
+#[test]
+fn the_mean_spectrum_is_the_mean_over_draws() {
+    let grid = Grid { fft_size: 32, subcarriers: 19, cyclic_prefix: 0 };
+    let (two, sight) = (|| Hop::equal_power(2), || Hop::equal_power(2).with_line_of_sight(6.0));
+    let notch = Hop::fixed(&[Complex32::ONE, Complex32::I]);
+    let filter = crate::dsp::butterworth::impulse_response(4, 0.15);
+    let branches = vec![
+        Branch::direct(sight()),
+        repeater(notch, sight(), 1.0, 1.0),
+        repeater(sight(), sight(), 2.5, 1.0),
+        Branch { filter, ..repeater(two(), two(), 30.0, 1.0) },
+    ];
+    for correlation in [0.0, 0.7] {
+        let paths = Arc::new(Multipath::in_band(branches.clone(), correlation, grid).unwrap());
+        let (mut draws, mut response) = (Draws::new(paths.fading.clone(), 3), [ZERO; 19]);
+        let (mut spectrum, mut means) = (Spectrum::of(grid, paths.clone()), [0.0; 19]);
+        for frame in 0..20_000 {
+            spectrum.signal(draws.gains(frame), &mut response);
+            means
+                .iter_mut()
+                .zip(response)
+                .for_each(|(sum, h)| *sum += f64::from(h.norm_sqr()) / 2e4);
+        }
+        // A subcarrier's power has a relative deviation of at most √3, so its mean one of 1.2 %.
+        for (mean, computed) in means.iter().zip(paths.mean_spectrum(grid)) {
+            assert!((mean / computed - 1.0).abs() < 0.05, "{correlation}: {mean}, not {computed}");
+        }
+        assert!((means.iter().sum::<f64>() / 19.0 / paths.band_power - 1.0).abs() < 0.03);
+    }
+}

@@ -37,9 +37,9 @@ pub fn read(
     let (array, (multipath, repeaters)) =
         match kinds::array(&table, waveform, grid, sample_rate, hops.doppler_hz)? {
             Some((array, envelope)) => (Some(Arc::new(array)), (envelope, Arc::default())),
-            None => (None, branches(&table, &hops)?),
+            None => (None, branches(&table, &hops, grid)?),
         };
-    let nyquist = sample_rate / 2.0;
+    let (nyquist, band_power) = (sample_rate / 2.0, multipath.band_power);
     Ok(Channel {
         multipath: Arc::new(multipath),
         array,
@@ -48,12 +48,12 @@ pub fn read(
         carrier_offset: table.get("cfo_hz").number(-nyquist..=nyquist)?.unwrap_or(0.0)
             / sample_rate,
         clock_offset: table.get("clock_ppm").number(-10_000.0..=10_000.0)?.unwrap_or(0.0) * 1e-6,
-        conditions: conditions::read(&table, sample_rate)?,
+        conditions: conditions::read(&table, sample_rate, band_power)?,
     })
 }
 
 /// The direct path and the repeaters together, and each repeater as it is described.
-fn branches(table: &Field, hops: &Hops) -> Result<(Multipath, Arc<[Branch]>)> {
+fn branches(table: &Field, hops: &Hops, grid: Grid) -> Result<(Multipath, Arc<[Branch]>)> {
     let (direct, repeaters) = (table.get("direct"), table.get("repeaters"));
     let mut branches = Vec::new();
     if !direct.is_none() {
@@ -70,7 +70,7 @@ fn branches(table: &Field, hops: &Hops) -> Result<(Multipath, Arc<[Branch]>)> {
     check_size(&repeaters, &branches)?;
     let correlation = correlation(&table.get("correlation"), &branches)?;
     let described = branches[first_repeater..].into();
-    let multipath = Multipath::new(branches, correlation).ok_or_else(|| {
+    let multipath = Multipath::in_band(branches, correlation, grid).ok_or_else(|| {
         repeaters.or(&direct).error(
             "no signal gets through: every path is off, or they cancel; \
              add a path, switch one on or change a gain",
@@ -186,8 +186,8 @@ impl Hops {
             }
             (None, None, true) => return fixed_hop(&fixed),
             _ => {
-                let problem =
-                    "a hop needs exactly one of `taps`, `profile` and `fixed`, as in { taps = 4 }";
+                let problem = "a hop needs exactly one of `taps`, `profile` and `fixed`, as in \
+                               { taps = 4 }; to change from one to another, set the whole hop";
                 return Err(table.or(&taps).or(&profile).or(&fixed).error(problem));
             }
         };

@@ -22,7 +22,23 @@ const IMPULSE_DB: f64 = 30.0;
 /// The grid of IEEE 802.11a.
 const INTERFERER: Grid = Grid { fft_size: 64, subcarriers: 52, cyclic_prefix: 16 };
 
-pub fn read(table: &Field, sample_rate: f64) -> Result<Conditions> {
+/// Levels are given against the signal's mean, which the paths multiply by `band_power`.
+pub fn read(table: &Field, sample_rate: f64, band_power: f64) -> Result<Conditions> {
+    let mut conditions = at_unit_gain(table, sample_rate)?;
+    let Conditions { tone, spurs, interferer, neighbour, impulses, front_end, .. } =
+        &mut conditions;
+    let tones = tone.iter_mut().chain(spurs).map(|tone| &mut tone.power);
+    let others = [
+        interferer.as_mut().map(|it| &mut it.0),
+        neighbour.as_mut().map(|it| &mut it.power),
+        impulses.as_mut().map(|it| &mut it.power),
+    ];
+    tones.chain(others.into_iter().flatten()).for_each(|power| *power *= band_power);
+    front_end.iter_mut().for_each(|front_end| front_end.dc *= band_power.sqrt() as f32);
+    Ok(conditions)
+}
+
+fn at_unit_gain(table: &Field, sample_rate: f64) -> Result<Conditions> {
     let key = |name: &str| table.get(name).unless_none();
     let settling_us = key("settling_us").number(0.0..=1e6)?.unwrap_or(0.0);
     let settling_samples = (settling_us * 1e-6 * sample_rate).round() as u64;

@@ -143,7 +143,9 @@ impl Flowgraph {
             };
             root.assign(&format!("{key}={text}"))?;
         }
-        let read = super::settings::read("", &root, true)?;
+        let mut read = super::settings::read("", &root, true)?;
+        // The running impairments keep their levels when a change moves the signal's.
+        read.channel.conditions.clone_from(&self.channel.conditions);
         let (mut schedule, header) = (self.schedule, read.schedule.header);
         (schedule.header.modulation, schedule.header.code) = (header.modulation, header.code);
         Ok(Self { name: self.name.clone(), schedule, ..read })

@@ -3,8 +3,8 @@
 use crate::dsp::equalizer::Equalizer;
 use crate::runtime::Batch;
 
-/// Raise this with any change that alters which bits a receiver decides, so that a sweep does not
-/// add the new receiver's trials to the old one's.
+/// Raise this with any change that alters which bits a receiver decides, or what an SNR means, so
+/// that a sweep does not add new trials to old ones.
 pub const REVISION: u32 = 2;
 
 /// What is done beside or after the one-tap equaliser.

@@ -3,7 +3,7 @@
 use super::lock::{Lock, Timing};
 use super::precoded::Precoded;
 use super::{Expected, MOST_ANTENNAS, NOISE_FLOOR};
-use crate::channel::{Channel, Draws, FrameStart, FrontEnd, Spectrum};
+use crate::channel::{Channel, ClockResponse, Draws, FrameStart, FrontEnd, Spectrum};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::rotate;
 use crate::dsp::{ZERO, vector};
@@ -33,6 +33,7 @@ pub struct Truth {
     spectrum: Spectrum,
     /// Undoes the delay of the centre.
     delay: Vec<Complex32>,
+    clock: Option<ClockResponse>,
     gain: f32,
     variances: Vec<Complex32>,
     /// The last two that were computed.
@@ -66,6 +67,7 @@ impl Truth {
             draws: Draws::new(channel.multipath.fading.clone(), seed),
             spectrum: Spectrum::new(grid, channel),
             delay,
+            clock: ClockResponse::new(grid, channel.clock_offset),
             gain: (level as f32 * transmit_gain(grid) * grid.fft_size as f32).recip(),
             variances: vec![ZERO; grid.subcarriers],
             cached: [known.clone(), known],
@@ -136,26 +138,32 @@ impl Truth {
     ) -> f32 {
         let (count, mut noise) = (symbols.len() as f32, 0.0);
         for symbol in symbols {
-            let middle = frame.preamble as f64 + self.middle(symbol);
-            if let Some(precoded) = &mut self.precoded {
-                out.extend_from_slice(precoded.at(frame, middle));
-                noise += self.channel.noise_to_signal() as f32 + precoded.forwarded_noise(frame);
-                continue;
+            let (middle, start) = (frame.preamble as f64 + self.middle(symbol), out.len());
+            noise += self.append_paths(frame, middle, out);
+            if let Some(clock) = &self.clock {
+                clock.apply(middle, &mut out[start..]);
             }
-            let Some(spacing) = self.channel.multipath.fading.knot_spacing else {
-                let slot = self.compute(frame.number);
-                out.extend_from_slice(&self.cached[slot].response);
-                noise += self.cached[slot].noise_variance;
-                continue;
-            };
-            let knots = (middle + self.channel.multipath.latency as f64) / spacing as f64;
-            let slots = [self.compute(knots as u64), self.compute(knots as u64 + 1)];
-            let ([before, after], start) = (slots.map(|slot| &self.cached[slot]), out.len());
-            out.resize(start + self.grid.subcarriers, ZERO);
-            let share = knots.fract() as f32;
-            vector::blend(&mut out[start..], &before.response, &after.response, share);
-            noise += before.noise_variance;
         }
         (noise / count).max(NOISE_FLOOR)
+    }
+
+    /// Appends the response of the paths at a `position` in the transmitter's stream, and returns
+    /// the noise variance there.
+    fn append_paths(&mut self, frame: FrameStart, position: f64, out: &mut Vec<Complex32>) -> f32 {
+        if let Some(precoded) = &mut self.precoded {
+            out.extend_from_slice(precoded.at(frame, position));
+            return self.channel.noise_to_signal() as f32 + precoded.forwarded_noise(frame);
+        }
+        let Some(spacing) = self.channel.multipath.fading.knot_spacing else {
+            let slot = self.compute(frame.number);
+            out.extend_from_slice(&self.cached[slot].response);
+            return self.cached[slot].noise_variance;
+        };
+        let knots = (position + self.channel.multipath.latency as f64) / spacing as f64;
+        let slots = [self.compute(knots as u64), self.compute(knots as u64 + 1)];
+        let ([before, after], start) = (slots.map(|slot| &self.cached[slot]), out.len());
+        out.resize(start + self.grid.subcarriers, ZERO);
+        vector::blend(&mut out[start..], &before.response, &after.response, knots.fract() as f32);
+        before.noise_variance
     }
 }
