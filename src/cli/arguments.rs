@@ -4,7 +4,8 @@ use super::bench::BenchFlags;
 use super::link_flags::{RunFlags, RxFlags, TxFlags};
 use super::study_flags::{AnalyzeFlags, MergeFlags, PlanFlags, PlotFlags, SweepFlags};
 use crate::error::Result;
-use crate::flowgraph::{Flowgraph, Options, built_in_names};
+use crate::flowgraph::{Flowgraph, Options, built_in_names, is_recording};
+use crate::text::excerpt;
 use clap::{Args, Parser, Subcommand, value_parser};
 use clap_complete::Shell;
 use std::path::{Path, PathBuf};
@@ -64,7 +65,7 @@ pub enum Command {
         #[command(flatten)]
         flags: CommonFlags,
     },
-    /// Validate a flowgraph; print its blocks, threads, data rate, bandwidth and delay budget
+    /// Validate a flowgraph; print its blocks, threads, code rate, data rate, bandwidth and delay budget
     Check {
         #[arg(help = flowgraph_help())]
         flowgraph: PathBuf,
@@ -118,8 +119,23 @@ pub fn seconds(text: &str) -> Result<f64, &'static str> {
         .ok_or("give a number above 0, up to 1e9")
 }
 
+pub fn warn_of_recording(flowgraph: &Path) {
+    if is_recording(flowgraph) {
+        log::warn!(
+            "{0} is a recording: this command describes its embedded flowgraph, and not its \
+             samples; `echomodem rx {0}` measures those",
+            excerpt(&flowgraph.display().to_string())
+        );
+    }
+}
+
 impl CommonFlags {
+    /// For a command that reads no samples from the recording that may stand for the flowgraph.
     pub fn load(&self, flowgraph: &Path) -> Result<Flowgraph> {
+        self.load_to_receive(flowgraph).inspect(|_| warn_of_recording(flowgraph))
+    }
+
+    pub fn load_to_receive(&self, flowgraph: &Path) -> Result<Flowgraph> {
         Flowgraph::load(flowgraph, &self.set.iter().map(String::as_str).collect::<Vec<_>>())
     }
 

@@ -108,7 +108,7 @@ pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
 }
 
 pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
-    let (mut flowgraph, options) = (flags.link.common.load(path)?, flags.options());
+    let (mut flowgraph, options) = (flags.link.common.load_to_receive(path)?, flags.options());
     if flags.data.tun.is_some() {
         flowgraph.schedule.header.content = Content::Packets;
     }

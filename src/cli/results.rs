@@ -1,7 +1,9 @@
 //! The commands that give tables and figures without trials of their own: `merge`, `plot` and
 //! `analyze`; and the files that they and `sweep` write.
 
-use super::study_flags::{AnalyzeFlags, MergeFlags, PlotFlags, Quantity, ResultFlags};
+use super::study_flags::{
+    AnalyzeFlags, MergeFlags, PlotFlags, Quantity, ResultFlags, warn_of_each,
+};
 use crate::error::{Error, Result};
 use crate::io::files;
 use crate::monitor::studies::{Printer, print_table};
@@ -9,8 +11,8 @@ use crate::monitor::terminal::note;
 use crate::plot::{self, Choices, Format};
 use crate::study::analysis::Analysis;
 use crate::study::merge::Merger;
+use crate::study::results;
 use crate::study::table::Table;
-use crate::study::{results, variants};
 use std::path::{Path, PathBuf};
 
 fn borrowed(paths: &[PathBuf]) -> Vec<&Path> {
@@ -84,8 +86,13 @@ pub fn plot(flags: PlotFlags) -> Result<()> {
     }
     figures.iter().try_for_each(|figure| Format::of(figure).map(drop))?;
     files::check_outputs(&borrowed(&figures), &borrowed(&inputs), flags.force)?;
-    let tables: Vec<Table> =
-        inputs.iter().map(|input| Table::load(input)).collect::<Result<_>>()?;
+    let load = |input: &PathBuf| {
+        let table = Table::load(input)?;
+        let is_missing = |column: &String| results::is_fixed(column) && !table.has(column);
+        let is_older = flags.x.iter().chain(&flags.y).any(is_missing);
+        Ok(if is_older { results::with_all_columns(table) } else { table })
+    };
+    let tables: Vec<Table> = inputs.iter().map(load).collect::<Result<_>>()?;
     for table in &tables {
         results::check_format(table)?;
         if table.iter().any(|row| row.text("stopped") == "unfinished") {
@@ -98,7 +105,7 @@ pub fn plot(flags: PlotFlags) -> Result<()> {
 }
 
 pub fn analyze(flags: &AnalyzeFlags) -> Result<()> {
-    let variants = variants::variants(&flags.study.load()?, &flags.vary)?;
+    let (_, variants) = flags.study.load_varied(&flags.vary)?;
     let outputs = &flags.results;
     outputs.check(&[&flags.study.flowgraph], false)?;
     let analysis = match flags.quantity {
@@ -109,6 +116,17 @@ pub fn analyze(flags: &AnalyzeFlags) -> Result<()> {
         Quantity::Papr => Analysis::Papr { symbols: flags.trials, seed: flags.study.seed() },
     };
     let (table, json) = (analysis.table(&variants)?, flags.study.common.json);
+    match analysis {
+        Analysis::Papr { .. } => note(
+            "PAPR is a symbol's peak power, at four times the sample rate, over the mean power. \
+             The curves of whole frames count the preamble, the header and the pilots too; the \
+             others count only data symbols.\n",
+        ),
+        Analysis::Gains { .. } => {
+            warn_of_each(variants.iter().flat_map(|it| it.flowgraph.caveats_of_gains()));
+        }
+        _ => {}
+    }
     outputs.write(table.clone())?;
     let is_asked_for =
         json || outputs.out.as_deref().map_or(outputs.plot.is_empty(), files::is_standard);

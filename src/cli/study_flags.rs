@@ -1,14 +1,18 @@
 //! The flags of `sweep`, `plan`, `merge`, `plot` and `analyze`.
 
-use super::arguments::{CommonFlags, flowgraph_help};
+use super::arguments::{CommonFlags, flowgraph_help, warn_of_recording};
 use crate::error::{Error, Result};
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{Draft, Flowgraph};
 use crate::monitor::terminal::note;
 use crate::study::results::MOST_TRIALS;
+use crate::study::variants::Variant;
 use crate::study::{Method, Shard, variants};
 use clap::{Args, ValueEnum, value_parser};
+use std::collections::HashSet;
 use std::path::PathBuf;
 
+/// The variants of a study can have as many warnings, each a little different.
+const MOST_WARNINGS: usize = 5;
 const METHODS: &str = "waveform, semi-analytic, rare-event or matched-filter";
 const PAPERS: &str = "bound for `cooperative`; closed-form, high-snr, low-snr or exact for \
                       `time-reversal`";
@@ -149,7 +153,7 @@ pub enum Quantity {
     DelayProfile,
     /// The correlation between subcarriers, by their distance
     Correlation,
-    /// The distribution of a symbol's peak-to-average power ratio, beside plain OFDM's
+    /// The distribution of a symbol's PAPR, in data alone and in whole frames, beside plain OFDM's
     Papr,
     /// The transmitted power spectrum, beside plain OFDM's
     Spectrum,
@@ -205,11 +209,21 @@ fn text(text: &str) -> Result<String, &'static str> {
 
 impl StudyFlags {
     pub fn load(&self) -> Result<Flowgraph> {
-        let flowgraph = self.common.load(&self.flowgraph)?;
+        Ok(self.load_varied(&[])?.0)
+    }
+
+    /// The flowgraph, and its variants along `axes`. If it is valid only with the varied keys, it
+    /// has their first values.
+    pub fn load_varied(&self, axes: &[String]) -> Result<(Flowgraph, Vec<Variant>)> {
+        let draft = Draft::load(&self.flowgraph, &self.common.set)?;
+        warn_of_recording(&self.flowgraph);
+        let variants = variants::variants(|overrides| draft.with(overrides), axes)?;
+        let first = variants[0].values.iter().map(|(key, value)| format!("{key}={value}"));
+        let flowgraph = draft.with(&[]).or_else(|_| draft.with(&first.collect::<Vec<_>>()))?;
         if flowgraph.radio.is_some() {
             log::warn!("a study uses only the emulator, so [radio] is left out");
         }
-        Ok(flowgraph)
+        Ok((flowgraph, variants))
     }
 
     /// For a link that estimates its channel. Theory leaves that out and says so, unless it is what
@@ -249,6 +263,13 @@ impl EffortFlags {
         let precision = self.trials.is_none().then_some(self.precision.unwrap_or(usual_precision));
         (precision, self.trials.or(self.max_trials))
     }
+}
+
+/// Prints the first few different `warnings`.
+pub fn warn_of_each(warnings: impl Iterator<Item = String>) {
+    let mut seen = HashSet::new();
+    let different = warnings.filter(|warning| seen.insert(warning.clone()));
+    different.take(MOST_WARNINGS).for_each(|warning| log::warn!("{warning}"));
 }
 
 /// The SNR of a study that is given none.

@@ -1,6 +1,6 @@
 //! The command `sweep`.
 
-use super::study_flags::{SweepFlags, own_snr};
+use super::study_flags::{SweepFlags, own_snr, warn_of_each};
 use super::watch::catch_interrupts;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::files;
@@ -11,7 +11,7 @@ use crate::plot;
 use crate::study::store::Store;
 use crate::study::sweep::Sweep;
 use crate::study::table::Table;
-use crate::study::{Method, Point, Shard, Stopped, engine, results, variants};
+use crate::study::{Method, Point, Shard, Stopped, engine, results};
 use crate::text::units::counted;
 use signal_hook::consts::SIGINT;
 use std::sync::Arc;
@@ -52,7 +52,8 @@ pub fn sweep(flags: &SweepFlags) -> Result<()> {
 }
 
 fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
-    let (flowgraph, (precision, trials)) = (flags.study.load()?, flags.effort.goal(0.05));
+    let (flowgraph, variants) = flags.study.load_varied(&flags.vary)?;
+    let (precision, trials) = flags.effort.goal(0.05);
     if flags.shard.is_some_and(|shard| shard.count > 1) && precision.is_some() {
         return Err(Error::input(
             "--shard needs --trials N: shards cannot agree on when a precision is reached",
@@ -62,7 +63,7 @@ fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
     methods.sort_by_key(|&method| method as u8);
     methods.dedup();
     let sweep = Sweep {
-        variants: variants::variants(&flowgraph, &flags.vary)?,
+        variants,
         snrs_db: flags.snr.clone().map_or_else(|| own_snr(&flowgraph).map(|snr| vec![snr]), Ok)?,
         methods,
         precision,
@@ -76,10 +77,8 @@ fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
     if is_estimated {
         flags.study.check_knowledge(&sweep.methods, &flags.vary)?;
     }
-    let mut warnings: Vec<String> =
-        sweep.variants.iter().flat_map(|it| it.flowgraph.summary().warnings).collect();
-    warnings.dedup();
-    warnings.iter().take(3).for_each(|warning| log::warn!("{warning}"));
+    warn_of_each(sweep.variants.iter().flat_map(|it| it.flowgraph.summary().warnings));
+    warn_of_each(points.iter().flat_map(Point::caveats));
     Ok(points)
 }
 
@@ -137,7 +136,9 @@ fn explain(points: &[Point]) {
     let Some(first) = short.first() else { return };
     let remedy = match first.curve.method {
         Method::Waveform => ", or shorten the trials with frame.payload_bytes",
-        Method::SemiAnalytic => ", or use --method rare-event",
+        Method::SemiAnalytic if first.is_covered_by(Method::RareEvent) => {
+            ", or use --method rare-event"
+        }
         _ => "",
     };
     log::warn!(

@@ -1,7 +1,7 @@
 //! Typed reading of a flowgraph's tree, with errors that give the file, line and key.
 
-use super::keys;
 use super::tree::{Node, Origin, Value};
+use super::{keys, kinds};
 use crate::error::{Error, Result};
 use crate::text::excerpt;
 use crate::text::quantity::{self, Unit};
@@ -12,6 +12,7 @@ use std::ops::RangeInclusive;
 #[derive(Clone)]
 pub struct Field<'a> {
     file: &'a str,
+    root: &'a Node,
     path: String,
     value: Option<&'a Value>,
     /// Where the key is written or, if it is absent, the table that lacks it.
@@ -21,12 +22,13 @@ pub struct Field<'a> {
 impl<'a> Field<'a> {
     /// With no name for the `file`, errors give only the key.
     pub fn root(file: &'a str, root: &'a Node) -> Self {
-        Self { file, path: String::new(), value: Some(&root.value), origin: &root.origin }
+        Self { file, root, path: String::new(), value: Some(&root.value), origin: &root.origin }
     }
 
     fn child(&self, path: String, node: Option<&'a Node>) -> Self {
         Self {
             file: self.file,
+            root: self.root,
             path,
             value: node.map(|node| &node.value),
             origin: node.map_or(self.origin, |node| &node.origin),
@@ -108,7 +110,9 @@ impl<'a> Field<'a> {
         }
         match self.entries().iter().find(|(key, _)| !known.contains(&key.as_str())) {
             Some((key, _)) => {
-                Err(self.get(key).error(format_args!("unknown key; {}", keys::advice(key, known))))
+                let kind = kinds::name(&Self::root(self.file, self.root));
+                let advice = keys::advice(&self.path, key, known, kind);
+                Err(self.get(key).error(format_args!("unknown key; {advice}")))
             }
             None => Ok(self),
         }

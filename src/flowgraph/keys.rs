@@ -184,23 +184,50 @@ pub fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&
         .map(|(_, key)| key)
 }
 
-/// What to do about `key`, which is not one of `known`.
-pub fn advice(key: &str, known: &[&str]) -> String {
-    let homes = [
-        ("at the top, before any table", TOP),
-        ("in [waveform]", WAVEFORM),
-        ("in [frame]", FRAME),
-        ("in [receiver]", RECEIVER),
-        ("in [channel]", CHANNEL),
-        ("in [radio]", RADIO),
-        ("in a repeater", REPEATER),
-        ("in a hop, such as channel.direct", HOP),
+/// The kinds of waveform whose `table` has `key`, unless all do.
+fn owners(table: &str, key: &str) -> Option<&'static [&'static str]> {
+    OWNED.iter().find(|owned| (owned.0, owned.1) == (table, key)).map(|owned| owned.2)
+}
+
+fn is_allowed(table: &str, key: &str, kind: &str) -> bool {
+    owners(table, key).is_none_or(|owners| owners.contains(&kind))
+}
+
+/// Where a `kind` of waveform takes `key`, in words, if it does anywhere.
+pub fn home(key: &str, kind: &str) -> Option<String> {
+    // Each place comes with the table and key that a waveform needs in order to have it.
+    let places = [
+        ("at the top, before any table", TOP, ("", key)),
+        ("in [waveform]", WAVEFORM, ("waveform", key)),
+        ("in [frame]", FRAME, ("frame", key)),
+        ("in [receiver]", RECEIVER, ("receiver", key)),
+        ("in [channel]", CHANNEL, ("channel", key)),
+        ("in a repeater", REPEATER, ("channel", "repeaters")),
+        ("in a hop, such as channel.direct", HOP, ("channel", "direct")),
+        ("in an item of channel.stations", STATION, ("channel", "stations")),
+        ("in [radio]", RADIO, ("radio", key)),
     ];
-    if let Some((home, _)) = homes.iter().find(|(_, keys)| keys.contains(&key)) {
+    let has_it = places.into_iter().filter(|(_, keys, (table, needed))| {
+        keys.contains(&key) && is_allowed(table, needed, kind)
+    });
+    Some(has_it.map(|place| place.0).collect::<Vec<_>>().join(", or ")).filter(|it| !it.is_empty())
+}
+
+/// What to do about `key`, which is not among the `known` keys of `table`. It names no key and no
+/// table that this `kind` of waveform would refuse.
+pub fn advice(table: &str, key: &str, known: &[&str], kind: &str) -> String {
+    let allowed = || known.iter().copied().filter(|known| is_allowed(table, known, kind));
+    let foreign = |key: &str| {
+        let owners = OWNED.iter().filter(|owned| owned.1 == key).flat_map(|owned| owned.2);
+        Some(owners.copied().collect::<Vec<_>>().join(" or ")).filter(|it| !it.is_empty())
+    };
+    if let Some(home) = home(key, kind) {
         format!("it belongs {home}")
-    } else if let Some(nearest) = nearest(key, known.iter().copied()) {
+    } else if let Some(owners) = foreign(key) {
+        format!("it belongs to waveform.kind = {owners}, and this is {kind}; remove it")
+    } else if let Some(nearest) = nearest(key, allowed()) {
         format!("did you mean `{nearest}`?")
     } else {
-        format!("the keys here are {}", known.join(", "))
+        format!("the keys here are {}", allowed().collect::<Vec<_>>().join(", "))
     }
 }

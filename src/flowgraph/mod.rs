@@ -44,7 +44,7 @@ pub use options::Options;
 pub use recordings::Playback;
 pub use report::Report;
 pub use running::Running;
-pub use source::{built_in, built_in_names};
+pub use source::{built_in, built_in_names, is_recording};
 pub use summary::Summary;
 pub use trials::Part;
 
@@ -71,6 +71,28 @@ pub struct Flowgraph {
     pub(crate) receiver: Receiver,
     pub(crate) channel: Channel,
     pub(crate) radio: Option<crate::io::radio::Settings>,
+}
+
+/// A flowgraph's text and overrides before they are checked. Further overrides can then make valid
+/// what is not valid without them.
+pub struct Draft {
+    name: String,
+    source: source::Source,
+    overrides: Vec<String>,
+}
+
+impl Draft {
+    /// As [`Flowgraph::load`]. One from a recording gets a name that is not the recording's own.
+    pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+        let within = if is_recording(path) { "flowgraph of " } else { "" };
+        let name = format!("{within}{}", path.display());
+        Ok(Self { name, source: source::read(path)?, overrides: overrides.to_vec() })
+    }
+
+    pub fn with(&self, further: &[String]) -> Result<Flowgraph> {
+        let all: Vec<&str> = self.overrides.iter().chain(further).map(String::as_str).collect();
+        Flowgraph::read(&self.name, &self.source.text, &all, self.source.is_borrowed)
+    }
 }
 
 impl Flowgraph {

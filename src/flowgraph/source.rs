@@ -38,6 +38,11 @@ pub struct Source {
     pub is_borrowed: bool,
 }
 
+/// Whether a flowgraph of this name would be read from a recording.
+pub fn is_recording(path: &Path) -> bool {
+    path.is_file() && sigmf::Place::named(path).is_some()
+}
+
 pub fn read(path: &Path) -> Result<Source> {
     let refuse = |reason: &str| Error::input(format!("{}: {reason}", path.display()));
     let borrowed = |text: String| Source { text, is_borrowed: true };

@@ -1,7 +1,8 @@
 //! Figures that follow from a flowgraph.
 
 use super::Flowgraph;
-use crate::link::layout::{self};
+use crate::fec::ldpc;
+use crate::link::layout;
 use crate::link::scheme::Scheme;
 use crate::text::units::counted;
 use crate::waveform::Waveform;
@@ -23,6 +24,8 @@ pub struct Summary {
     pub modulation: &'static str,
     pub spreading: bool,
     pub code: &'static str,
+    /// The true rate, once the code has filled the last data symbol. It is one without a code.
+    pub code_rate: f64,
     pub subcarrier_spacing_hz: f64,
     pub bandwidth_hz: f64,
     pub payload_bytes: usize,
@@ -52,13 +55,14 @@ impl Flowgraph {
             title: self.title(),
             transmit_antennas: self.waveform.transmit_antennas(),
             receive_antennas: self.expected().antennas,
-            streams: if header.scheme.is_paired() { 1 } else { header.scheme.ports() },
+            streams: self.streams(),
             sample_rate: self.sample_rate,
             fft_size: grid.fft_size,
             subcarriers: grid.subcarriers,
             cyclic_prefix: grid.cyclic_prefix,
             modulation: header.modulation.name(),
             code: header.code.name(),
+            code_rate: self.code_rate(),
             spreading: header.scheme.is_spread(),
             subcarrier_spacing_hz: spacing,
             bandwidth_hz: self.signal().bandwidth,
@@ -66,8 +70,7 @@ impl Flowgraph {
             frame_symbols: self.frame_symbols(),
             data_symbols: layout::data_symbols(grid, header),
             frame_samples: self.schedule.period(),
-            data_rate_bps: 8.0 * header.payload_bytes as f64 * self.sample_rate
-                / self.schedule.period() as f64,
+            data_rate_bps: self.data_rate(),
             delay_spread: last - first + added as f64,
             delay_budget: layout::delay_budget(grid, header.scheme),
             cfo_range_hz: self.signal().margin,
@@ -75,6 +78,29 @@ impl Flowgraph {
         };
         summary.warnings = self.warnings(&summary);
         summary
+    }
+
+    /// The payload that is sent, in bits a second.
+    pub(crate) fn data_rate(&self) -> f64 {
+        8.0 * self.schedule.header.payload_bytes as f64 * self.sample_rate
+            / self.schedule.period() as f64
+    }
+
+    pub(crate) fn code_rate(&self) -> f64 {
+        layout::code(self.schedule.grid, self.schedule.header).map_or(1.0, ldpc::Layout::rate)
+    }
+
+    /// Es/Eb: the information bits that share the energy which `channel.snr_db` counts.
+    ///
+    /// That energy is one constellation symbol's, however it is spread, repeated or Alamouti-coded.
+    /// Only spatial streams divide it among several symbols.
+    pub(crate) fn bits_per_symbol_energy(&self) -> f64 {
+        (self.streams() * self.schedule.header.modulation.bits()) as f64 * self.code_rate()
+    }
+
+    fn streams(&self) -> usize {
+        let scheme = self.schedule.header.scheme;
+        if scheme.is_paired() { 1 } else { scheme.ports() }
     }
 
     /// FBMC's symbols have no prefix, and its head's have.

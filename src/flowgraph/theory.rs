@@ -32,12 +32,33 @@ impl Flowgraph {
         })
     }
 
+    /// Warnings where the link is outside what its theory assumes, though that still gives a value.
+    pub(crate) fn caveats(&self, ideal: Ideal) -> Vec<String> {
+        let mut caveats = self.waveform.caveats(self.subject(), ideal);
+        let isi = self.beyond_the_prefix().filter(|_| matches!(ideal, Ideal::Formula(_)));
+        caveats.extend(isi.map(|cause| format!("the formulas leave out the ISI from {cause}")));
+        caveats
+    }
+
+    /// The same for [`Self::gains`].
+    pub(crate) fn caveats_of_gains(&self) -> Vec<String> {
+        let (keys, mut caveats) = (self.left_out(), self.waveform.caveats_of_gains(self.subject()));
+        if !keys.is_empty() {
+            caveats.push(format!("`analyze gains` leaves out {}", keys.join("; ")));
+        }
+        caveats
+    }
+
+    /// The impairments and the code, which no theory has.
+    fn left_out(&self) -> Vec<String> {
+        let (keys, code) = (self.effects().into_iter(), self.schedule.header.code);
+        let keys = keys.filter(|effect| effect.0).map(|(_, key)| format!("channel.{key}"));
+        keys.chain(code.rate().map(|_| format!("frame.code = {}", code.name()))).collect()
+    }
+
     /// Fails with the names of the settings that theory leaves out.
     pub(crate) fn check_theory(&self, ideal: Ideal) -> Result<()> {
-        let keys = self.effects().into_iter().filter(|effect| effect.0);
-        let mut reasons: Vec<String> = keys.map(|(_, key)| format!("channel.{key}")).collect();
-        let code = self.schedule.header.code;
-        reasons.extend(code.rate().map(|_| format!("frame.code = {}", code.name())));
+        let mut reasons = self.left_out();
         // The matched-filter bound holds for every receiver.
         if (self.receiver.iterates() || self.receiver.cancels()) && ideal != Ideal::MatchedFilter {
             reasons.push(format!("receiver.equalizer = {}", self.equalizer_name()));
@@ -96,11 +117,12 @@ impl Flowgraph {
             ));
         }
         let least_noise = multipath.leakage(grid) / NEGLIGIBLE_LEAKAGE;
+        let noise_at_0_db = multipath.band_power / self.channel.gain();
         (self.channel.noise_to_signal() < least_noise).then(|| {
             format!(
                 "the tails of a filter or a fractional delay beyond waveform.cyclic_prefix, which \
                  matter above {:.0} dB",
-                (-db_from_power(least_noise)).floor()
+                db_from_power(noise_at_0_db / least_noise).floor()
             )
         })
     }

@@ -59,18 +59,20 @@ impl Flowgraph {
         errors.try_recv().map_err(Error::failed)
     }
 
-    /// Hands `probe` the data symbols, without prefixes, of frames like `header`'s, at
-    /// `oversampling` times the sample rate.
+    /// Hands `probe` the symbols, without prefixes, of frames like `header`'s, at `oversampling`
+    /// times the sample rate. Only [`Part::Frames`] has those that carry no data.
     pub(crate) fn probe_symbols(
         &self,
-        header: Header,
+        (header, part): (Header, Part),
         frames: u64,
         oversampling: usize,
         probe: impl Block + 'static,
     ) -> Result<()> {
         let grid = self.schedule.grid;
         let grid = Grid { fft_size: oversampling * grid.fft_size, cyclic_prefix: 0, ..grid };
-        let mut chain = modulated(self.waveform, Schedule::tight(grid, header), frames, None);
+        let schedule = Schedule::tight(grid, header);
+        let mut chain = modulated(self.waveform, schedule, frames, None);
+        chain.push_some((part == Part::Frames).then(|| Framer::new(schedule)));
         chain.push(probe);
         chain.run()
     }

@@ -72,7 +72,7 @@ fn run(flowgraph: &Flowgraph, is_cabled: bool) -> Result<()> {
 /// What a sweep writes, it reads again.
 fn sweep(flowgraph: &Flowgraph, method: Method, snr_db: f64) -> Result<()> {
     let sweep = Sweep {
-        variants: variants::variants(flowgraph, &[])?,
+        variants: variants::variants(|_| Ok(flowgraph.clone()), &[])?,
         methods: vec![method],
         snrs_db: vec![snr_db],
         precision: None,
@@ -91,7 +91,8 @@ fn sweep(flowgraph: &Flowgraph, method: Method, snr_db: f64) -> Result<()> {
 fn analyse(flowgraph: &Flowgraph, which: u8) -> Result<()> {
     let analyses =
         [Analysis::DelayProfile, Analysis::Correlation, Analysis::Papr { symbols: 9, seed: 1 }];
-    let table = pick(analyses.iter(), which).table(&variants::variants(flowgraph, &[])?)?;
+    let table =
+        pick(analyses.iter(), which).table(&variants::variants(|_| Ok(flowgraph.clone()), &[])?)?;
     assert!(!table.to_csv().contains("NaN"), "{}", flowgraph.text);
     Ok(())
 }

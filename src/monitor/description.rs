@@ -63,6 +63,10 @@ pub fn table(summary: &Summary, blocks: &[(&str, usize)]) -> String {
     };
     let (symbols, data, samples) =
         (summary.frame_symbols, summary.data_symbols, summary.frame_samples);
+    let code_rate = match summary.code {
+        "none" => "1, without a code".into(),
+        name => format!("{:.3}, once {name} has filled the last data symbol", summary.code_rate),
+    };
     let rows = [
         (
             "Symbol",
@@ -86,6 +90,7 @@ pub fn table(summary: &Summary, blocks: &[(&str, usize)]) -> String {
                 summary.transmit_antennas, summary.receive_antennas
             ),
         ),
+        ("Code rate", code_rate),
         ("Data rate", si(summary.data_rate_bps, "b/s")),
         (
             "Bandwidth",

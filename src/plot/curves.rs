@@ -9,13 +9,16 @@ use crate::text::excerpt;
 use std::collections::HashSet;
 
 /// Columns, what an axis calls them, and whether a y axis of them is logarithmic.
-const QUANTITIES: [(&str, &str, bool); 19] = [
+const QUANTITIES: [(&str, &str, bool); 22] = [
     ("ber", "Bit error rate", true),
     ("ser", "Symbol error rate", true),
     ("fer", "Frame error rate", true),
     ("trials", "Trials", true),
     ("ccdf", "Share of symbols above this PAPR", true),
     ("snr_db", "SNR (dB)", false),
+    ("ebn0_db", "Eb/N0 (dB)", false),
+    ("code_rate", "True code rate", false),
+    ("throughput_bps", "Throughput (b/s)", false),
     ("nmse_db", "NMSE (dB)", false),
     ("snr_gain_db", "SNR gain (dB)", false),
     ("coding_gain_db", "Coding gain (dB)", false),

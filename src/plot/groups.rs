@@ -27,9 +27,15 @@ pub fn groups<'a>(tables: &'a [Table], x: &str) -> Result<Vec<Group<'a>>> {
     let mut groups: Vec<Group> = Vec::new();
     for table in tables {
         let before_x = table.columns.iter().position(|column| column == x).unwrap_or(0);
+        // What the x axis follows from changes along a curve too.
+        let source = match x {
+            "ebn0_db" | "throughput_bps" => "snr_db",
+            "code_rate" => "frame.code",
+            _ => x,
+        };
         let is_key = |(place, column): &(usize, &String)| {
             let is_foreign = *place < before_x && !results::is_fixed(column) && !table.has("name");
-            *column != x
+            ![x, source].contains(&column.as_str())
                 && (is_foreign
                     || is_flowgraph_key(column)
                     || ["label", "name", "snr_db"].contains(&column.as_str()))

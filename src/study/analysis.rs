@@ -6,7 +6,7 @@ use super::table::Table;
 use super::variants::Variant;
 use crate::dsp::{db_from_power, power_from_db, vector};
 use crate::error::{Error, Result};
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{Flowgraph, Part};
 use crate::link::header::Header;
 use crate::link::scheme::Scheme;
 use crate::link::{SIGNAL_POWER, layout};
@@ -47,7 +47,9 @@ impl Analysis {
             Self::Correlation => {
                 &["subcarriers_apart", "correlation", "correlation_re", "correlation_im"]
             }
-            Self::Papr { .. } => &["papr_db", "ccdf", "ccdf_low", "ccdf_high", "trials", "label"],
+            Self::Papr { .. } => {
+                &["papr_db", "ccdf", "ccdf_low", "ccdf_high", "trials", "label", "measured"]
+            }
             Self::Spectrum { .. } => &["frequency_khz", "density_db", "label"],
             Self::Gains { .. } => &[],
         };
@@ -111,7 +113,8 @@ fn correlation(flowgraph: &Flowgraph) -> Vec<Vec<String>> {
     (0..grid.subcarriers).map(row).collect()
 }
 
-/// The share of symbols whose peak lies above each level, with and without spreading.
+/// The share of symbols whose peak lies above each level, with and without spreading: among
+/// the data symbols, and among all symbols of whole frames.
 fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String>>> {
     if symbols > MOST_SYMBOLS {
         return Err(Error::input("--trials: the limit for `papr` is 1e8 symbols"));
@@ -122,22 +125,34 @@ fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String
         )));
     }
     let (grid, mut rows) = (flowgraph.schedule.grid, Vec::new());
-    for (scheme, label) in [(Scheme::Spread, "DFT-s-OFDM"), (Scheme::Plain, "plain OFDM")] {
+    let curves = [Part::Data, Part::Frames].into_iter().flat_map(|part| {
+        [(Scheme::Spread, "DFT-s-OFDM", part), (Scheme::Plain, "plain OFDM", part)]
+    });
+    for (scheme, name, part) in curves {
         let header = Header { scheme, ..flowgraph.header_for(seed) };
-        let frames = symbols.div_ceil(layout::data_symbols(grid, header) as u64);
+        let (label, measured, symbols, frames) = if part == Part::Frames {
+            let each = layout::frame_samples(grid, header) / grid.symbol_len() as u64;
+            let frames = symbols.div_ceil(each);
+            (format!("{name}, whole frames"), "all symbols", frames * each, frames)
+        } else {
+            let frames = symbols.div_ceil(layout::data_symbols(grid, header) as u64);
+            (name.into(), "data symbols", symbols, frames)
+        };
         let (result, counts) = crossbeam_channel::bounded(1);
         let probe = Peaks {
             width: OVERSAMPLING * grid.fft_size,
             left: symbols,
+            begun: (0, 0.0),
             counts: Vec::new(),
             result,
         };
-        flowgraph.probe_symbols(header, frames, OVERSAMPLING, probe)?;
+        flowgraph.probe_symbols((header, part), frames, OVERSAMPLING, probe)?;
         let mut above = symbols;
         for (step, count) in counts.try_recv().map_err(Error::failed)?.into_iter().enumerate() {
             let shares = wilson(above as f64, symbols as f64).map(scientific);
             let level = [format!("{:.1}", step as f64 * PAPR_STEP_DB)].into_iter();
-            rows.push(level.chain(shares).chain([symbols.to_string(), label.into()]).collect());
+            let rest = [symbols.to_string(), label.clone(), measured.into()];
+            rows.push(level.chain(shares).chain(rest).collect());
             above -= count;
         }
     }
@@ -156,6 +171,8 @@ fn wilson(count: f64, trials: f64) -> [f64; 3] {
 struct Peaks {
     width: usize,
     left: u64,
+    /// The samples so far of the present symbol, and their peak power.
+    begun: (usize, f32),
     counts: Vec<u64>,
     result: Sender<Vec<u64>>,
 }
@@ -166,8 +183,16 @@ impl Block for Peaks {
     }
 
     fn process(&mut self, batch: &mut Batch, _: &mut Output) -> Result<()> {
-        for symbol in batch.samples.chunks_exact(self.width).take(self.left as usize) {
-            let peak = f64::from(vector::peak_power(symbol));
+        let mut rest = &batch.samples[..];
+        while self.left > 0 && !rest.is_empty() {
+            let (seen, peak) = self.begun;
+            let (piece, later) = rest.split_at(rest.len().min(self.width - seen));
+            rest = later;
+            self.begun = (seen + piece.len(), peak.max(vector::peak_power(piece)));
+            if self.begun.0 < self.width {
+                break;
+            }
+            let peak = f64::from(std::mem::take(&mut self.begun).1);
             let step = (db_from_power(peak / SIGNAL_POWER) / PAPR_STEP_DB) as usize;
             self.counts.resize(self.counts.len().max(step + 1), 0);
             self.counts[step] += 1;

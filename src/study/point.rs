@@ -5,6 +5,7 @@ use super::runs::{Runs, Shard};
 use super::sampler::Sampler;
 use super::sums::{FLOOR, Rate, Sums};
 use super::variants::Variant;
+use crate::dsp::db_from_power;
 use crate::error::{Error, Result};
 use crate::link::receiver::REVISION;
 use std::sync::Arc;
@@ -27,6 +28,16 @@ pub struct Curve {
 }
 
 impl Curve {
+    /// The revision that its new trials have. Theory has one only for the links whose noise
+    /// revision 1 set from the power in the whole sampled band.
+    pub fn revision(&self) -> Option<u32> {
+        (!self.method.is_theory() || self.is_band_shaped()).then_some(REVISION)
+    }
+
+    fn is_band_shaped(&self) -> bool {
+        self.variant.flowgraph.channel.multipath.is_band_shaped
+    }
+
     /// The first thing, besides the shard, in which the two differ.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let (ours, theirs) = (&self.variant, &other.variant);
@@ -74,7 +85,7 @@ pub struct Progress {
     pub whole: Sums,
     /// A run that the limit cut short. Under a higher limit it is run again, in full.
     pub cut: Sums,
-    /// The revision of the receiver that ran the trials. Theory has none.
+    /// The revision that ran the trials; see [`Curve::revision`].
     pub revision: Option<u32>,
 }
 
@@ -121,6 +132,10 @@ impl Point {
         })
     }
 
+    pub fn is_covered_by(&self, method: Method) -> bool {
+        method.ideal().is_none_or(|ideal| self.sampler.flowgraph.check_theory(ideal).is_ok())
+    }
+
     /// Goes on from `progress` towards `goal`.
     pub(super) fn aim(&mut self, goal: Goal, progress: Progress) {
         (self.goal, self.progress) = (goal, progress);
@@ -132,10 +147,36 @@ impl Point {
         self.progress.revision.filter(|&revision| revision != REVISION)
     }
 
+    /// Whether its trials ran with the noise set from the power in the whole sampled band.
+    pub fn has_whole_band_snr(&self) -> bool {
+        self.progress.revision == Some(1) && self.curve.is_band_shaped()
+    }
+
+    /// Eb/N0 in decibels, by the true code rate; see `Flowgraph::bits_per_symbol_energy`.
+    pub fn ebn0_db(&self) -> f64 {
+        let flowgraph = &self.curve.variant.flowgraph;
+        let uncounted =
+            if self.has_whole_band_snr() { flowgraph.channel.multipath.band_power } else { 1.0 };
+        self.snr_db + db_from_power(uncounted / flowgraph.bits_per_symbol_energy())
+    }
+
+    /// The payload of intact frames, in bits a second.
+    pub fn throughput(&self) -> Option<Rate> {
+        let (fer, sent) = (self.rates()[2]?, self.curve.variant.flowgraph.data_rate());
+        let [value, low, high] = [fer.value, fer.high, fer.low].map(|fer| sent * (1.0 - fer));
+        Some(Rate { value, low, high })
+    }
+
+    /// What its theory assumes and this link does not fulfil.
+    pub fn caveats(&self) -> Vec<String> {
+        let ideal = self.curve.method.ideal();
+        ideal.map(|ideal| self.sampler.flowgraph.caveats(ideal)).unwrap_or_default()
+    }
+
     /// Takes in the result of [`Self::next_run`].
     pub(super) fn add(&mut self, sums: Sums) {
         let run = self.next_run();
-        self.progress.revision = (!self.curve.method.is_theory()).then_some(REVISION);
+        self.progress.revision = self.curve.revision();
         if sums.trials == self.runs.size(run) {
             self.progress.whole.merge(&sums);
             (self.progress.runs, self.progress.cut) = (run + 1, Sums::default());

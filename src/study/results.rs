@@ -19,7 +19,7 @@ const FIRST: [&str; 11] = [
     "snr_db", "ber", "ber_low", "ber_high", "ser", "fer", "nmse_db", "trials", "stopped", "method",
     "label",
 ];
-const LAST: [&str; 21] = [
+const LAST: [&str; 26] = [
     "diversity",
     "ser_low",
     "ser_high",
@@ -28,6 +28,11 @@ const LAST: [&str; 21] = [
     "nmse_db_low",
     "nmse_db_high",
     "raw_ber",
+    "code_rate",
+    "ebn0_db",
+    "throughput_bps",
+    "throughput_bps_low",
+    "throughput_bps_high",
     "bits",
     "bit_errors",
     "frames_lost",
@@ -81,6 +86,7 @@ pub fn cells(point: &Point) -> Vec<String> {
     let squared = point.squared_error().filter(|it| it.value > 0.0);
     let [nmse_db, nmse_db_low, nmse_db_high] =
         squared.map(|it| [it.value, it.low, it.high].map(decibels)).unwrap_or_default();
+    let [throughput, throughput_low, throughput_high] = parts(point.throughput());
     let bits = sums.errors.moments[0];
     let [bits, bit_errors, frames_lost] = [bits.b, bits.e, sums.errors.frames_lost as f64]
         .map(|count| if curve.method.is_theory() { String::new() } else { count.to_string() });
@@ -106,6 +112,11 @@ pub fn cells(point: &Point) -> Vec<String> {
         nmse_db_low,
         nmse_db_high,
         point.raw_ber().map(|rate| scientific(rate.value)).unwrap_or_default(),
+        format!("{:.6}", curve.variant.flowgraph.code_rate()),
+        format!("{:.4}", point.ebn0_db()),
+        throughput,
+        throughput_low,
+        throughput_high,
         bits,
         bit_errors,
         frames_lost,
@@ -148,10 +159,10 @@ fn read_state(text: &str) -> Option<Progress> {
     Some(Progress { runs, whole, cut, revision: None })
 }
 
-fn read_progress(row: Row, method: Method) -> Result<Progress> {
+fn read_progress(row: Row, curve: &Curve) -> Result<Progress> {
     let state = read_state(row.text("state"));
     let progress = state.ok_or_else(|| row.error("state", "as `sweep` wrote it"))?;
-    if method.is_theory() || progress.whole.trials + progress.cut.trials == 0 {
+    if curve.revision().is_none() || progress.whole.trials + progress.cut.trials == 0 {
         return Ok(progress);
     }
     // The first receiver's tables have no such column.
@@ -200,11 +211,19 @@ pub fn read(table: &Table) -> Result<Vec<Point>> {
             };
             let snr_db = snr_db.ok_or_else(|| row.error("snr_db", "an SNR"))?;
             let mut point = Point::new(curve.clone(), runs, snr_db, goal);
-            point.aim(goal, read_progress(row, curve.method)?);
+            point.aim(goal, read_progress(row, &curve)?);
             points.push(point);
         }
     }
     Ok(points)
+}
+
+/// A sweep's `table` with every column that sweeps have today. Any other table stays as it is.
+pub fn with_all_columns(table: Table) -> Table {
+    match read(&table) {
+        Ok(points) if !points.is_empty() => Table { name: table.name, ..self::table(&points) },
+        _ => table,
+    }
 }
 
 fn read_curve(row: Row, keys: &[&String], file: &str) -> Result<Curve> {

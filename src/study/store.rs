@@ -126,5 +126,12 @@ fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
     };
     tell(&restarted, "A point that needs more trials starts again, so as not to mix the two");
     tell(&kept, "A point that needs no more trials stays; --force measures all again");
+    if points.iter().chain(&others).any(Point::has_whole_band_snr) {
+        log::warn!(
+            "{}: revision 1 set the noise from the power in the whole sampled band, so on this \
+             channel its points had another SNR on the subcarriers than their snr_db",
+            table.name
+        );
+    }
     Ok(others)
 }

@@ -71,8 +71,12 @@ fn split_values(text: &str) -> Vec<&str> {
     text.split(is_separator).map(str::trim).collect()
 }
 
-/// Every combination of the values in `axes`, each written `KEY=A,B,C`.
-pub fn variants(base: &Flowgraph, axes: &[String]) -> Result<Vec<Variant>> {
+/// Every combination of the values in `axes`, each written `KEY=A,B,C`. `read` gives the flowgraph
+/// with some overrides, and gets only whole combinations.
+pub fn variants(
+    mut read: impl FnMut(&[String]) -> Result<Flowgraph>,
+    axes: &[String],
+) -> Result<Vec<Variant>> {
     let mut combinations = vec![Vec::<(String, String)>::new()];
     for axis in axes {
         let refuse =
@@ -103,10 +107,22 @@ pub fn variants(base: &Flowgraph, axes: &[String]) -> Result<Vec<Variant>> {
     let variant = |values: Vec<(String, String)>| {
         let overrides: Vec<_> =
             values.iter().map(|(key, value)| format!("{key}={value}")).collect();
-        let varied = base
-            .with(&overrides)
-            .map_err(|error| Error::input(error.to_string().replacen("--set ", "--vary ", 1)))?;
+        let varied = read(&overrides).map_err(|error| with_its_flags(error, &overrides))?;
         Ok(Variant { flowgraph: varied.for_study()?, values })
     };
     combinations.into_iter().map(variant).collect()
+}
+
+/// An error names every override as a `--set`. This names the `varied` ones as they were given.
+fn with_its_flags(error: Error, varied: &[String]) -> Error {
+    let (message, flag) =
+        (error.to_string(), |name, it: &String| format!("{name} {}", excerpt(it)));
+    match varied.iter().find(|it| message.contains(&(flag("--set", it) + ":"))) {
+        Some(it) => Error::input(message.replacen(&flag("--set", it), &flag("--vary", it), 1)),
+        None if varied.is_empty() => error,
+        None => {
+            let flags: Vec<String> = varied.iter().map(|it| flag("--vary", it)).collect();
+            Error::input(format!("{message} (with {})", flags.join(" ")))
+        }
+    }
 }

@@ -82,6 +82,29 @@ impl Waveform {
         Err(Error::input(format!("waveform.kind = {}, whose theories are {methods}", self.kind())))
     }
 
+    /// Warnings where its theory gives a value for a link that breaks the theory's assumptions.
+    pub fn caveats(self, subject: Subject, ideal: Ideal) -> Vec<String> {
+        match (self, ideal) {
+            (Self::Cooperative(own), _) => cooperative::caveats(own, subject, ideal),
+            (Self::TimeReversal(own), Ideal::Formula(formula)) => {
+                let limit = time_reversal::outside_its_range(own, subject, formula);
+                time_reversal::correlated(own, subject).into_iter().chain(limit).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The same for [`Self::gains`].
+    pub fn caveats_of_gains(self, subject: Subject) -> Vec<String> {
+        match self {
+            Self::Cooperative(_) => cooperative::weak_band_edges(subject).into_iter().collect(),
+            Self::TimeReversal(own) => {
+                time_reversal::correlated(own, subject).into_iter().collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// What its paper says it gains over a plainer link. `squared_error` is the level at which
     /// SNRs are compared, where that is the measure.
     pub fn gains(self, subject: Subject, squared_error: f64, seed: u64) -> Result<Gains> {

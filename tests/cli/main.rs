@@ -7,6 +7,7 @@ mod commands;
 #[cfg(target_os = "linux")]
 mod failing_outputs;
 #[cfg(unix)]
+mod figures;
 mod headers;
 mod monitor;
 mod monitor_texts;

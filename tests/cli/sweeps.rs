@@ -1,7 +1,6 @@
 //! `sweep` and `merge`: their output, resuming, shards, and what they refuse.
 
 use crate::support::{Folder, finish, interrupt, rows};
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 const QUICK: &str = "sweep repeater --set receiver.csi=perfect --set frame.payload_bytes=14";
@@ -190,19 +189,25 @@ fn a_point_never_mixes_two_revisions_of_the_receiver() {
     folder.write("r.csv", stored);
     let sweep = "sweep link.toml --snr 10 --method waveform,semi-analytic --trials 400 \
                  --vary waveform.modulation=qpsk,8psk --label stored";
-    let told = ["revision 1 of the receiver measured 2 points", "starts again", "stays"];
+    let told = [
+        "revision 1 of the receiver measured 4 points",
+        "starts again",
+        "stays",
+        "whole sampled band",
+    ];
     folder.run(&format!("{sweep} --out r.csv")).expect(0, &told);
     let (grown, fresh) = (rows(&folder.read("r.csv")), rows(folder.run(sweep).out.as_bytes()));
     assert_eq!(grown.len(), 8);
-    let simulated = |row: &&BTreeMap<String, String>| row["method"] == "waveform";
-    for (row, old) in grown.iter().zip(rows(stored.as_bytes())).filter(|it| simulated(&it.0)) {
+    // The link has a filter and correlated hops, so the meaning of its theory's SNR changed too.
+    for (row, old) in grown.iter().zip(rows(stored.as_bytes())) {
         if row["snr_db"] == "10" {
             assert!(fresh.contains(row) && row["receiver_revision"] != "1");
         } else {
             assert_eq!((&row["state"], &*row["receiver_revision"]), (&old["state"], "1"));
         }
     }
-    assert!(grown.iter().all(|row| simulated(&row) != row["receiver_revision"].is_empty()));
+    let fading = folder.run("sweep repeater --method semi-analytic --trials 9").out;
+    assert_eq!(rows(fading.as_bytes())[0]["receiver_revision"], "");
 
     for number in [1, 2] {
         folder.run(&format!("{QUICK} --trials 100 --shard {number}/2 --out {number}.csv"));

@@ -72,6 +72,11 @@ impl Layout {
         self.points * self.modulation.bits()
     }
 
+    /// The true code rate: the blocks' message bits, with their CRCs, over the bits that are sent.
+    pub fn rate(self) -> f64 {
+        (self.blocks * self.message_bits) as f64 / self.bits() as f64
+    }
+
     /// The zeros that complete a codeword's message. They are not sent.
     pub(super) fn fillers(self) -> Range<usize> {
         self.message_bits..self.graph.base.message_columns() * self.graph.z

@@ -31,6 +31,12 @@ const KINDS: [(&str, Reader); 5] = [
     ("reflector", reflector::read),
 ];
 
+/// The flowgraph's `waveform.kind`, or the default if that is absent or wrong.
+pub fn name(root: &Field) -> &'static str {
+    let kind = root.get("waveform").get("kind").choice(&KINDS.map(|kind| (kind.0, kind.0)));
+    kind.ok().flatten().unwrap_or(KINDS[0].0)
+}
+
 /// Reads `[waveform]`, and the waveform's own keys of `[receiver]`.
 pub fn read(root: &Field) -> Result<(Waveform, Grid, Scheme)> {
     let (table, receiver) = (root.get("waveform"), root.get("receiver").table(keys::RECEIVER)?);
@@ -39,14 +45,19 @@ pub fn read(root: &Field) -> Result<(Waveform, Grid, Scheme)> {
     for (table, key, owners) in keys::OWNED {
         let field = root.get(table).get(key);
         if field.is_present() && !owners.contains(&kind) {
-            let fix = match (kind, table) {
-                ("dft-s-ofdm", "channel") if keys::HOP.contains(&key) => {
-                    "here it belongs in a hop, such as channel.direct"
+            let is_inherited =
+                root.get("waveform").get("kind").is_override() && !field.is_override();
+            let fix = match keys::home(key, kind) {
+                // An override cannot remove a key.
+                _ if is_inherited => {
+                    let built_in = if kind == KINDS[0].0 { "repeater" } else { kind };
+                    format!("remove it from the file, or start from the flowgraph `{built_in}`")
                 }
-                ("relay", "waveform") if owners.len() > 1 => {
-                    "here the sizes are block_size, padding and oversampling"
+                Some(home) => format!("here it belongs {home}"),
+                None if (kind, table) == ("relay", "waveform") && owners.len() > 1 => {
+                    "here the sizes are block_size, padding and oversampling".into()
                 }
-                _ => "remove it",
+                None => "remove it".into(),
             };
             return Err(field.error(format_args!(
                 "it belongs to waveform.kind = {}, and this is {kind}; {fix}",

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 
 /// Two columns of the rows with this label.
 fn curve(analysis: Analysis, words: &str, label: &str, columns: [&str; 2]) -> Vec<[f64; 2]> {
-    let table = analysis.table(&variants::variants(&link(words), &[]).unwrap()).unwrap();
+    let table = analysis.table(&varied(words, &[])).unwrap();
     let rows = table.iter().filter(|row| row.text("label") == label);
     rows.map(|row| columns.map(|column| row.number(column).unwrap().unwrap())).collect()
 }
@@ -64,4 +64,21 @@ fn fbmc_leaks_far_less_than_ofdm_whose_skirt_is_a_sum_of_sincs() {
     assert!((ofdm - known).abs() < 1.0, "{ofdm}, not {known}");
     assert!(beside("reflector, whole frames")[1] < -75.0);
     assert!(beside("reflector, without the head")[1] < -100.0);
+}
+
+#[test]
+fn whole_frames_have_the_peaks_of_their_training() {
+    // An FFT of 8,192 makes symbols that are longer than a batch.
+    for more in ["", "waveform.fft_size=8192"] {
+        let words = format!("waveform.modulation=pi2-bpsk frame.payload_bytes=500 {more}");
+        let analysis = Analysis::Papr { symbols: 134, seed: 1 };
+        let rows = |label| curve(analysis, &words, label, ["papr_db", "ccdf"]);
+        let (data, frames) = (rows("DFT-s-OFDM"), rows("DFT-s-OFDM, whole frames"));
+        // A frame has 56 data symbols, and 11 of plain OFDM: 3 of preamble, 4 of header, 4 pilots.
+        // Those nearly all peak above 6 dB, and π/2-BPSK data next to never do.
+        let above =
+            |rows: &[[f64; 2]]| rows.iter().find(|row| row[0] >= 6.0).map_or(0.0, |row| row[1]);
+        assert!(above(&data) < 0.02, "{data:?}");
+        assert!((above(&frames) - 11.0 / 67.0).abs() < 0.02, "{frames:?}");
+    }
 }

@@ -1,6 +1,7 @@
 mod accuracy;
 mod analyses;
 mod cooperative;
+mod figures;
 mod intervals;
 mod reflector;
 mod relay;
@@ -27,9 +28,14 @@ fn link(words: &str) -> Flowgraph {
     Flowgraph::load(name, &usual.chain(words).collect::<Vec<_>>()).unwrap()
 }
 
+fn varied(words: &str, axes: &[String]) -> Vec<variants::Variant> {
+    let base = link(words);
+    variants::variants(|overrides| base.with(overrides), axes).unwrap()
+}
+
 /// One column of `analyze gains`.
 fn gains(words: &str, column: &str) -> Vec<Option<f64>> {
-    let variants = variants::variants(&link(words), &[]).unwrap();
+    let variants = varied(words, &[]);
     let table = Analysis::Gains { nmse_db: -10.0, seed: 1 }.table(&variants).unwrap();
     table.iter().map(|row| row.number(column).unwrap()).collect()
 }
@@ -41,7 +47,7 @@ fn after(words: &str, method: Method, snr_db: f64, trials: u64) -> Point {
 
 fn sweep(words: &str, method: Method, snr_db: f64, precision: f64) -> Sweep {
     Sweep {
-        variants: variants::variants(&link(words), &[]).unwrap(),
+        variants: varied(words, &[]),
         methods: vec![method],
         snrs_db: vec![snr_db],
         precision: Some(precision),

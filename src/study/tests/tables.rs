@@ -24,7 +24,7 @@ fn snrs_are_ranges_and_lists() {
 fn varied_values_may_hold_commas() {
     let axes =
         ["channel.direct={fixed=[[1,0],[0,1]]}, none".into(), "frame.gap_samples=1,2,3".into()];
-    let all = variants::variants(&link(""), &axes).unwrap();
+    let all = varied("", &axes);
     let values: Vec<_> = all.iter().map(|it| [&*it.values[0].1, &*it.values[1].1]).collect();
     assert_eq!(
         (values.len(), values[1], values[5]),

@@ -5,6 +5,7 @@
 //! them too, so the receiver sees one channel from each stream and needs nothing else.
 
 mod bound;
+mod caveats;
 mod equalize;
 mod gains;
 mod rules;
@@ -13,6 +14,7 @@ mod tests;
 mod theory;
 
 pub use bound::Bound;
+pub use caveats::{caveats, weak_band_edges};
 pub use equalize::Equalize;
 pub use gains::gains;
 pub use rules::{Rule, Stations};

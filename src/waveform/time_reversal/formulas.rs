@@ -5,20 +5,25 @@
 
 use super::Settings;
 use super::theory::{Theory, focused_paths, snr_factor};
-use crate::dsp::ZERO;
 use crate::dsp::constellation::{Constellation, Disturbed};
 use crate::dsp::noise::Noise;
 use crate::dsp::random::Stream;
+use crate::dsp::{ZERO, db_from_power};
 use crate::error::{Error, Result};
 use crate::link::theory::{Formula, Gains, Model, Sampling};
 use crate::waveform::Subject;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
+use std::f64::consts::TAU;
 
 /// Simpson's rule has so many steps on each side of `t`.
 const STEPS: usize = 2000;
 /// The draws behind an SNR gain on the flowgraph's own paths, and the points taken from each.
 const DRAWS: usize = 20_000;
 const POINTS_A_DRAW: usize = 8;
+/// A point's subcarriers count as independent if they give this share of their full diversity.
+const NEARLY_INDEPENDENT: f64 = 0.97;
+/// A limit is in its range within this of the integral. Equation 3 itself is up to 1.1 dB away.
+const LIMIT_TOLERANCE_DB: f64 = 1.2;
 
 /// Values of `K/t` and weights that add up to one, evenly spaced in the logarithm. The paper's
 /// functions have a corner or a step at one, so each side has its own, and says which it is.
@@ -59,6 +64,46 @@ pub(super) fn squared_error(settings: Settings, formula: Formula, snr_db: f64) -
         Formula::ClosedForm => mean(|x2, is_below| if is_below { 1.0 - x2 } else { x2.recip() }),
         Formula::Exact => mean(|x2, _| (1.0 + x2).recip()),
     }
+}
+
+/// The warning for paths on which a point's subcarriers do not fade independently.
+///
+/// With `R[m]` the correlation of two that are `m` places apart, the `U` subcarriers have the
+/// variance of `U²/Σ (U − |m|)·|R[m]|²` independent ones.
+pub fn correlated(settings: Settings, subject: Subject) -> Option<String> {
+    let (grid, count) = (subject.grid, settings.back_off);
+    let profile = subject.channel.array_in_air()?.paths[0].delay_profile();
+    let total: f64 = profile.iter().map(|tap| tap.1).sum();
+    let pairs = |apart: usize| {
+        let step = TAU * (apart * grid.subcarriers / count) as f64 / grid.fft_size as f64;
+        let terms = profile.iter().map(|(delay, power)| power * Complex64::cis(step * delay));
+        2.0 * (count - apart) as f64 * (terms.sum::<Complex64>() / total).norm_sqr()
+    };
+    let independent = (count * count) as f64 / (count as f64 + (1..count).map(pairs).sum::<f64>());
+    (independent < NEARLY_INDEPENDENT * count as f64).then(|| {
+        format!(
+            "the formulas (closed-form, exact, high-snr, low-snr) take a point's {count} \
+             subcarriers to fade independently, but on this channel.profile they fade like \
+             {independent:.1}, so the link makes more errors; semi-analytic has its own paths"
+        )
+    })
+}
+
+/// The warning for a limit of equation 3 at an SNR where it does not hold.
+pub fn outside_its_range(settings: Settings, subject: Subject, formula: Formula) -> Option<String> {
+    let name = match formula {
+        Formula::HighSnr => "high-snr",
+        Formula::LowSnr => "low-snr",
+        Formula::ClosedForm | Formula::Exact => return None,
+    };
+    let snr_db = subject.channel.snr_db?;
+    let [limit, exact] = [formula, Formula::Exact].map(|it| squared_error(settings, it, snr_db));
+    (db_from_power(limit / exact).abs() > LIMIT_TOLERANCE_DB).then(|| {
+        format!(
+            "the {name} formula is a limit, and lies over {LIMIT_TOLERANCE_DB} dB from the \
+             integral at one or more of these SNRs; --method exact holds at all of them"
+        )
+    })
 }
 
 /// One of them at one SNR. The exact integral gives the error rates too.

@@ -14,7 +14,7 @@ mod tests;
 mod theory;
 
 pub use feedback::Feedback;
-pub use formulas::{Evaluated, gains};
+pub use formulas::{Evaluated, correlated, gains, outside_its_range};
 pub use precoders::{Sounded, knowing};
 pub use sounding::Listen;
 pub use theory::Theory;
