@@ -22,12 +22,13 @@ const SNR_DB: f32 = 30.0;
 const ROUNDS: usize = 7;
 const SECONDS: f64 = 0.5;
 const INSTRUCTION_SETS: [&str; 4] = ["avx512", "avx2", "neon", "portable"];
-/// Every stage of the front end engages on this link.
-const CROWDED: &str = "wire --set channel.cfo_hz=9300 --set channel.level_db=-30 \
-    --set channel.neighbour={level_db=30,offset_hz=810e3,bandwidth_hz=200e3} \
-    --set channel.spurs=[{level_db=10,offset_hz=-391e3},{level_db=10,offset_hz=52.7e3},\
-{level_db=10,offset_hz=233e3}] --set channel.impulses={level_db=50,every=5891} \
-    --set channel.lo_leakage_db=-15 --set channel.iq_gain_db=0.1 --set channel.iq_phase_deg=0.5";
+/// Every stage of the front end engages on this link. Its frequencies have whole periods in a frame,
+/// so that their phases do not jump where the recording loops.
+const CROWDED: &str = "wire --set channel.cfo_hz=24e3 --set channel.level_db=-30 \
+    --set channel.neighbour={level_db=30,offset_hz=824e3,bandwidth_hz=200e3} \
+    --set channel.spurs=[{level_db=10,offset_hz=-396e3},{level_db=10,offset_hz=84e3},\
+{level_db=10,offset_hz=228e3}] --set channel.impulses={level_db=50,every=5891} \
+    --set channel.lo_leakage_db=-15 --set channel.iq_gain_db=0.5 --set channel.iq_phase_deg=3";
 /// Their rate is that on each antenna, with all antennas on the one core.
 const OTHER_RECEIVERS: [&str; 6] = [
     "cooperative",

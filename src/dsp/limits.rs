@@ -10,8 +10,8 @@ use num_complex::Complex32;
 pub const LARGEST: f32 = 1e12;
 
 /// Copies `input`, writing zero for each part that is NaN or beyond `±limit`.
-/// Returns how many samples had such a part.
-pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usize {
+/// Returns how many samples had such a part, and a bound on the size of the parts it wrote.
+pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> (usize, f32) {
     let copy = &mut *out;
     let largest = vectorized!(simd => {
         let mut largest = i32x16::splat(simd, 0);
@@ -23,7 +23,7 @@ pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usi
         largest.reduce_max()
     });
     if largest <= limit.to_bits() as i32 {
-        return 0;
+        return (0, f32::from_bits(largest as u32));
     }
     let mut count = 0;
     for sample in out {
@@ -31,7 +31,7 @@ pub fn copy_valid(out: &mut [Complex32], input: &[Complex32], limit: f32) -> usi
         count += usize::from(re.and(im).is_none());
         *sample = Complex32::new(re.unwrap_or(0.0), im.unwrap_or(0.0));
     }
-    count
+    (count, limit)
 }
 
 /// The bits of each part's size. They are in the same order as the sizes, with NaN above all.
@@ -123,7 +123,7 @@ mod tests {
         let clean = [(1.0, 0.0), (0.0, 0.0), (2.0, -3.0)].map(|(re, im)| Complex32::new(re, im));
         on_each_level(|| {
             let mut out = [Complex32::ONE; 9];
-            assert_eq!(copy_valid(&mut out, &input, 1e10), 6);
+            assert_eq!(copy_valid(&mut out, &input, 1e10), (6, 1e10));
             assert_eq!(out[..], clean.repeat(3));
         });
     }

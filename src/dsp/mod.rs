@@ -21,6 +21,7 @@ pub mod tails;
 #[cfg(test)]
 pub mod testing;
 pub mod toeplitz;
+pub mod tones;
 pub mod vector;
 pub mod window;
 

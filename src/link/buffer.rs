@@ -53,8 +53,8 @@ impl Buffer {
         &mut self.samples[self.len - count..self.len]
     }
 
-    /// Appends `input`, with zeros for invalid samples, and returns how many those were.
-    pub fn extend(&mut self, input: &[Complex32]) -> usize {
+    /// Appends `input`, with zeros for invalid samples, and returns what [`limits::copy_valid`] does.
+    pub fn extend(&mut self, input: &[Complex32]) -> (usize, f32) {
         limits::copy_valid(self.grow(input.len()), input, limits::LARGEST)
     }
 

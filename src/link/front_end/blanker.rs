@@ -41,6 +41,8 @@ pub struct Blanker {
     /// The mean power of the last few cells.
     recent_power: f32,
     engaged_until: i64,
+    /// No real or imaginary part from this position on is larger than this.
+    bound: (i64, f32),
     window: Vec<Complex32>,
     windowed: Vec<Complex32>,
 }
@@ -52,7 +54,21 @@ fn mean_power(input: &Buffer, start: i64) -> f32 {
 impl Blanker {
     pub fn new() -> Self {
         let (window, windowed) = (hann(CELL), vec![ZERO; CELL]);
-        Self { position: 0, power: 0.0, recent_power: 0.0, engaged_until: 0, window, windowed }
+        let bound = (0, f32::INFINITY);
+        Self {
+            position: 0,
+            power: 0.0,
+            recent_power: 0.0,
+            engaged_until: 0,
+            bound,
+            window,
+            windowed,
+        }
+    }
+
+    /// Notes that no part of the samples from `start` on exceeds `peak`, which saves looking at them.
+    pub fn expect(&mut self, start: i64, peak: f32) {
+        self.bound = (start, peak);
     }
 
     /// The power from which a sample may be an impulse. It changes only with a cell or a peak.
@@ -89,7 +105,8 @@ impl Blanker {
         let samples = input.get(self.position, (end - self.position) as usize);
         let threshold = self.threshold().max(f32::MIN_POSITIVE);
         // Such a sample has a part above 0.707 of that amplitude, which is quicker to look for.
-        if limits::is_below(samples, 0.7 * threshold.sqrt()) {
+        let (least, (start, peak)) = (0.7 * threshold.sqrt(), self.bound);
+        if (self.position >= start && peak < least) || limits::is_below(samples, least) {
             return None;
         }
         let index = samples.iter().position(|sample| sample.norm_sqr() > threshold)?;
@@ -99,7 +116,8 @@ impl Blanker {
     /// Repairs the peak at `position` if it starts an impulse.
     fn judge(&mut self, input: &mut Buffer, findings: &mut Findings) {
         let start = self.position;
-        self.power = self.power.max(mean_power(input, start + LONGEST as i64));
+        let [before, after] = [start - POWER_SAMPLES as i64, start + LONGEST as i64];
+        self.power = self.power.max(mean_power(input, before)).max(mean_power(input, after));
         let run = input.get(start, LONGEST);
         let (threshold, tail) = (self.threshold(), TAIL_THRESHOLD * self.power);
         let last = run.iter().rposition(|sample| sample.norm_sqr() > threshold);

@@ -19,6 +19,7 @@ mod spectrum;
 mod spurs;
 #[cfg(test)]
 mod tests;
+mod tone;
 
 pub use findings::{Findings, Image, Neighbour, Removed};
 pub use iq::BlindIq;

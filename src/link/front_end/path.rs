@@ -3,8 +3,9 @@
 use super::blanker::{self, Blanker};
 use super::filter::{ChannelFilter, LONGEST_REACH};
 use super::spectrum::{SNAPSHOT, Spectrum};
-use super::spurs::{STEP, SpurCanceller};
+use super::spurs::SpurCanceller;
 use super::{Band, CELL, Findings};
+use crate::dsp::tones::STEP;
 use crate::dsp::{ZERO, vector};
 use crate::link::buffer::Buffer;
 use crate::runtime::BATCH_SAMPLES;
@@ -12,9 +13,11 @@ use num_complex::Complex32;
 use std::ops::Range;
 
 /// The samples from one routine snapshot to the next. It sets what a clean signal pays.
-const SNAPSHOT_PERIOD: i64 = 16 * SNAPSHOT as i64;
+const SNAPSHOT_PERIOD: i64 = 32 * SNAPSHOT as i64;
 /// A snapshot starts at once when the power rises this far above the highest of late.
 const POWER_JUMP: f32 = 2.5;
+/// It starts again at a rise by this factor, since the onset of a signal would smear its spectrum.
+const ONSET: f32 = 30.0;
 /// That highest power fades by this factor with each snapshot.
 const POWER_MEMORY: f32 = 0.9;
 /// The earlier samples that any stage reads.
@@ -88,10 +91,14 @@ impl Path {
     pub fn push(&mut self, samples: &[Complex32], spectrum: &mut Spectrum) -> bool {
         let replaced = |it: &Findings| it.samples_invalid + it.samples_blanked;
         let before = replaced(&self.findings);
-        self.findings.samples_invalid += self.input.extend(samples) as u64;
+        let (invalid, peak) = self.input.extend(samples);
+        self.findings.samples_invalid += invalid as u64;
+        self.blanker.expect(self.input.end() - samples.len() as i64, peak);
         while let Some(power) = self.blanker.finish_cell(&mut self.input, &mut self.findings) {
             let position = self.blanker.position;
-            if position == self.snapshot_end {
+            if self.is_triggered && power > ONSET * self.highest_power {
+                self.snapshot_end = position + (SNAPSHOT - CELL) as i64;
+            } else if position == self.snapshot_end {
                 self.analyse(spectrum);
             } else if power > POWER_JUMP * self.highest_power && !self.is_triggered {
                 (self.snapshot_end, self.is_triggered) = (position + SNAPSHOT as i64, true);
@@ -152,16 +159,16 @@ impl Path {
         }
         let passed = self.sent + self.output.len() as i64;
         vector::append(&mut self.output, self.input.get(passed, (self.filtered - passed) as usize));
-        while self.cancelled + STEP as i64 <= limit {
-            let offset = self.cancelled as usize % CELL;
-            vector::append(&mut self.work, self.input.get(self.cancelled, STEP));
-            self.cancelled += STEP as i64;
-            if let Some(step) = self.work.last_chunk_mut().filter(|_| !self.canceller.is_idle()) {
-                self.canceller.subtract(step, offset);
-            }
+        let (mut end, steps) = (self.work.len(), (limit - self.cancelled) as usize / STEP);
+        self.work.resize(end + steps * STEP, ZERO);
+        for _ in 0..steps {
+            let (offset, input) =
+                (self.cancelled as usize % CELL, self.input.get(self.cancelled, STEP));
+            self.canceller.subtract(&mut self.work[end..].as_chunks_mut().0[0], input, offset);
+            (self.cancelled, end) = (self.cancelled + STEP as i64, end + STEP);
             if offset + STEP == CELL {
                 let input = self.input.get(self.cancelled - CELL as i64, CELL);
-                self.canceller.track(input, &self.work[self.work.len() - CELL..]);
+                self.canceller.track(input, &self.work[end - CELL..end]);
                 if let Some(spurs) = self.canceller.spurs() {
                     (self.findings.spurs, self.findings.spurs_until) =
                         (spurs, self.cancelled as u64);

@@ -1,258 +1,17 @@
-//! Spur cancellation: each tone is tracked in amplitude, phase and frequency, and subtracted.
+//! Spur cancellation: each tone that a snapshot shows is tracked, and subtracted.
 //!
 //! That acts as a notch a few hertz wide, which takes next to nothing from the signal and does not
-//! lengthen the channel. The tracker is an alpha-beta filter whose memory grows while the tone
-//! follows its prediction, and shrinks when it does not.
-//!
-//! A weak tone near the centre may be the transmitter's LO leakage, which fades with the signal and
-//! which the synchroniser removes frame by frame. Such a tone is cancelled here only while it is
-//! steady, and is faded in, so that what the synchroniser sees hardly changes within a frame.
+//! lengthen the channel.
 
-use super::CELL;
 use super::findings::{MOST_SPURS, Spur};
-use super::spectrum::{Line, RESOLUTION, SNAPSHOT, Spectrum, bins_apart, wrapped};
-use crate::dsp::rotate::{Ramp, rotate_stream};
-use crate::dsp::{ZERO, vector};
+use super::spectrum::{Line, RESOLUTION, Spectrum, bins_apart, wrapped};
+use super::tone::Tone;
+use crate::dsp::tones::{self, STEP};
+use crate::dsp::vector;
 use num_complex::Complex32;
-use std::f64::consts::TAU;
 
-/// Tones are subtracted in steps of so many samples, each of which is checked.
-pub const STEP: usize = 64;
-/// The tracker's shortest and longest memory, in cells.
-const SHORTEST_MEMORY: f32 = 8.0;
-const LONGEST_MEMORY: f32 = 1024.0;
-/// The averaged prediction error shows a drift, or a jump, at so many times its variance.
-const DRIFT: f32 = 8.0;
-const JUMP: f32 = 20.0;
-/// A tone that may be LO leakage has at least this memory, so that its fading shows as an error.
-const LEAKAGE_MEMORY: f32 = 128.0;
-/// It is given up once that error, averaged over about eight cells, has this share of its power.
-const UNSTEADY: f32 = 0.15;
-/// The weight of the latest cell in the average that shows a jump.
-const JUMP_WEIGHT: f32 = 0.25;
-/// A strong line with this many times the detection threshold is beyond doubt.
-const CERTAIN: f32 = 3.0;
-/// Any other must be tracked for so many OFDM symbols, and cells, before it is subtracted.
-const CONFIRMATION_SYMBOLS: usize = 24;
-const CONFIRMATION_CELLS: usize = 64;
-/// Its power must then be this many times the variance of its amplitude.
-const CONFIRMED: f32 = 12.0;
-/// One that may be LO leakage is tracked for so many symbols, and then faded in over as many.
-const LEAKAGE_SYMBOLS: usize = 200;
 /// A snapshot cannot miss a tone that has this share of its in-band power.
 const UNMISTAKABLE: f32 = 0.15;
-/// A tone is dropped once it is lost in the noise, and so many snapshots have not shown it.
-const MOST_MISSES: u32 = 2;
-
-/// An exponential average, and the variance that it has if its terms have a mean of zero.
-#[derive(Clone, Copy, Default)]
-struct Average {
-    value: Complex32,
-    variance: f32,
-}
-
-impl Average {
-    /// Returns the average's square over its variance.
-    fn add(&mut self, term: Complex32, variance: f32, weight: f32) -> f32 {
-        self.value += (term - self.value) * weight;
-        self.variance = self.variance * (1.0 - weight).powi(2) + variance * weight * weight;
-        self.value.norm_sqr() / self.variance
-    }
-}
-
-/// The IQ image of a tone `x`, which is `β·conj(x)`. It is often too weak to show as a line, and
-/// once `x` has been cancelled the synchroniser's IQ correction cannot remove it.
-struct Image {
-    /// The conjugates of the tone's phasors.
-    phasors: [Complex32; CELL],
-    /// The mean and the variance of the measurements of `β` in so many cells.
-    mean: Complex32,
-    variance: f32,
-    cells: f32,
-    /// That mean if it is significant, or else zero.
-    subtracted: Complex32,
-}
-
-impl Image {
-    /// Learns from a `cell` without a tone of the given `amplitude`, and without this image of it.
-    /// `variance` is that of a cell's measurement of an amplitude.
-    fn track(&mut self, cell: &[Complex32], variance: f32, amplitude: Complex32) {
-        let power = amplitude.norm_sqr() + 1e-30;
-        let left = vector::dot(cell, &self.phasors) / CELL as f32 * (amplitude / power);
-        self.cells = (self.cells + 1.0).min(4.0 * LONGEST_MEMORY);
-        self.mean += (self.subtracted + left - self.mean) / self.cells;
-        self.variance += (variance / power - self.variance) / self.cells;
-        let least = 6.0 * self.variance / self.cells;
-        let is_significant = (least..0.25).contains(&self.mean.norm_sqr());
-        self.subtracted = if is_significant { self.mean } else { ZERO };
-    }
-}
-
-struct Tone {
-    line: Line,
-    /// One cell of the unit tone at `line.frequency`.
-    phasors: [Complex32; CELL],
-    image: Image,
-    /// In cycles per sample.
-    frequency: f64,
-    /// At the first sample of the present cell.
-    amplitude: Complex32,
-    /// The share of the tone that is subtracted.
-    weight: f32,
-    /// The cells for which a tone is on probation, and how many of them are left.
-    probation_cells: usize,
-    unconfirmed_cells: usize,
-    memory: f32,
-    /// The cells since the amplitude last jumped, counting the snapshot's.
-    steady_cells: f32,
-    /// The prediction error of the last cell.
-    error: Complex32,
-    /// The variance of that error over the cell's energy: on average, and in the last few cells.
-    noise_share: Option<f32>,
-    recent_noise_share: f32,
-    /// A quick average of the error shows a jump, and a slow one a drift.
-    averages: [Average; 2],
-    /// For a tone that may be LO leakage: the error's average, and the mean power of that.
-    fading: (Complex32, f32),
-    is_significant: bool,
-    misses: u32,
-}
-
-impl Tone {
-    /// `since` counts the samples from the snapshot's first to that of the present cell.
-    fn new(line: Line, since: i64, symbol_len: usize) -> Self {
-        // At the start of a snapshot that has waited, no frame is under way to be disturbed.
-        let is_trusted = line.amplitude.norm_sqr() > CERTAIN * line.threshold
-            && line.is_strong
-            && (since == 0 || !line.may_be_leakage);
-        let symbols = if line.may_be_leakage { LEAKAGE_SYMBOLS } else { CONFIRMATION_SYMBOLS };
-        let probation_cells = (symbols * symbol_len / CELL).max(CONFIRMATION_CELLS);
-        let cells = (SNAPSHOT / CELL) as f32;
-        let mut tone = Self {
-            line,
-            phasors: [ZERO; CELL],
-            image: Image {
-                phasors: [ZERO; CELL],
-                mean: ZERO,
-                variance: 0.0,
-                cells: 0.0,
-                subtracted: ZERO,
-            },
-            frequency: line.frequency,
-            amplitude: line.amplitude * cis(line.frequency * since as f64),
-            weight: f32::from(is_trusted),
-            probation_cells,
-            unconfirmed_cells: if is_trusted { 0 } else { probation_cells },
-            memory: cells,
-            steady_cells: cells,
-            error: ZERO,
-            noise_share: None,
-            recent_noise_share: 0.0,
-            averages: Default::default(),
-            fading: (ZERO, 0.0),
-            is_significant: true,
-            misses: 0,
-        };
-        tone.tabulate();
-        tone
-    }
-
-    /// Rotates the amplitude, and the errors of it, to the phase of the next cell.
-    fn advance(&mut self) {
-        let step = cis(self.frequency * CELL as f64);
-        (self.amplitude, self.error) = (self.amplitude * step, self.error * step);
-        self.averages.iter_mut().for_each(|average| average.value *= step);
-        self.fading.0 *= step;
-    }
-
-    fn tabulate(&mut self) {
-        self.line.frequency = self.frequency;
-        self.phasors.fill(Complex32::ONE);
-        rotate_stream(&mut self.phasors, Ramp::new(0.0, self.frequency));
-        self.image.phasors = self.phasors.map(|phasor| phasor.conj());
-    }
-
-    /// The variance that the signal and the noise give a cell's prediction error. A steady error
-    /// cancels in the difference between two cells, and so does not count.
-    fn error_variance(&mut self, error: Complex32, energy: f32) -> f32 {
-        // A cell's energy bounds the variance, and rounding keeps it from zero.
-        let bounded = |share: f32| share.clamp(1e-12, (CELL as f32).recip());
-        let expected =
-            bounded(self.noise_share.unwrap_or(self.line.density / CELL as f32 / energy));
-        let measured = (error - self.error).norm_sqr() / 2.0 / energy;
-        let share = bounded(expected + (measured.min(10.0 * expected) - expected) / 32.0);
-        (self.noise_share, self.error) = (Some(share), error);
-        // A new fade can raise the signal's density at the tone tenfold from one cell to the next.
-        self.recent_noise_share += (measured - self.recent_noise_share) * JUMP_WEIGHT;
-        share.max(self.recent_noise_share) * energy
-    }
-
-    /// Takes the amplitude from a `cell` of the input alone. Returns whether the tone is still there.
-    fn measure_afresh(&mut self, cell: &[Complex32]) -> bool {
-        let amplitude = vector::dot(cell, &self.phasors) / CELL as f32;
-        let remains = amplitude.norm_sqr() > 0.05 * self.amplitude.norm_sqr();
-        self.amplitude = amplitude;
-        self.advance();
-        (self.steady_cells, self.memory) = (1.0, (self.memory / 2.0).max(SHORTEST_MEMORY));
-        remains && self.unconfirmed_cells == 0 && !self.line.may_be_leakage
-    }
-
-    /// Learns from a `cell` from which the tone has been subtracted. Returns whether to keep it.
-    fn track(&mut self, cell: &[Complex32], energy: f32) -> bool {
-        let left = vector::dot(cell, &self.phasors) / CELL as f32;
-        let error = left - self.amplitude * (1.0 - self.weight);
-        let variance = self.error_variance(error, energy);
-        if self.weight == 1.0 && self.line.is_strong {
-            self.image.track(cell, variance, self.amplitude);
-        }
-        let quick = self.averages[0].add(error, variance, JUMP_WEIGHT);
-        let slow = self.averages[1].add(error, variance, (4.0 / self.memory).min(JUMP_WEIGHT));
-        let has_jumped = quick > JUMP;
-        if self.line.may_be_leakage {
-            let (average, power) = &mut self.fading;
-            *average += (error - *average) / 8.0;
-            *power += (average.norm_sqr() - *power) / 64.0;
-            if *power > UNSTEADY * self.amplitude.norm_sqr() {
-                return false;
-            } else if slow > DRIFT && self.memory > 2.0 * LEAKAGE_MEMORY {
-                self.memory /= 2.0;
-            }
-        } else if has_jumped || slow > DRIFT {
-            self.memory = (self.memory / 2.0).max(SHORTEST_MEMORY);
-            self.steady_cells = if has_jumped { 0.0 } else { self.steady_cells };
-            self.averages.iter_mut().for_each(|average| average.value = ZERO);
-        }
-        self.steady_cells += 1.0;
-        self.memory = (self.memory + 1.0).min(LONGEST_MEMORY);
-
-        // The gains of a least-squares line through the last `memory` cells.
-        let (n, power) = (self.memory, self.amplitude.norm_sqr());
-        let alpha = ((4.0 * n - 2.0) / (n * (n + 1.0))).max(self.steady_cells.recip());
-        let radians = (error * self.amplitude.conj()).im / (power + alpha * variance);
-        self.frequency +=
-            f64::from(6.0 / (n * (n + 1.0)) * radians.clamp(-0.5, 0.5)) / TAU / CELL as f64;
-        self.amplitude += error * alpha;
-        self.advance();
-        if (self.frequency - self.line.frequency).abs() * CELL as f64 > 2e-5 {
-            self.tabulate();
-        }
-
-        self.is_significant = power > 4.0 * alpha * variance;
-        if self.unconfirmed_cells > 0 {
-            self.unconfirmed_cells -= 1;
-            let is_clear = self.unconfirmed_cells > 0 || power > CONFIRMED * alpha * variance;
-            return is_clear && self.amplitude.norm_sqr() > 0.4 * self.line.threshold;
-        }
-        let step =
-            if self.line.may_be_leakage { (self.probation_cells as f32).recip() } else { 1.0 };
-        self.weight = (self.weight + step).min(1.0);
-        self.is_significant || self.misses < MOST_MISSES
-    }
-}
-
-fn cis(turns: f64) -> Complex32 {
-    Complex32::cis((TAU * wrapped(turns)) as f32)
-}
 
 pub struct SpurCanceller {
     symbol_len: usize,
@@ -298,21 +57,14 @@ impl SpurCanceller {
         self.tones.push(Tone::new(*line, since, self.symbol_len));
     }
 
-    /// Subtracts the tones from one step's `samples`, which start `offset` samples into the cell.
-    pub fn subtract(&mut self, samples: &mut [Complex32; STEP], offset: usize) {
-        let mut cleaned = *samples;
-        for tone in self.tones.iter().filter(|tone| tone.weight > 0.0) {
-            let (amplitude, image) = (-tone.amplitude * tone.weight, &tone.image);
-            vector::add_scaled(&mut cleaned, &tone.phasors[offset..], amplitude);
-            if image.subtracted != ZERO {
-                let amplitude = image.subtracted * amplitude.conj();
-                vector::add_scaled(&mut cleaned, &image.phasors[offset..], amplitude);
-            }
-        }
+    /// Fills `out` with a step of the `input` less the tones. It starts `offset` samples into the cell.
+    pub fn subtract(&mut self, out: &mut [Complex32; STEP], input: &[Complex32], offset: usize) {
+        let subtracted = self.tones.iter().filter(|tone| tone.weight > 0.0);
+        let [before, after] = tones::subtract(out, input, subtracted.map(|it| it.term(offset)));
         // Subtracting a tone that has stopped would add it.
-        match vector::energy(&cleaned) > 2.0 * vector::energy(samples) {
-            true => self.is_contradicted = true,
-            false => *samples = cleaned,
+        if after > 2.0 * before {
+            out.copy_from_slice(input);
+            self.is_contradicted = true;
         }
     }
 

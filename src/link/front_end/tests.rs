@@ -75,7 +75,9 @@ fn spurs_are_measured_and_subtracted() {
     let input = spurs.iter().fold(wanted(), |input, &(power, at)| sum(&input, &tone(power, at)));
     let (output, findings) = cleaned(&input, &[5000]);
     // Each tone's amplitude and frequency are fitted to the signal too, at first over 4,096 samples.
-    assert!(error_db(&output, &wanted()) < -30.0, "{}", error_db(&output, &wanted()));
+    // The weakest is not subtracted until it has been tracked for 16,384 samples.
+    let error = error_db(&output[17_000..], &wanted()[17_000..]);
+    assert!(error < -30.0, "{error}");
     assert_eq!(findings.spurs.iter().filter(|spur| spur.power > 0.0).count(), spurs.len());
     for (found, (power, frequency)) in findings.spurs.iter().zip(spurs) {
         assert!((found.power / power - 1.0).abs() < 0.15, "{found:?}");

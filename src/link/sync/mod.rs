@@ -184,7 +184,7 @@ impl<F: Finder> Block for Sync<F> {
             let piece = from..len.min(from + BATCH_SAMPLES);
             for (index, buffer) in buffers.iter_mut().enumerate() {
                 progress.samples_invalid +=
-                    buffer.extend(&batch.antenna(index)[piece.clone()]) as u64;
+                    buffer.extend(&batch.antenna(index)[piece.clone()]).0 as u64;
             }
             progress.samples += piece.len() as u64;
             self.advance(out)?;
