@@ -136,7 +136,8 @@ impl Case<'_> {
 
     /// For a link whose frames mostly fail, when nothing else has been found.
     fn other_cause(&self, found: &Examination) -> String {
-        let header = self.sources.course().flowgraph.schedule.header;
+        let expected = || self.sources.course().flowgraph.schedule.header;
+        let header = self.report.latest_header.unwrap_or_else(expected);
         if let Some(residue) = self.residue(found).or_else(|| self.weak_impulses(found)) {
             return residue;
         }

@@ -42,7 +42,8 @@ pub fn settling(samples: &[Complex32], Expected { grid, scheme, .. }: Expected) 
     };
     let mut ways = all.iter().flat_map(|shares| ENVELOPE_BLOCKS.map(|block| (block, shares)));
     let length = ways.find_map(|(block, shares)| rise_time(samples, block, shares));
-    length.filter(|length| 2 * length > grid.symbol_len())
+    // A slower rise is that of several frames, each in a shallower fade than the last.
+    length.filter(|&length| 2 * length > grid.symbol_len() && length < 48 * grid.symbol_len())
 }
 
 /// The quantiles that stand for the bursts' level, and for the times that they take to rise and fall.

@@ -102,8 +102,8 @@ impl Case<'_> {
             _ if is_below_a_step => [
                 "check channel.signal; with channel.adc_bits the level may be too low, so raise \
                  channel.level_db",
-                "the level may be too low for its integers; check that the transmitter was on, \
-                 and record with more gain",
+                "check that the transmitter was on; in a format of integers the level may be too \
+                 low, so record with more gain",
                 RAISE_GAINS,
             ],
             ..LOUDER_THAN_NOISE_DB => [
