@@ -69,6 +69,7 @@ fn memory_is_small_and_the_steady_state_allocates_nothing() {
         ("time-reversal", &["channel.profile=independent", "frame.payload_bytes=250"], 2),
         ("relay", &["receiver.equalizer=two-stage", "frame.payload_bytes=100"], 2),
         ("reflector", &["channel.profile=flat", "frame.payload_bytes=100"], 2),
+        ("relay", &["channel.phase_noise_hz=10", "frame.payload_bytes=100"], 1),
     ];
     for (name, overrides, threads) in links {
         let options = Options::default().frames(4200).threads(threads);

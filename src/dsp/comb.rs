@@ -1,7 +1,7 @@
 //! A frequency response from its values on every fourth subcarrier.
 
 use super::window::sinc;
-use super::{ZERO, vector};
+use super::{ZERO, power_from_db, vector};
 use nalgebra::DMatrix;
 use num_complex::Complex32;
 
@@ -9,19 +9,23 @@ use num_complex::Complex32;
 pub const PITCH: usize = 4;
 /// Each subcarrier is fitted to so many of the nearest teeth.
 const TEETH: usize = 24;
-/// The noise that the fit allows for. More would bias it, and less would let the noise grow at the
-/// band's edges.
-const LOADING: f64 = 1e-5;
+/// There are weights for so many SNRs on a tooth, this many decibels apart, from the first step on.
+/// Weights for a higher SNR than the true one let the noise grow at the band's edges, where they
+/// extrapolate.
+const SNR_STEPS: usize = 12;
+const SNR_STEP_DB: f32 = 6.0;
 
-/// Paths within this share of the range count so many times more. That keeps a flat channel exact
-/// where there are few teeth.
-const NEAR: (f64, f64) = (0.25, 100.0);
+/// The paths within this share of the range have so many times the power of the rest. That keeps a
+/// flat channel exact where there are few teeth.
+const NEAR: (f64, f64) = (0.25, 4.0);
 
 /// Wiener's interpolator for paths that may lie anywhere within a range of delays.
 pub struct Comb {
     teeth: usize,
-    /// For each subcarrier from `PITCH` before a window's first tooth on, the teeth's weights.
-    weights: Vec<Complex32>,
+    /// For each SNR, and each subcarrier from `PITCH` before a window's first tooth on, the teeth's
+    /// weights.
+    weights: Vec<Vec<Complex32>>,
+    snr_step: usize,
     values: Vec<Complex32>,
 }
 
@@ -32,16 +36,28 @@ impl Comb {
 
         let correlation = |a: usize, b: usize| {
             let apart = a.abs_diff(b) as f64 * share;
-            sinc(apart) + NEAR.1 * sinc(NEAR.0 * apart)
+            (sinc(apart) + NEAR.1 * sinc(NEAR.0 * apart)) / (1.0 + NEAR.1)
         };
         let own = DMatrix::from_fn(teeth, teeth, |a, b| correlation(PITCH * a, PITCH * b));
-        let mut eigen = own.symmetric_eigen();
-        eigen.eigenvalues.apply(|value| *value = (value.max(0.0) + LOADING).recip());
+        let eigen = own.symmetric_eigen();
         let places = PITCH * (teeth + 1);
         let cross = DMatrix::from_fn(teeth, places, |at, to| correlation(PITCH * (at + 1), to));
-        let weights = eigen.recompose() * cross;
-        let weights = weights.iter().map(|&weight| (weight as f32).into()).collect();
-        Self { teeth, weights, values: vec![ZERO; subcarriers / PITCH] }
+        let projected = eigen.eigenvectors.tr_mul(&cross);
+        let weights_at = |step: usize| {
+            let noise = power_from_db(-f64::from(SNR_STEP_DB) * step as f64);
+            let gain = |row: usize| (eigen.eigenvalues[row].max(0.0) + noise).recip();
+            let scaled = projected.map_with_location(|row, _, value| value * gain(row));
+            (&eigen.eigenvectors * scaled).iter().map(|&weight| (weight as f32).into()).collect()
+        };
+        let (weights, values) =
+            ((1..=SNR_STEPS).map(weights_at).collect(), vec![ZERO; subcarriers / PITCH]);
+        Self { teeth, weights, snr_step: SNR_STEPS - 1, values }
+    }
+
+    /// Chooses the weights for teeth with this ratio of noise to signal, or a little less noise.
+    pub fn expect(&mut self, noise_to_signal: f32) {
+        let steps = -10.0 * noise_to_signal.log10() / SNR_STEP_DB;
+        self.snr_step = (steps as usize).min(SNR_STEPS - 1);
     }
 
     /// The first tooth that a `subcarrier` is fitted to, and the weights from there on.
@@ -49,7 +65,7 @@ impl Comb {
         let above = (subcarrier + PITCH - first) / PITCH;
         let start = above.saturating_sub(self.teeth / 2).min(self.values.len() - self.teeth);
         let place = subcarrier + PITCH - first - PITCH * start;
-        (start, &self.weights[place * self.teeth..][..self.teeth])
+        (start, &self.weights[self.snr_step][place * self.teeth..][..self.teeth])
     }
 
     /// Fills `response` from the subcarriers `first`, `first + PITCH`, … of `measured`.

@@ -1,6 +1,8 @@
 //! The channel estimate for each data symbol, from the frame's head and its pilots.
 
-use super::sync::{Expected, Knowledge, Reception};
+use super::doppler::Interpolator;
+use super::layout::check_size;
+use super::sync::{Expected, Knowledge, Movement, Reception};
 use super::training;
 use crate::dsp::denoise::Denoiser;
 
@@ -41,7 +43,8 @@ impl Response {
 /// subcarriers beside them.
 ///
 /// It is a Kalman filter from pilot to pilot. While a pilot differs from the estimate by no more
-/// than noise, it is averaged in; a larger difference is taken as movement and interpolated.
+/// than noise, it is averaged in; a larger difference is taken as movement and interpolated. A
+/// channel that clearly moves is left to the Wiener [`Interpolator`].
 pub struct Estimate {
     /// Those that each antenna has for a symbol.
     values: usize,
@@ -58,6 +61,7 @@ pub struct Estimate {
     ports: usize,
     /// What the change of one port's channel in a symbol adds to the measurement of another's.
     leaks: Vec<Complex32>,
+    interpolator: Interpolator,
     rows: Vec<Complex32>,
 }
 
@@ -83,6 +87,7 @@ impl Estimate {
             pilot: response.clone(),
             mixed: response,
             ends: [row.clone(), row],
+            interpolator: Interpolator::new(grid),
             rows: Vec::new(),
             ports,
             leaks: (0..ports * ports)
@@ -92,19 +97,32 @@ impl Estimate {
         }
     }
 
-    /// A set's symbols tell the ports apart only while the channel keeps still. Its slope over the
-    /// `span` between the ends shows what has leaked.
-    fn remove_leaks(&mut self, span: f32) {
-        let (change, len) = (&mut self.mixed.raw, self.width / self.ports);
-        change.copy_from_slice(&self.ends[1]);
-        vector::add_scaled(change, &self.ends[0], (-1.0).into());
-        for end in &mut self.ends {
-            for (into, leaks) in end.chunks_exact_mut(len).zip(self.leaks.chunks(self.ports)) {
-                let others =
-                    change.chunks_exact(len).zip(leaks).filter(|it| it.1.norm_sqr() > 1e-6);
-                others.for_each(|(from, leak)| vector::add_scaled(into, from, -leak / span));
-            }
+    /// A set's symbols tell the ports apart only while the channel keeps still. Its slope across
+    /// the segment's `rows` shows what has leaked.
+    fn remove_leaks(&mut self) {
+        let (width, len) = (self.width, self.width / self.ports);
+        let (change, leaked) = (&mut self.mixed.raw, &mut self.mixed.smooth);
+        change.copy_from_slice(&self.rows[self.rows.len() - width..]);
+        vector::add_scaled(change, &self.rows, (-1.0).into());
+        let span = (self.rows.len() / width - 1).max(1) as f32;
+        leaked.fill(ZERO);
+        for (into, leaks) in leaked.chunks_exact_mut(len).zip(self.leaks.chunks(self.ports)) {
+            let others = change.chunks_exact(len).zip(leaks).filter(|it| it.1.norm_sqr() > 1e-6);
+            others.for_each(|(from, leak)| vector::add_scaled(into, from, leak / span));
         }
+        for row in self.rows.chunks_exact_mut(width) {
+            vector::add_scaled(row, leaked, (-1.0).into());
+        }
+    }
+
+    /// Fills `rows` for a channel that moves. Returns the variance of their error.
+    fn follow(&mut self, movement: &Movement, responses: &mut [Complex32]) -> f32 {
+        let noise_gain = self.denoiser.noise_gain();
+        for (anchor, response) in movement.anchors().iter().zip(responses.chunks_mut(self.width)) {
+            self.pilot.measure(&mut self.denoiser, response);
+            self.pilot.best(anchor.variance, noise_gain, response);
+        }
+        self.interpolator.interpolate(movement, responses, noise_gain, &mut self.rows)
     }
 
     /// Takes in a pilot and sets both `ends`.
@@ -138,7 +156,14 @@ impl Block for Estimate {
         let Some((segment, reception)) = Reception::of(batch, self.values)? else {
             return out.send(batch);
         };
-        if let Knowledge::Measured { head_variance, pilot_variance, lead, span } =
+        self.rows.resize(segment.symbols * self.width, ZERO);
+        if let Knowledge::Moving(movement) = &reception.knowledge {
+            check_size(batch.side.len(), movement.anchors().len() * self.width, "subcarriers")?;
+            // The estimate's error disturbs the data as noise does.
+            let error = self.follow(movement, &mut batch.side) * self.ports as f32;
+            let noise_variance = reception.noise_variance + error;
+            batch.tags.replace(Reception { noise_variance, ..reception });
+        } else if let Knowledge::Measured { head_variance, pilot_variance, lead, span } =
             reception.knowledge
         {
             let mut observations = batch.side.chunks_exact(self.width);
@@ -156,14 +181,13 @@ impl Block for Estimate {
                     }
                 }
             }
-            if !self.leaks.is_empty() {
-                self.remove_leaks(span);
-            }
-            self.rows.resize(segment.symbols * self.width, ZERO);
             let ends = self.ends.each_ref().map(Vec::as_slice);
             vector::blend_rows(&mut self.rows, ends, lead / span, span.recip());
-            std::mem::swap(&mut batch.side, &mut self.rows);
         }
+        if !self.leaks.is_empty() {
+            self.remove_leaks();
+        }
+        std::mem::swap(&mut batch.side, &mut self.rows);
         std::mem::swap(&mut batch.samples, &mut batch.side);
         batch.set_antennas(1);
         out.send_last(batch)?;

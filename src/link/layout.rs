@@ -29,6 +29,11 @@ pub fn head_symbols(grid: Grid) -> usize {
     PREAMBLE_SYMBOLS + header_symbols(grid)
 }
 
+/// Symbols from the preamble's first to the middle of the head.
+pub fn head_middle(grid: Grid) -> f64 {
+    (head_symbols(grid) - 1) as f64 / 2.0
+}
+
 /// With a pair of antennas, the samples by which the second one's head is cyclically delayed.
 pub fn head_delay(grid: Grid) -> usize {
     grid.fft_size.div_ceil(grid.subcarriers)

@@ -4,7 +4,7 @@
 //!   `training` and `pattern`.
 //! - A transmitter, in order: `source`, `coding`, `map`, `precode`, `ofdm` and `framer`.
 //! - A receiver, in order: `clipping`, `swap`, `bystander`, `front_end`, `sync`, `retune`, `ofdm`,
-//!   `estimate`, `phase`, `demap` and `coding`. Its settings are in `receiver`.
+//!   `estimate`, `doppler`, `phase`, `demap` and `coding`. Its settings are in `receiver`.
 //! - Measuring a live link: `meter`, `tally`, `loss`, `interval`, `latency` and `scope`.
 //! - For studies: `score`, `distortion` and `theory`.
 
@@ -15,6 +15,7 @@ pub mod coding;
 pub mod columns;
 pub mod demap;
 pub mod distortion;
+pub mod doppler;
 pub mod estimate;
 pub mod framer;
 pub mod front_end;

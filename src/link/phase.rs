@@ -2,6 +2,7 @@
 
 use super::layout::Segment;
 use super::receiver::Receiver;
+use super::sync::Reception;
 use crate::dsp::constellation::Constellation;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
@@ -29,9 +30,11 @@ impl Block for TrackPhase {
         if let Some(segment) = Segment::of(batch, self.width)? {
             let constellation = &self.constellations[segment.header.modulation as usize];
             self.receiver.follow(batch);
+            let is_noisy = batch.tags.first().is_some_and(|it: Reception| it.has_phase_noise);
+            let steps = if is_noisy { 3 } else { 1 };
             let (turns, iterates) = (&mut batch.side, self.receiver.iterates());
             let mut note = |turn| turns.extend(iterates.then_some(turn));
-            constellation.remove_phase(&mut batch.samples, self.width, &mut note);
+            constellation.remove_phase(&mut batch.samples, self.width, steps, &mut note);
         }
         out.send_last(batch)
     }

@@ -58,6 +58,16 @@ impl Tags {
         self.iter().next().map(|(_, value)| *value)
     }
 
+    /// Puts `value` in the place of the first tag of its type, if there is one.
+    pub(crate) fn replace<T: Send + 'static>(&mut self, value: T) {
+        let list = self.lists.iter_mut().find(|list| list.0 == TypeId::of::<T>());
+        let list =
+            list.and_then(|list| (&mut *list.1 as &mut dyn Any).downcast_mut::<Vec<(usize, T)>>());
+        if let Some(tag) = list.and_then(|list| list.first_mut()) {
+            tag.1 = value;
+        }
+    }
+
     /// Moves every tag, for a block that delays or resamples its input.
     pub fn remap(&mut self, offset: impl Fn(usize) -> usize) {
         self.lists.iter_mut().for_each(|list| list.1.remap(&offset));

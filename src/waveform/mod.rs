@@ -134,7 +134,7 @@ impl Waveform {
         }
         let width = layout::symbol_points(grid, scheme);
         let is_wide = width >= FEWEST_POINTS_FOR_PHASE.min(grid.subcarriers);
-        // Alamouti's combiner turns a phase error into interference, which no turn takes back.
+        // Alamouti's combiner turns a phase error into interference, so it tracks the phase itself.
         let tracks = is_wide && !receiver.perfect_csi && !scheme.is_paired();
         chain.push_some(tracks.then(|| TrackPhase::new(width, receiver)));
         chain.push(Demap::new(width, receiver));

@@ -35,6 +35,8 @@ fn chunks_and_threads_change_nothing() {
         "field channel.snr_db=12 channel.level_db=-30 channel.neighbour.level_db=20 \
          channel.spurs=[{level_db=5,offset_hz=2e5}] channel.impulses={level_db=40,every=7000} \
          channel.lo_leakage_db=-15",
+        "repeater channel.doppler_hz=100 channel.phase_noise_hz=30 frame.pilot_interval=7 \
+         channel.snr_db=20 waveform.modulation=16qam channel.repeaters.1.delay=24",
         "vehicular channel.snr_db=12",
         "vehicular channel.snr_db=12 receiver.csi=perfect",
         "cooperative waveform.antennas_per_station=1 channel.taps=3 channel.stations.1.delay=2.5 \

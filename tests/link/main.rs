@@ -8,6 +8,7 @@ mod conditions;
 mod determinism;
 mod diagnosis;
 mod error_rates;
+mod estimation;
 mod field;
 mod front_end;
 mod iterative;

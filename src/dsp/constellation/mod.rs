@@ -11,6 +11,7 @@ mod tests;
 
 pub use labels::{pack, unpack};
 pub use regions::{Disturbed, Regions, sharpness};
+pub use slicer::PHASE_MEMORY;
 pub use soft::{Evidence, SoftDemapper};
 
 use num_complex::Complex32;

@@ -23,7 +23,7 @@ macro_rules! for_shape {
 
 /// The share of a symbol's correction that the next one starts from. Below one, so that wrong
 /// decisions cannot carry the phase away from what the pilots gave.
-const PHASE_MEMORY: f32 = 0.8;
+pub const PHASE_MEMORY: f32 = 0.8;
 
 /// What slicing needs of a constellation, small enough to stay in registers.
 #[derive(Clone, Copy)]
@@ -63,10 +63,12 @@ impl Constellation {
 
     /// Turns each row of `width` symbols back by the small angle that it lies from its nearest
     /// points, and hands `note` that turn. Each row starts from the angle of the one before.
+    /// Wrong decisions hide part of a larger angle, which takes several `steps`.
     pub fn remove_phase(
         &self,
         rows: &mut [Complex32],
         width: usize,
+        steps: usize,
         note: &mut dyn FnMut(Complex32),
     ) {
         let slicer = self.slicer();
@@ -74,8 +76,10 @@ impl Constellation {
             let mut angle = 0.0;
             for row in rows.chunks_exact_mut(width) {
                 angle *= PHASE_MEMORY;
-                let turn = Cx::splat(simd, turn_back(angle));
-                angle += for_shape!(slicer => { slicer.phase_error(row, turn) });
+                for _ in 0..steps {
+                    let turn = Cx::splat(simd, turn_back(angle));
+                    angle += for_shape!(slicer => { slicer.phase_error(row, turn) });
+                }
                 let turn = Cx::splat(simd, turn_back(angle));
                 for_spans!(span in width => { span.store(span.load(simd, row) * turn, row); });
                 note(turn_back(angle));

@@ -44,7 +44,7 @@ fn a_small_turn_is_found_and_taken_back() {
             let turned = |angle| symbols.iter().map(move |symbol| symbol * Complex32::cis(angle));
             let (mut rows, mut turns) =
                 (turned(0.02).chain(turned(0.03)).collect::<Vec<_>>(), vec![]);
-            constellation.remove_phase(&mut rows, symbols.len(), &mut |turn| turns.push(turn));
+            constellation.remove_phase(&mut rows, symbols.len(), 1, &mut |turn| turns.push(turn));
             assert_close(&turns, &[-0.02, -0.03].map(Complex32::cis), 5e-4);
             assert_close(&rows, &symbols.repeat(2), 1e-3);
         });

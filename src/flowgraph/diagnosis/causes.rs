@@ -133,10 +133,9 @@ impl Damage {
         let phase_ici = diffusion * size / 6.0;
         let doppler_ici = heads.channel_slope * (size / len).powi(2) / 12.0;
         let clock_ici = (PI * context.clock_offset * grid.subcarriers as f64).powi(2) / 36.0;
-        // Between pilots the phase strays from a straight line. Decisions take most of that out,
-        // except behind Alamouti's combiner. A phase error lies in one dimension, so counts twice.
-        let untracked = if header.scheme.is_paired() { 1.0 } else { 0.1 };
-        let phase = 2.0 * (phase_ici + untracked * diffusion * span * len / 6.0);
+        // Between pilots the phase strays from a straight line. Decisions take nine tenths of that
+        // out. A phase error lies in one dimension, so counts twice.
+        let phase = 2.0 * (phase_ici + 0.1 * diffusion * span * len / 6.0);
         // By Clarke's model the channel's mean squared slope is ω²/2, and the straight line between
         // pilots misses it by (ω·span)⁴/320. A common phase hides a part of the slope, and the
         // damaged frames are those with more than the mean.

@@ -2,7 +2,7 @@
 
 use super::statistics::quantile;
 use crate::channel::convert::RemoveDc;
-use crate::dsp::{ZERO, limits, vector};
+use crate::dsp::{ZERO, limits};
 use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::flowgraph::steering::Steering;
@@ -16,7 +16,7 @@ use crate::link::meter::Meter;
 use crate::link::receiver::Detector;
 use crate::link::scheme::Scheme;
 use crate::link::swap::SwapIq;
-use crate::link::sync::{CutShort, Extent, Knowledge, Measurement, Progress, Reception};
+use crate::link::sync::{CutShort, Extent, Measurement, Pilot, Progress, Reception};
 use crate::runtime::{Batch, Block, Chain, Output};
 use num_complex::Complex32;
 use std::io::{Cursor, Read};
@@ -68,15 +68,6 @@ pub struct Frame {
     pub symbol_variances: Vec<f64>,
 }
 
-/// How a pilot differs from the channel measurement before it.
-pub struct Pilot {
-    /// From 0 for the same channel to 1 for an unrelated one, without what noise explains.
-    pub mismatch: f64,
-    /// The samples from one symbol to the next, and the symbols since that measurement.
-    pub spacing: f64,
-    pub span: f64,
-}
-
 /// What passed through a trial's receiver. The samples are those of its first antenna.
 #[derive(Default)]
 pub struct Traces {
@@ -84,8 +75,6 @@ pub struct Traces {
     pub converted: Vec<Complex32>,
     pub cleaned: Vec<Complex32>,
     pub frames: Vec<Frame>,
-    /// The last channel measurement.
-    channel: Vec<Complex32>,
 }
 
 impl Setup {
@@ -114,8 +103,7 @@ impl Setup {
 
     /// As [`Self::decode`], and notes what the receiver sees on the way.
     pub fn trace(&self, bytes: &Arc<[u8]>) -> (Outcome, Traces) {
-        let channel = vec![ZERO; self.flowgraph.expected().channel_len()];
-        let traces = Arc::new(Mutex::new(Traces { channel, ..Traces::default() }));
+        let traces = Arc::new(Mutex::new(Traces::default()));
         let outcome = self.run(bytes, |(chain, converted)| {
             let note: Note = |it, batch| append_first(&mut it.converted, batch);
             let probe = Probe { name: "trace-converted", note, traces: traces.clone() };
@@ -213,11 +201,9 @@ impl Traces {
         let Some((Segment { header, first, .. }, reception)) = Reception::tagged(batch) else {
             return;
         };
-        let Knowledge::Measured { pilot_variance, span, .. } = reception.knowledge else { return };
         if header.scheme == Scheme::Sounding {
             return;
         }
-        let mut measured = &batch.side[..];
         if first == 0 {
             let (extent, carrier_offset, intact, pilots, symbol_variances) = Default::default();
             self.frames.push(Frame {
@@ -228,20 +214,9 @@ impl Traces {
                 pilots,
                 symbol_variances,
             });
-            // The head's measurement comes before the pilot's.
-            let head;
-            (head, measured) = measured.split_at(self.channel.len());
-            self.channel.copy_from_slice(head);
         }
         let Some(frame) = self.frames.last_mut() else { return };
-        if measured.len() == self.channel.len() {
-            let noise = 2.0 * pilot_variance * measured.len() as f32;
-            let energy = vector::energy(measured) + vector::energy(&self.channel);
-            let mismatch = (vector::distance(measured, &self.channel) - noise) / (energy + 1e-30);
-            let (spacing, span) = (reception.timing.spacing, span.into());
-            frame.pilots.push(Pilot { mismatch: mismatch.into(), spacing, span });
-            self.channel.copy_from_slice(measured);
-        }
+        frame.pilots.extend(reception.pilot);
         if let Some(Measurement { extent, carrier_offset, .. }) = batch.tags.first() {
             (frame.extent, frame.carrier_offset) = (Some(extent), Some(carrier_offset));
         }

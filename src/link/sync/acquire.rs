@@ -5,6 +5,7 @@ use super::head::{Head, HeadReader};
 use super::lock::{Lock, Timing};
 use super::mixers::Mixers;
 use super::placement::Placement;
+use super::window::WindowSearch;
 use super::{Expected, MOST_ANTENNAS};
 use crate::dsp::ZERO;
 use crate::dsp::ofdm::Grid;
@@ -39,6 +40,8 @@ pub struct Acquirer {
     head: HeadReader,
     /// `None` if IQ imbalance and LO leakage are left in the signal.
     mixers: Option<Mixers>,
+    /// `None` with FBMC, whose data has no cyclic prefix.
+    window: Option<WindowSearch>,
     scratch: Vec<Complex32>,
     /// The carrier's advance in a symbol, if the last candidate was a frame.
     last_turns: Option<f64>,
@@ -54,6 +57,7 @@ impl Acquirer {
             placement: Placement::new(expected),
             head: HeadReader::new(expected),
             mixers: corrects.then(|| Mixers::new(expected)),
+            window: (!expected.scheme.is_fbmc()).then(|| WindowSearch::new(grid)),
             scratch: vec![ZERO; 3 * grid.fft_size],
             last_turns: None,
         }
@@ -64,9 +68,9 @@ impl Acquirer {
         position + ((layout::head_symbols(self.grid) + 1) * self.grid.symbol_len()) as i64
     }
 
-    /// The channel as measured on the last frame's head.
-    pub fn response(&self) -> &[Complex32] {
-        self.head.response()
+    /// The reader that holds the measurements on the last frame's head.
+    pub fn head(&self) -> &HeadReader {
+        &self.head
     }
 
     pub fn acquire(&mut self, buffers: &[Buffer], position: i64) -> Outcome {
@@ -107,10 +111,15 @@ impl Acquirer {
         turns: f64,
     ) -> Result<Head, Rejected> {
         let lock = self.settle(buffers, window, repetition, turns);
-        let head = self.head.read_header(buffers, lock)?;
+        let mut head = self.head.read_header(buffers, lock)?;
         self.last_turns = Some(lock.frequency * lock.timing.spacing);
-        let Some(mixers) = &mut self.mixers else { return Ok(head) };
-        Ok(mixers.correct(buffers, &mut self.head, head))
+        if let Some(mixers) = &mut self.mixers {
+            head = mixers.correct(buffers, &mut self.head, head);
+        }
+        if let Some(window) = &mut self.window {
+            head = window.improve(buffers, &mut self.head, head);
+        }
+        Ok(head)
     }
 
     fn images(&self) -> [Complex32; MOST_ANTENNAS] {
@@ -135,7 +144,9 @@ impl Acquirer {
         let mut lock = self.lock(timing, repetition, turns);
         self.head.read_preamble(buffers, lock);
         for _ in 0..2 {
-            let paths = self.placement.locate(self.head.response());
+            let mut paths = self.placement.locate(self.head.response());
+            // Midway between two samples, the least drift would move the window by a whole one.
+            paths.centre = paths.centre.round();
             // Where paths lie well inside the prefix, reading again would show nothing new.
             if paths.centre.abs() <= (self.budget - paths.spread) / 4.0 {
                 return self.head.move_preamble(lock, paths.centre);

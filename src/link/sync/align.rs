@@ -21,12 +21,20 @@ pub fn clock_range(grid: Grid) -> f64 {
 
 pub struct Aligner {
     grid: Grid,
+    /// A peak away from zero delay must have this many times the power of the match there.
+    advantage: f32,
     product: Vec<Complex32>,
 }
 
 impl Aligner {
     pub fn new(grid: Grid) -> Self {
-        Self { grid, product: Vec::with_capacity(grid.subcarriers) }
+        Self { grid, advantage: 1.0, product: Vec::with_capacity(grid.subcarriers) }
+    }
+
+    /// For a channel that may fade between the measurements. Its paths then trade power, and by
+    /// chance another delay can match a little better than the true one.
+    pub fn for_fading(grid: Grid) -> Self {
+        Self { advantage: 2.5, ..Self::new(grid) }
     }
 
     /// The drift that best turns `reference` into `later`, its delay within `±reach` samples: the
@@ -50,11 +58,12 @@ impl Aligner {
             || sums[0].norm_sqr() > ON_PEAK * vector::energy(later) * vector::energy(reference);
         let steps =
             if 2.0 * reach < step || is_on_peak() { 0 } else { (reach / step).round() as i32 };
+        let least = self.advantage * sums[0].norm_sqr();
         for tried in
             (-steps..=steps).filter(|&index| index != 0).map(|index| f64::from(index) * step)
         {
             let there = sums_at(tried);
-            if there[0].norm_sqr() > sums[0].norm_sqr() {
+            if there[0].norm_sqr() > sums[0].norm_sqr().max(least) {
                 (delay, sums) = (tried, there);
             }
         }

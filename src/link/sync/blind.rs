@@ -42,7 +42,7 @@ impl Blind {
         match self.acquirer.acquire(&stream.buffers, candidate.position) {
             Outcome::Frame { head, is_doubtful } => {
                 head.lock.note_corrections(stream.buffers.len(), &mut stream.progress.removed);
-                self.tracker.begin(head, is_doubtful, self.acquirer.response(), stream, out)?;
+                self.tracker.begin(head, is_doubtful, self.acquirer.head(), stream, out)?;
                 self.frame_metric = candidate.metric;
                 self.in_step = true;
                 self.guard_frame();

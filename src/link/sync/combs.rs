@@ -44,6 +44,11 @@ impl CombReader {
 }
 
 impl Pilots for CombReader {
+    /// The head has the power of both antennas, and a tooth only that of one.
+    fn expect(&mut self, noise_to_signal: f32) {
+        self.comb.expect(2.0 * noise_to_signal / PILOT_POWER);
+    }
+
     fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]) {
         let (grid, (window, rest)) = (self.grid, lock.timing.window(0));
         let start = window - ((OVERLAP - 1) * grid.fft_size / 2) as i64;

@@ -8,7 +8,7 @@ use crate::link::buffer::Buffer;
 use crate::link::front_end::{Image, Removed};
 use crate::link::layout::Segment;
 use num_complex::Complex32;
-use std::ops::Range;
+use std::ops::{Add, Range, Sub};
 
 /// Symbol `i` has its FFT window at `origin + position + i·spacing` in the received stream.
 #[derive(Clone, Copy, Debug)]
@@ -166,6 +166,22 @@ impl Lock {
 pub struct Drift {
     pub samples: f64,
     pub turns: f64,
+}
+
+impl Add for Drift {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { samples: self.samples + other.samples, turns: self.turns + other.turns }
+    }
+}
+
+impl Sub for Drift {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + other.times(-1.0)
+    }
 }
 
 impl Drift {

@@ -76,7 +76,7 @@ impl Mixers {
             if !fits_image && !self.is_centre_disturbed(reader, &head) {
                 break;
             }
-            let mut lock = head.lock.after((1.0 - layout::head_symbols(self.grid) as f64) / 2.0);
+            let mut lock = head.start(self.grid);
             if !self.fit(buffers, reader.sent(), fits_image, &mut lock) {
                 break;
             }

@@ -5,13 +5,16 @@
 
 mod acquire;
 mod align;
+mod anchors;
 mod blind;
 mod carrier;
 mod combs;
 mod detector;
+mod frame;
 mod head;
 mod lock;
 mod mixers;
+mod oscillator;
 mod perfect;
 mod pilots;
 mod placement;
@@ -20,13 +23,16 @@ mod symbols;
 mod tags;
 mod tracker;
 mod truth;
+mod window;
 
 pub use align::{Aligner, clock_range};
+pub use anchors::{MOST_ANCHORS, Movement};
 pub use blind::Blind;
 pub use carrier::search_range;
 pub use detector::search_step;
+pub use lock::Drift;
 pub use perfect::{Perfect, Told};
-pub use tags::{CutShort, Echoes, Extent, Knowledge, Measurement, Progress, Reception};
+pub use tags::{CutShort, Echoes, Extent, Knowledge, Measurement, Pilot, Progress, Reception};
 
 use super::front_end::{Band, FrontEnd};
 use super::header::PILOT_INTERVALS;

@@ -117,7 +117,16 @@ impl Perfect {
         let symbols = (0..segment.symbols).map(|index| symbol + index as f64 * spacing.pitch);
         let batch = &mut stream.outgoing;
         let noise_variance = self.truth.append(frame, symbols, &mut batch.side);
-        batch.tags.add(0, Reception { timing, noise_variance, knowledge: Knowledge::Exact });
+        batch.tags.add(
+            0,
+            Reception {
+                timing,
+                noise_variance,
+                knowledge: Knowledge::Exact,
+                has_phase_noise: false,
+                pilot: None,
+            },
+        );
         let is_bare = self.told.is_some_and(|told| told.is_bare);
         let step = if is_bare { 1.0 } else { spacing.trail + spacing.lead };
         self.open = segment.next().map(|next| (next, symbol + spacing.across(segment) + step));

@@ -11,6 +11,9 @@ use num_complex::Complex32;
 
 /// A way of measuring each port's channel on a pilot.
 pub trait Pilots: Send {
+    /// Prepares for a frame whose head has this ratio of noise to signal on a subcarrier.
+    fn expect(&mut self, _noise_to_signal: f32) {}
+
     /// Fills `channel`, by port, antenna and subcarrier. `lock` counts from the pilot's first
     /// symbol.
     fn read(&mut self, buffers: &[Buffer], lock: Lock, channel: &mut [Complex32]);

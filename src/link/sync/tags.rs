@@ -1,5 +1,6 @@
 //! What the synchroniser tells the blocks behind it.
 
+use super::anchors::Movement;
 use super::lock::Timing;
 use crate::error::Result;
 use crate::link::clipping::Peaks;
@@ -16,6 +17,22 @@ pub struct Reception {
     /// On one subcarrier.
     pub noise_variance: f32,
     pub knowledge: Knowledge,
+    /// The phase strays harmfully from a straight line between the pilots.
+    pub has_phase_noise: bool,
+    /// `None` with perfect CSI, or if the stream ended before the pilot.
+    pub pilot: Option<Pilot>,
+}
+
+/// How the pilot behind a segment differs from the channel before it.
+#[derive(Clone, Copy)]
+pub struct Pilot {
+    /// From 0 for the same channel to 1 for an unrelated one, without what noise explains.
+    pub mismatch: f64,
+    /// The samples from one symbol to the next as this pilot alone shows them, and the symbols
+    /// since the anchor before it.
+    pub spacing: f64,
+    pub span: f64,
+    pub has_moved: bool,
 }
 
 impl Reception {
@@ -39,6 +56,8 @@ pub enum Knowledge {
     /// stream ended first), each with the variance of its error. `lead` and `span` count symbols
     /// from the previous of these anchors to the first data symbol and to the pilot.
     Measured { head_variance: f32, pilot_variance: f32, lead: f32, span: f32 },
+    /// The channel as measured at each anchor around the segment, since it moves.
+    Moving(Movement),
 }
 
 /// Where a frame lay in the received stream, in samples.

@@ -1,5 +1,6 @@
 //! From a subcarrier and its mirror to the point that they carry.
 
+use super::phase::PhaseTracker;
 use super::{Settings, used};
 use crate::dsp::alamouti::{self, Pairs};
 use crate::dsp::filter_bank::SLOPE_INTERFERENCE;
@@ -68,20 +69,34 @@ pub struct Combine {
     /// A symbol's two columns as the first antenna sent them, with their intrinsic interference.
     sent: Vec<Complex32>,
     points: Vec<Complex32>,
+    /// The weights that give the points of a symbol which is turned back by a quarter of a turn.
+    quadrature_weights: Vec<Complex32>,
+    phase: PhaseTracker,
 }
 
 impl Combine {
     pub fn new(settings: Settings, grid: Grid, receiver: Receiver) -> Self {
         let (weights, two) = (Weights::new(settings, grid), vec![ZERO; 2 * grid.subcarriers]);
-        Self { receiver, weights, views: two.clone(), sent: two, points: Vec::new() }
+        let (views, sent, phase) = (two.clone(), two.clone(), PhaseTracker::new());
+        Self { receiver, weights, views, sent, points: Vec::new(), quadrature_weights: two, phase }
     }
 
-    fn add_points(&mut self, columns: &[Complex32]) {
+    /// Appends a symbol's points or, `in_quadrature`, those of the symbol times `−j`.
+    fn add_points(&mut self, columns: &[Complex32], in_quadrature: bool) {
         let (block, width) = (self.weights.block, columns.len() / 2);
+        let mut weights = &self.weights.values;
+        if in_quadrature {
+            self.quadrature_weights.copy_from_slice(weights);
+            // The mirrored subcarriers are conjugated, and so turn the other way.
+            let (own, mirrored) = self.quadrature_weights.split_at_mut(width);
+            vector::scale(own, -Complex32::I);
+            vector::scale(mirrored, Complex32::I);
+            weights = &self.quadrature_weights;
+        }
         for (column, sent) in columns.chunks_exact(width).zip(self.sent.chunks_exact_mut(width)) {
             self.views[..width].copy_from_slice(column);
             alamouti::mirror(block, -1.0, column, &mut self.views[width..]);
-            vector::sum_products(sent, &self.views, &self.weights.values);
+            vector::sum_products(sent, &self.views, weights);
         }
         let (first, second) = self.sent.split_at_mut(width);
         for (first, second) in first.chunks_exact_mut(2).zip(second.chunks_exact(2)) {
@@ -99,17 +114,27 @@ impl Block for Combine {
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         self.receiver.follow(batch);
         let len = self.views.len();
-        let Some((_, reception)) = Reception::of(batch, len)? else { return out.send(batch) };
+        let Some((segment, reception)) = Reception::of(batch, len)? else { return out.send(batch) };
         check_size(batch.side.len(), batch.samples.len(), "subcarriers")?;
         self.points.clear();
         batch.soft.clear();
         let mut weighed = None;
+        self.phase.restart();
         for (channels, columns) in batch.samples.chunks(len).zip(batch.side.chunks(len)) {
             if weighed.replace(channels) != Some(channels) {
                 self.weights.set(self.receiver.detector, channels, reception.noise_variance);
             }
-            self.add_points(columns);
+            let start = self.points.len();
+            self.add_points(columns, false);
             self.weights.variances().for_each(|run| batch.soft.extend_from_slice(run));
+            if reception.has_phase_noise {
+                self.add_points(columns, true);
+                let (points, quadrature) =
+                    self.points[start..].split_at_mut(batch.soft.len() - start);
+                let modulation = segment.header.modulation;
+                self.phase.correct(points, quadrature, &batch.soft[start..], modulation);
+                self.points.truncate(batch.soft.len());
+            }
         }
         out.send_instead(batch, &mut self.points)
     }

@@ -8,6 +8,7 @@
 mod banks;
 mod combine;
 mod offset;
+mod phase;
 mod theory;
 
 pub use banks::{Analyze, Synthesize};

@@ -4,11 +4,13 @@
 //! points and leaves its zeros at the end.
 
 use super::Settings;
+use super::phase::{self, PhaseTracker};
 use crate::dsp::ofdm::Grid;
 use crate::dsp::rotate::{Ramp, rotate};
 use crate::dsp::{ZERO, alamouti, vector};
 use crate::error::Result;
 use crate::link::layout::{Segment, check_size};
+use crate::link::sync::Reception;
 use crate::runtime::{Batch, Block, Output};
 use num_complex::Complex32;
 use std::mem::swap;
@@ -65,12 +67,14 @@ pub struct Combine {
     channels: Vec<Complex32>,
     gains: Vec<Complex32>,
     separated: Vec<Complex32>,
+    phase: PhaseTracker,
 }
 
 impl Combine {
     pub fn new(settings: Settings, grid: Grid) -> Self {
         let (turns, channels) = (reversal(settings, grid), vec![ZERO; 2 * grid.subcarriers]);
-        Self { turns, channels, gains: Vec::new(), separated: Vec::new() }
+        let phase = PhaseTracker::new(settings, grid);
+        Self { turns, channels, gains: Vec::new(), separated: Vec::new(), phase }
     }
 }
 
@@ -81,18 +85,35 @@ impl Block for Combine {
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
         let width = self.turns.len();
-        let Some(segment) = Segment::of(batch, 2 * width)? else { return out.send(batch) };
+        let Some((segment, reception)) = Reception::of(batch, 2 * width)? else {
+            return out.send(batch);
+        };
         let len = segment.symbols * width;
         check_size(batch.side.len(), len, "subcarriers")?;
         self.gains.resize(len, ZERO);
         self.separated.resize(len, ZERO);
-        let pairs = batch.samples.chunks_exact(4 * width).zip(batch.side.chunks_exact(2 * width));
+        let pairs =
+            batch.samples.chunks_exact(4 * width).zip(batch.side.chunks_exact_mut(2 * width));
+        self.phase.restart();
         let results = self.gains.chunks_mut(2 * width).zip(self.separated.chunks_mut(2 * width));
         for ((channels, received), (gains, separated)) in pairs.zip(results) {
             vector::blend(&mut self.channels, channels, &channels[2 * width..], 0.5);
-            let ((y1, y2), (x1, x2)) = (received.split_at(width), separated.split_at_mut(width));
             let channels = self.channels.split_at(width).into();
-            alamouti::combine([y1, y2, &self.turns], channels, [x1, x2, &mut gains[..width]]);
+            let combine = |received: &[Complex32], separated: &mut [Complex32], gains: &mut [_]| {
+                let ((y1, y2), (x1, x2)) =
+                    (received.split_at(width), separated.split_at_mut(width));
+                alamouti::combine([y1, y2, &self.turns], channels, [x1, x2, gains]);
+            };
+            if reception.has_phase_noise {
+                self.phase.predict(received);
+                for _ in 0..phase::PASSES {
+                    combine(received, separated, &mut gains[..width]);
+                    let (modulation, noise) = (segment.header.modulation, reception.noise_variance);
+                    self.phase.decide(separated, &gains[..width], modulation, noise);
+                    self.phase.correct(received, channels, &self.turns);
+                }
+            }
+            combine(received, separated, &mut gains[..width]);
             gains.copy_within(..width, width);
         }
         swap(&mut batch.side, &mut self.separated);

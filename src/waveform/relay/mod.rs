@@ -9,6 +9,7 @@ mod cancel;
 mod code;
 mod gains;
 mod padding;
+mod phase;
 
 pub use gains::gains;
 
