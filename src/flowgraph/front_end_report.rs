@@ -8,6 +8,8 @@ use serde::Serialize;
 
 /// A tone this close to the measured CFO, in subcarriers, is the transmitter's LO leakage.
 const LEAKAGE_DISTANCE: f64 = 0.03;
+/// What the front end removes in a pause is not reported if it is this far below the frames.
+const NEGLIGIBLE_DB: f64 = -50.0;
 /// LO leakage is reported if it was found in this share of the frames.
 const LEAKAGE_SHARE: f64 = 0.125;
 
@@ -77,6 +79,8 @@ impl FrontEndReport {
                 _ => spurs.push(tone),
             }
         }
+        let matters = |it: &Interferer| it.level_db.is_none_or(|db| db > NEGLIGIBLE_DB);
+        spurs.retain(matters);
         spurs.sort_by(|a, b| a.offset_hz.total_cmp(&b.offset_hz));
         // The synchroniser takes what the canceller leaves, or had not yet taken over.
         let leaking = (removed.leakage_frames - earlier.removed.leakage_frames) as f64;
@@ -87,11 +91,13 @@ impl FrontEndReport {
         let (neighbour, image) = (found.neighbour, removed.blind_image.0 + removed.head_image.0);
         let (gain, phase) = Image(image).imbalance();
         Self {
-            filter: is_recent(found.neighbour_until).then(|| Filter {
-                interferer: interferer(neighbour.frequency, neighbour.power),
-                rejection_db: -decibels(neighbour.passed.into()),
-                taps: neighbour.taps,
-            }),
+            filter: Some(interferer(neighbour.frequency, neighbour.power))
+                .filter(|it| is_recent(found.neighbour_until) && matters(it))
+                .map(|interferer| Filter {
+                    interferer,
+                    rejection_db: -decibels(neighbour.passed.into()),
+                    taps: neighbour.taps,
+                }),
             spurs,
             lo_leakage_db: report
                 .level_db

@@ -208,8 +208,11 @@ fn impairments_that_do_no_harm_get_no_warning() {
 
 #[test]
 fn the_tables_have_every_key_of_the_emulator() {
-    let error = Flowgraph::load("wire", &["channel.zzzzzz=1"]).map(drop).unwrap_err().to_string();
-    let keys: Vec<&str> = error.split_once("the keys here are ").unwrap().1.split(", ").collect();
+    let errors = ["wire", "cooperative", "time-reversal", "relay", "reflector"].map(|name| {
+        Flowgraph::load(name, &["channel.zzzzzz=1"]).map(drop).unwrap_err().to_string()
+    });
+    let lists = errors.iter().map(|error| error.split_once("the keys here are ").unwrap().1);
+    let keys: std::collections::BTreeSet<&str> = lists.flat_map(|list| list.split(", ")).collect();
     let tables = [MAIN_LINK, FRONT_END_OFF, BEYOND_THE_FRONT_END, OTHER_WAVEFORMS];
     let rows = [&tables[..], &HEALTHY].concat().join(" ");
     let missing: Vec<_> = keys.iter().filter(|key| !rows.contains(&format!(" {key}="))).collect();

@@ -97,6 +97,16 @@ fn a_spur_that_drifts_is_followed_and_one_that_stops_is_dropped() {
 }
 
 #[test]
+fn a_weak_spur_that_was_found_in_a_pause_does_not_disturb_the_signal() {
+    let mut signal = wanted();
+    signal[..30_000].fill(ZERO);
+    let input = sum(&sum(&signal, &band_limited(7, 1e-7, -0.5..0.5)), &tone(1e-5, 0.1234));
+    let (output, findings) = cleaned(&input, &[5000]);
+    // Leaving the spur alone would give −50 dB.
+    assert!(findings.spurs_until > 0 && error_db(&output, &signal) < -52.0);
+}
+
+#[test]
 fn the_filter_rejects_a_neighbour_and_neither_delays_nor_bends_the_signal() {
     let signal = band_limited(1, 1.0, -0.28..0.28);
     let input = sum(&wanted(), &band_limited(4, 1000.0, 0.37..0.47));

@@ -182,7 +182,7 @@ impl Tone {
     /// Takes the amplitude from a `cell` of the input alone. Returns whether the tone is still there.
     pub fn measure_afresh(&mut self, cell: &[Complex32]) -> bool {
         let [amplitude, _] = tones::amplitudes(cell, &self.phasors);
-        let remains = amplitude.norm_sqr() > 0.05 * self.amplitude.norm_sqr();
+        let remains = (0.05..20.0).contains(&(amplitude.norm_sqr() / self.amplitude.norm_sqr()));
         self.amplitude = amplitude;
         self.advance();
         (self.steady_cells, self.memory) = (1.0, (self.memory / 2.0).max(SHORTEST_MEMORY));
@@ -220,6 +220,9 @@ impl Tone {
         // The gains of a least-squares line through the last `memory` cells.
         let (n, power) = (self.memory, self.amplitude.norm_sqr());
         let alpha = ((4.0 * n - 2.0) / (n * (n + 1.0))).max(self.steady_cells.recip());
+        // A tone that was found in a pause may be far weaker than the signal that follows. Its
+        // estimate must then hold still, or it would add more error than the tone does.
+        let error = error * (self.line.amplitude.norm_sqr() / (8.0 * alpha * variance)).min(1.0);
         let radians = (error * self.amplitude.conj()).im / (power + alpha * variance);
         self.frequency +=
             f64::from(6.0 / (n * (n + 1.0)) * radians.clamp(-0.5, 0.5)) / TAU / CELL as f64;
