@@ -111,7 +111,9 @@ fn plain_ofdm_gets_no_diversity_from_multipath() {
 #[test]
 fn zero_forcing_meets_its_closed_form_on_a_fixed_channel() {
     let gain = |bin: i32| (0.8 + 0.6 * cis(-5.0 * f64::from(bin) / 128.0)).norm_sqr();
-    let enhancement = (-36..36).map(|bin| f64::from(gain(bin)).recip()).sum::<f64>() / 72.0;
+    // The SNR refers to the mean power on the occupied subcarriers.
+    let mean = (-36..36).map(|bin| f64::from(gain(bin))).sum::<f64>() / 72.0;
+    let enhancement = (-36..36).map(|bin| mean / f64::from(gain(bin))).sum::<f64>() / 72.0;
     let words =
         "wire receiver.csi=perfect channel.snr_db=14 channel.repeaters=[{delay=5,gain=0.75}]";
     let zf = ber(&format!("{words} receiver.equalizer=zf"), 2000);
