@@ -111,22 +111,13 @@ pub struct Conditions {
 impl Conditions {
     /// The same, without the faults that belong to one continuous stream of frames.
     pub fn without_stream_faults(&self) -> Self {
-        let Self {
-            restart_frames,
-            driver_block,
-            settling_samples,
-            slip,
-            invalid,
-            read_samples,
-            ..
-        } = Self::default();
         Self {
-            restart_frames,
-            driver_block,
-            settling_samples,
-            slip,
-            invalid,
-            read_samples,
+            restart_frames: None,
+            driver_block: None,
+            settling_samples: None,
+            slip: None,
+            invalid: None,
+            read_samples: None,
             ..self.clone()
         }
     }

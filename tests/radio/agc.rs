@@ -130,6 +130,16 @@ fn the_monitor_takes_the_gain_from_the_agc_and_hands_it_back() {
 }
 
 #[test]
+fn no_warning_advises_an_rx_gain_that_the_agc_sets() {
+    on_each(&["b210,loss_db=150"], |air, model| {
+        let warnings =
+            air.run(&format!("run wire --seconds 1 {AUTO}"), model).json()["warnings"].take();
+        let text = warnings.to_string();
+        assert!(text.contains("the AGC sets") && !text.contains("rx_gain_db"), "{text}");
+    });
+}
+
+#[test]
 fn the_terminal_shows_the_gain_while_it_runs_and_in_the_summary() {
     on_each(&["b210,loss_db=84"], |air, model| {
         // The signal is so weak that the AGC ends at the top of the range.

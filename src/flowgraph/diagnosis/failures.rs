@@ -70,8 +70,7 @@ impl Case<'_> {
             return "the input is strong already, so lower the noise, at its source or in a repeater \
                     or relay (in the emulator, raise channel.snr_db)";
         }
-        let radio = "check the cables, and raise radio.tx_gain_db or radio.rx_gain_db";
-        self.advice([STRONGER, STRONGER, radio])
+        self.advice([STRONGER, STRONGER, self.more_gain()])
     }
 
     /// The cause that the samples show without any header, if they show one.
@@ -226,7 +225,7 @@ impl Case<'_> {
                 [
                     "raise channel.level_db or channel.adc_bits",
                     "record it again with more gain, or in a format with more bits",
-                    "raise radio.rx_gain_db or radio.tx_gain_db",
+                    self.more_gain(),
                 ],
             ),
             false => (

@@ -32,6 +32,7 @@ use super::report::Soundings;
 use super::sources::{Medium, Sources};
 use super::{Flowgraph, Report};
 use crate::dsp::db_from_power;
+use crate::io::radio::GainSetting;
 use crate::io::radio::RECEIVE_BLOCK;
 use crate::link::clipping::Peaks;
 use crate::link::header::Content;
@@ -150,6 +151,25 @@ impl Case<'_> {
         }
     }
 
+    fn has_agc(&self) -> bool {
+        let course = self.sources.course();
+        course.flowgraph.radio.as_ref().is_some_and(|it| it.rx.gain == Some(GainSetting::Auto))
+    }
+
+    /// The advice for a radio whose input is too weak.
+    fn more_gain(&self) -> &'static str {
+        match self.has_agc() {
+            true => {
+                "check the transmitter, cables, antenna ports and radio.frequency, then raise \
+                 radio.tx_gain_db; the AGC sets the RX gain"
+            }
+            false => {
+                "check the transmitter, cables, antenna ports and radio.frequency, then raise \
+                 radio.tx_gain_db and radio.rx_gain_db"
+            }
+        }
+    }
+
     fn invalid_samples(&self) -> Option<String> {
         let (count, advice) =
             (self.progress.samples_invalid, self.advice(["", "; check --format", ""]));
@@ -195,7 +215,7 @@ impl Case<'_> {
             "raise channel.snr_db or channel.sounding_snr_db",
             match is_strong {
                 true => "the input is strong, so look for clipping or interference",
-                false => "check the cables, and raise radio.tx_gain_db and radio.rx_gain_db",
+                false => self.more_gain(),
             },
         ]);
         let is_on_air = self.sources.flowgraph.schedule.sounding_samples > 0;

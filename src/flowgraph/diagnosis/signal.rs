@@ -20,8 +20,6 @@ const WEAK_BAND: f64 = 3.0;
 
 const RAISE_SNR: &str = "at a very low SNR a signal does too, so raise channel.snr_db, or ease the \
                          channel";
-const RAISE_GAINS: &str = "check the transmitter, cables, antenna ports and radio.frequency, then \
-                           raise radio.tx_gain_db and radio.rx_gain_db";
 
 impl Case<'_> {
     /// The emulator's cables join only the first antennas, which a lone station may not have.
@@ -104,12 +102,12 @@ impl Case<'_> {
                  channel.level_db",
                 "check that the transmitter was on; in a format of integers the level may be too \
                  low, so record with more gain",
-                RAISE_GAINS,
+                self.more_gain(),
             ],
             ..LOUDER_THAN_NOISE_DB => [
                 RAISE_SNR,
                 "check --format and --rate, and that the transmitter was on",
-                RAISE_GAINS,
+                self.more_gain(),
             ],
             _ => [
                 RAISE_SNR,
@@ -197,7 +195,13 @@ impl Case<'_> {
         let advice = self.advice([
             "lower channel.level_db",
             "record it again with less gain",
-            "lower radio.rx_gain_db or radio.tx_gain_db, or add an attenuator",
+            match self.has_agc() {
+                true => {
+                    "the AGC needs a moment after a strong signal appears; if this lasts, lower \
+                     radio.tx_gain_db, or add an attenuator"
+                }
+                false => "lower radio.rx_gain_db or radio.tx_gain_db, or add an attenuator",
+            },
         ]);
         format!("clipping: {:.1} % of received samples are cut off; {advice}", 100.0 * share)
     }
