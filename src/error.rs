@@ -1,5 +1,6 @@
 //! The crate's one error type.
 
+use crate::text::printable;
 use std::fmt::Display;
 use std::io;
 
@@ -42,7 +43,7 @@ impl Error {
 
     /// Puts `context` in front of the message.
     pub(crate) fn within(self, context: impl Display) -> Self {
-        Self { message: format!("{context}: {}", self.message), ..self }
+        Self { message: format!("{}: {}", printable(context), self.message), ..self }
     }
 
     /// The kind of trouble.

@@ -8,6 +8,7 @@ use crate::io::radio::Direction;
 use crate::monitor::description;
 use crate::monitor::radios;
 use crate::monitor::terminal::{json_line, note, print};
+use crate::text::printable;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -53,7 +54,7 @@ pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<()> {
     files::check_outputs(&[&path], &[], force)?;
     files::write_whole(&path, text.as_bytes())?;
     if !files::is_stream(&path) {
-        note(&format!("Wrote {0}. Edit it, then: echomodem run {0}\n", path.display()));
+        note(&format!("Wrote {0}. Edit it, then: echomodem run {0}\n", printable(path.display())));
     }
     Ok(())
 }

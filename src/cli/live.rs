@@ -30,16 +30,16 @@ pub fn first_run(mut flags: RunFlags) -> Result<()> {
     Ok(())
 }
 
-pub fn run(flowgraph: &Path, flags: &RunFlags) -> Result<()> {
-    let flowgraph = flags.data.adapt(flags.link.common.load(flowgraph)?)?;
+pub fn run(path: &Path, flags: &RunFlags) -> Result<()> {
+    let flowgraph = flags.data.adapt(flags.link.common.load(path)?)?;
     if let Some((input, output)) = flags.input.as_deref().zip(flags.out.as_deref()) {
-        return run_on_pipes(&flowgraph, flags, input, output);
+        return run_on_pipes(path, &flowgraph, flags, input, output);
     } else if flags.data.tun.is_some() {
         flowgraph.check_duplex()?;
     }
     let (inputs, payload_out) = (flags.data.inputs(), flags.payload_out.as_deref());
     let outputs =
-        Outputs::check(&flags.link, flags.record.target()?, payload_out.as_slice(), &inputs)?;
+        Outputs::check(path, &flags.link, flags.record.target()?, payload_out.as_slice(), &inputs)?;
     if flags.unpaced && flowgraph.radio.is_some() {
         log::warn!("--unpaced does nothing here: the radio sets the pace");
     }
@@ -57,6 +57,7 @@ pub fn run(flowgraph: &Path, flags: &RunFlags) -> Result<()> {
 
 /// A transmitter into one pipe, and beside it a receiver from another.
 fn run_on_pipes(
+    path: &Path,
     flowgraph: &Flowgraph,
     flags: &RunFlags,
     input: &Path,
@@ -69,7 +70,7 @@ fn run_on_pipes(
     {
         return Err(files::refuse("use", path, "two modems exchange raw samples; name it .cf32"));
     }
-    let outputs = Outputs::check(&flags.link, flags.record.target()?, &[output], &[input])?;
+    let outputs = Outputs::check(path, &flags.link, flags.record.target()?, &[output], &[input])?;
     let mut link = Link::to_peer(flowgraph, &flags.options())?;
     let data = flags.data.open(flowgraph)?;
     let samples = files::open_input_at_once(input)?;
@@ -81,15 +82,15 @@ fn run_on_pipes(
     watch(link, audience)
 }
 
-pub fn tx(flowgraph: &Path, mut flags: TxFlags) -> Result<()> {
-    let flowgraph = flags.data.adapt(flags.link.common.load(flowgraph)?)?;
+pub fn tx(path: &Path, mut flags: TxFlags) -> Result<()> {
+    let flowgraph = flags.data.adapt(flags.link.common.load(path)?)?;
     let would_fill_the_disk = flags.link.is_endless()
         && flags.data.inputs().is_empty()
         && flags.out.as_deref().is_some_and(|out| !files::is_stream(out));
     if would_fill_the_disk {
         flags.link.seconds = Some(1.0);
     }
-    let outputs = Outputs::check(&flags.link, flags.target()?, &[], &flags.data.inputs())?;
+    let outputs = Outputs::check(path, &flags.link, flags.target()?, &[], &flags.data.inputs())?;
     let data = flags.data.open(&flowgraph)?;
     let mut link = match flags.out {
         Some(_) => Link::transmit(&flowgraph, &flags.link.options())?,
@@ -127,7 +128,8 @@ pub fn rx(path: &Path, flags: &RxFlags) -> Result<()> {
     let input = input.map(|input| input::open(input, &hints)).transpose()?;
     let inputs = input.iter().flat_map(|input| &input.paths).map(|path| &**path);
     let (inputs, payload) = (inputs.collect::<Vec<_>>(), flags.data.payload.as_deref());
-    let outputs = Outputs::check(&flags.link, flags.record.target()?, payload.as_slice(), &inputs)?;
+    let outputs =
+        Outputs::check(path, &flags.link, flags.record.target()?, payload.as_slice(), &inputs)?;
     let tun = flags.data.tun.as_deref().map(|name| flowgraph.open_tun(name)).transpose()?;
     // A pipe has the pace of whatever writes to it.
     let is_replay = inputs.first().is_some_and(|path| !files::is_stream(path));

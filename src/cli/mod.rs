@@ -16,12 +16,17 @@ mod sweep;
 mod watch;
 
 use crate::error::{ErrorKind, Result};
-use crate::monitor::terminal::{note, print};
+use crate::monitor::terminal::{Log, note, print};
+use crate::text::printable;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
 use clap_complete::Shell;
 use std::io::Write;
 use std::process::ExitCode;
+use std::time::Duration;
+
+/// How long the program waits at its end to complete the recordings of a link that stood still.
+const DISK_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Runs the program. The status is 0 when done, 1 after a failure while running, and 2 for bad
 /// arguments, a bad flowgraph or a bad input file.
@@ -32,8 +37,11 @@ pub fn main() -> ExitCode {
             log::Level::Warn => writeln!(out, "warning: {}", record.args()),
             level => writeln!(out, "{}: {}", level.as_str().to_lowercase(), record.args()),
         })
+        .target(env_logger::Target::Pipe(Box::new(Log)))
         .init();
-    let arguments = Arguments::from_arg_matches(&program().get_matches());
+    let arguments = Arguments::from_arg_matches(
+        &program().try_get_matches().unwrap_or_else(|error| refuse(&error)),
+    );
     let status = match dispatch(arguments.unwrap_or_else(|error| error.exit())) {
         Err(error) if error.kind() != ErrorKind::Closed => {
             note(&format!("error: {error}\n"));
@@ -41,10 +49,21 @@ pub fn main() -> ExitCode {
         }
         _ => 0,
     };
+    crate::io::sigmf::write::complete_all(DISK_PATIENCE);
     if crate::io::radio::is_any_stuck() {
         signal_hook::low_level::exit(status.into());
     }
     ExitCode::from(status)
+}
+
+/// Ends the program with clap's message, which may quote an argument.
+fn refuse(error: &clap::Error) -> ! {
+    let is_plain = |word: &str| printable(word) == word;
+    if !error.use_stderr() || std::env::args_os().all(|word| is_plain(&word.to_string_lossy())) {
+        error.exit();
+    }
+    note(&error.to_string());
+    std::process::exit(error.exit_code())
 }
 
 fn program() -> clap::Command {

@@ -4,7 +4,7 @@
 use super::link_flags::LinkFlags;
 use super::watch::Audience;
 use crate::error::{Error, Result};
-use crate::flowgraph::Link;
+use crate::flowgraph::{Flowgraph, Link};
 use crate::io::headers::Kind;
 use crate::io::output::{Container, SingleFile, Target};
 use crate::io::{files, sigmf};
@@ -22,8 +22,9 @@ pub struct Outputs<'a> {
 }
 
 impl<'a> Outputs<'a> {
-    /// The caller opens the `others` itself.
+    /// The caller opens the `others` itself. No output may be the `flowgraph` or among the `inputs`.
     pub fn check(
+        flowgraph: &Path,
         flags: &'a LinkFlags,
         recording: Option<Target>,
         others: &[&Path],
@@ -53,7 +54,10 @@ impl<'a> Outputs<'a> {
         let taps = tapped.clone().map(SingleFile::named).collect::<Result<_>>()?;
         let paths = tapped.chain(recording.iter().flat_map(Target::paths));
         let paths: Vec<&Path> = paths.chain(others.iter().copied()).collect();
-        files::check_outputs(&paths, inputs, flags.force)?;
+        let own = Flowgraph::files(flowgraph);
+        let read: Vec<&Path> =
+            own.iter().map(|path| &**path).chain(inputs.iter().copied()).collect();
+        files::check_outputs(&paths, &read, flags.force)?;
         let [stdin_taken, stdout_taken] =
             [inputs, &paths].map(|paths| paths.iter().any(|path| files::is_standard(path)));
         if stdout_taken && std::io::stdout().is_terminal() {

@@ -5,7 +5,9 @@ use super::study_flags::{
     AnalyzeFlags, MergeFlags, PlotFlags, Quantity, ResultFlags, warn_of_each,
 };
 use crate::error::{Error, Result};
+use crate::flowgraph::Flowgraph;
 use crate::io::files;
+use crate::io::identity::check_unlocked;
 use crate::monitor::studies::{Printer, print_table};
 use crate::monitor::terminal::note;
 use crate::plot::{self, Choices, Format};
@@ -13,6 +15,7 @@ use crate::study::analysis::Analysis;
 use crate::study::merge::Merger;
 use crate::study::results;
 use crate::study::table::Table;
+use crate::text::printable;
 use std::path::{Path, PathBuf};
 
 fn borrowed(paths: &[PathBuf]) -> Vec<&Path> {
@@ -21,8 +24,8 @@ fn borrowed(paths: &[PathBuf]) -> Vec<&Path> {
 
 impl ResultFlags {
     /// A sweep that `resumes` checks its own table, and may redraw a figure of echomodem's.
-    pub fn check(&self, inputs: &[&Path], resumes: bool) -> Result<()> {
-        let (out, plots) = (self.out.as_deref(), borrowed(&self.plot));
+    pub fn check(&self, inputs: &[PathBuf], resumes: bool) -> Result<()> {
+        let (out, plots, inputs) = (self.out.as_deref(), borrowed(&self.plot), &borrowed(inputs));
         plots.iter().try_for_each(|plot| Format::of(plot).map(drop))?;
         if let Some(out) = out.filter(|out| !files::is_standard(out) && Format::of(out).is_ok()) {
             return Err(files::refuse("write", out, "--out takes CSV; give a figure as --plot"));
@@ -58,13 +61,15 @@ fn draw(tables: &[Table], choices: &Choices, paths: &[&Path]) -> Result<()> {
         paths.iter().map(|path| if path.exists() { "Redrew" } else { "Drew" }).collect();
     plot::save(tables, choices, paths)?;
     for (path, verb) in paths.iter().zip(verbs).filter(|(path, _)| !files::is_stream(path)) {
-        note(&format!("{verb} {}.\n", path.display()));
+        note(&format!("{verb} {}.\n", printable(path.display())));
     }
     Ok(())
 }
 
 pub fn merge(flags: &MergeFlags) -> Result<()> {
-    flags.results.check(&borrowed(&flags.shards), false)?;
+    flags.results.check(&flags.shards, false)?;
+    // Its file lacks the points that a running sweep has not begun, and so can look finished.
+    flags.shards.iter().try_for_each(|shard| check_unlocked("merge", shard))?;
     let mut merger = Merger::default();
     flags.shards.iter().try_for_each(|shard| merger.add(&Table::load(shard)?))?;
     let points = merger.finish()?;
@@ -107,7 +112,7 @@ pub fn plot(flags: PlotFlags) -> Result<()> {
 pub fn analyze(flags: &AnalyzeFlags) -> Result<()> {
     let (_, variants) = flags.study.load_varied(&flags.vary)?;
     let outputs = &flags.results;
-    outputs.check(&[&flags.study.flowgraph], false)?;
+    outputs.check(&Flowgraph::files(&flags.study.flowgraph), false)?;
     let analysis = match flags.quantity {
         Quantity::DelayProfile => Analysis::DelayProfile,
         Quantity::Correlation => Analysis::Correlation,

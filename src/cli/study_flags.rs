@@ -7,6 +7,7 @@ use crate::monitor::terminal::note;
 use crate::study::results::MOST_TRIALS;
 use crate::study::variants::Variant;
 use crate::study::{Method, Shard, variants};
+use crate::text::printable;
 use clap::{Args, ValueEnum, value_parser};
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -73,10 +74,9 @@ pub struct SweepFlags {
     /// Run only part I of N of the --trials; `merge` joins the parts
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
-    /// What a legend calls these results
-    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
-    #[arg(value_parser = text, allow_hyphen_values = true)]
-    pub label: String,
+    /// What a legend calls these results; a resumed sweep otherwise keeps its labels
+    #[arg(long, value_name = "TEXT", value_parser = text, allow_hyphen_values = true)]
+    pub label: Option<String>,
     /// Check the arguments and count the points, but run nothing
     #[arg(long)]
     pub dry_run: bool,
@@ -274,6 +274,8 @@ pub fn warn_of_each(warnings: impl Iterator<Item = String>) {
 
 /// The SNR of a study that is given none.
 pub fn own_snr(flowgraph: &Flowgraph) -> Result<f64> {
-    let missing = || Error::input(format!("{} has no channel.snr_db; give --snr", flowgraph.name));
+    let missing = || {
+        Error::input(format!("{} has no channel.snr_db; give --snr", printable(&flowgraph.name)))
+    };
     flowgraph.channel.snr_db.ok_or_else(missing)
 }

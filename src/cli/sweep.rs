@@ -3,7 +3,8 @@
 use super::study_flags::{SweepFlags, own_snr, warn_of_each};
 use super::watch::catch_interrupts;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::files;
+use crate::flowgraph::Flowgraph;
+use crate::io::{files, signals};
 use crate::monitor::progress::Progress;
 use crate::monitor::studies::Printer;
 use crate::monitor::terminal::note;
@@ -12,10 +13,9 @@ use crate::study::store::Store;
 use crate::study::sweep::Sweep;
 use crate::study::table::Table;
 use crate::study::{Method, Point, Shard, Stopped, engine, results};
+use crate::text::printable;
 use crate::text::units::counted;
-use signal_hook::consts::SIGINT;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 /// The results are saved this often, unless that would take over a twentieth of the time.
@@ -24,7 +24,7 @@ const CHECKPOINT: Duration = Duration::from_millis(500);
 pub fn sweep(flags: &SweepFlags) -> Result<()> {
     let (mut points, outputs) = (points(flags)?, &flags.results);
     let kept = outputs.out.as_deref().filter(|out| !files::is_stream(out));
-    outputs.check(&[&flags.study.flowgraph], kept.is_some())?;
+    outputs.check(&Flowgraph::files(&flags.study.flowgraph), kept.is_some())?;
     if !outputs.plot.is_empty() {
         plot::check(&Table::new(results::columns(&points), points.iter().map(results::cells)))?;
     }
@@ -32,23 +32,39 @@ pub fn sweep(flags: &SweepFlags) -> Result<()> {
         note(&format!("The sweep has {}.\n", counted(points.len() as u64, "point")));
         return Ok(());
     }
-    let mut store = kept.map(|out| Store::open(out, &mut points, outputs.force)).transpose()?;
+    let open = |out| Store::open(out, &mut points, outputs.force, flags.label.is_none());
+    let mut store = kept.map(open).transpose()?;
     if let Some(out) = kept.filter(|_| points.iter().any(|point| point.trials() > 0)) {
         let done = points.iter().filter(|point| point.stopped().is_some()).count();
         note(&format!(
             "Resuming {}: {done} of {} done.\n",
-            out.display(),
+            printable(out.display()),
             counted(points.len() as u64, "point")
         ));
     }
     let worked = work(flags, &mut points, &mut store);
     let saved = store.as_mut().map_or(Ok(()), |store| store.save(&points));
-    saved.and(worked)?;
+    saved?;
+    // The outputs below may wait for a reader, and no work is left that a signal could lose.
+    if !signals::is_stop_requested() {
+        signals::release();
+    }
+    if signals::is_stop_requested() {
+        return Err(interruption(store.is_some()));
+    }
+    worked?;
     explain(&points);
     match store {
         Some(store) => outputs.draw(store.table(&points)),
         None => outputs.write(results::table(&points)),
     }
+}
+
+fn interruption(is_saved: bool) -> Error {
+    Error::failed(match is_saved {
+        true => "interrupted; the same command resumes",
+        false => "interrupted; with --out FILE a sweep can be resumed",
+    })
 }
 
 fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
@@ -68,7 +84,7 @@ fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
         methods,
         precision,
         trials,
-        label: flags.label.clone(),
+        label: flags.label.clone().unwrap_or_default(),
         seed: flags.study.seed(),
         shard: flags.shard.unwrap_or(Shard::WHOLE),
     };
@@ -86,10 +102,6 @@ fn points(flags: &SweepFlags) -> Result<Vec<Point>> {
 fn work(flags: &SweepFlags, points: &mut [Point], store: &mut Option<Store>) -> Result<()> {
     let (outputs, threads, interrupted) =
         (&flags.results, flags.study.threads(), catch_interrupts()?);
-    // A second Ctrl-C does not wait for the runs that are under way.
-    let impatient = Arc::new(AtomicBool::new(false));
-    signal_hook::flag::register_conditional_default(SIGINT, impatient.clone())?;
-    signal_hook::flag::register(SIGINT, impatient)?;
     let mut printer = outputs.printer(flags.study.common.json);
     // A reader that goes away does not end a sweep that has files to write.
     let has_files = store.is_some() || !outputs.plot.is_empty();
@@ -102,7 +114,9 @@ fn work(flags: &SweepFlags, points: &mut [Point], store: &mut Option<Store>) -> 
     };
     let (mut progress, mut save_at) = (Progress::new(threads), Instant::now() + CHECKPOINT);
     let worked = engine::run(points, threads, &mut |points| {
-        if let Some(store) = store.as_mut().filter(|_| Instant::now() >= save_at) {
+        // It saves before it waits for the runs under way, which a second signal cuts short.
+        let is_stopping = interrupted.load(Ordering::Relaxed);
+        if let Some(store) = store.as_mut().filter(|_| is_stopping || Instant::now() >= save_at) {
             let started = Instant::now();
             store.save(points)?;
             save_at = Instant::now() + CHECKPOINT.max(20 * started.elapsed());
@@ -112,11 +126,7 @@ fn work(flags: &SweepFlags, points: &mut [Point], store: &mut Option<Store>) -> 
             false => Ok(()),
         })?;
         progress.show("", points, 0.0);
-        match interrupted.load(Ordering::Relaxed) {
-            false => Ok(()),
-            true if store.is_some() => Err(Error::failed("interrupted; the same command resumes")),
-            true => Err(Error::failed("interrupted; with --out FILE a sweep can be resumed")),
-        }
+        if is_stopping { Err(interruption(store.is_some())) } else { Ok(()) }
     });
     drop(progress);
     worked.and(show(&|printer| printer.finish(points)))

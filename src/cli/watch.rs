@@ -2,9 +2,9 @@
 
 use crate::error::{Error, Result};
 use crate::flowgraph::{Link, Running};
+use crate::io::signals;
 use crate::monitor::terminal::{Display, note};
 use crate::monitor::web::{Port, Stay};
-use signal_hook::consts::{SIGINT, SIGTERM};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -14,15 +14,9 @@ const GLANCE: Duration = Duration::from_millis(50);
 /// How long a link that should stop may stand still before it is given up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// A flag that Ctrl-C and SIGTERM set.
+/// A flag that Ctrl-C, SIGTERM and SIGHUP set. A second one of them ends the program.
 pub fn catch_interrupts() -> Result<Arc<AtomicBool>> {
-    let interrupted = Arc::new(AtomicBool::new(false));
-    // SIGHUP is left alone, so that a long run under `nohup` outlives its terminal.
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, interrupted.clone())
-            .map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))?;
-    }
-    Ok(interrupted)
+    signals::catch().map_err(|error| Error::failed(format!("cannot catch Ctrl-C: {error}")))
 }
 
 /// Where a link is shown.

@@ -3,8 +3,8 @@
 use super::tree::{Node, Origin, Value};
 use super::{keys, kinds};
 use crate::error::{Error, Result};
-use crate::text::excerpt;
 use crate::text::quantity::{self, Unit};
+use crate::text::{excerpt, printable};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -83,9 +83,16 @@ impl<'a> Field<'a> {
     pub fn error(&self, problem: impl Display) -> Error {
         Error::input(match self.origin {
             _ if self.file.is_empty() => format!("{}: {problem}", self.path),
-            Origin::Line(line) => format!("{}, line {line}: {}: {problem}", self.file, self.path),
+            Origin::Line(line) => {
+                format!("{}, line {line}: {}: {problem}", printable(self.file), self.path)
+            }
             Origin::Override(text) => {
-                format!("{}, --set {}: {}: {problem}", self.file, excerpt(text), self.path)
+                format!(
+                    "{}, --set {}: {}: {problem}",
+                    printable(self.file),
+                    excerpt(text),
+                    self.path
+                )
             }
         })
     }

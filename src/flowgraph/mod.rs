@@ -51,13 +51,14 @@ pub use trials::Part;
 use crate::channel::Channel;
 use crate::error::Result;
 use crate::io::conversion::Signal;
+use crate::io::sigmf::Place;
 use crate::link::header::SEQUENCE_PERIOD;
 use crate::link::layout::Schedule;
 use crate::link::receiver::Receiver;
 use crate::link::sync::search_range;
 use crate::waveform::Waveform;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The validated description of a link. `docs/flowgraph.md` lists its keys.
 #[derive(Clone)]
@@ -104,6 +105,13 @@ impl Flowgraph {
         let path = path_or_name.as_ref();
         let source = source::read(path)?;
         Self::read(&path.display().to_string(), &source.text, overrides, source.is_borrowed)
+    }
+
+    /// The files that [`Self::load`] takes its flowgraph from, which no output may replace.
+    pub(crate) fn files(path_or_name: &Path) -> Vec<PathBuf> {
+        let place = Place::named(path_or_name);
+        let paths = place.as_ref().map_or(vec![path_or_name], Place::paths);
+        paths.into_iter().filter(|path| path.is_file()).map(PathBuf::from).collect()
     }
 
     /// Reads TOML text. Error messages call it `name`.

@@ -10,6 +10,7 @@ use crate::io::radio::agc::FrameTimes;
 use crate::io::radio::{self, Clamp, Direction, End, MOST_CHANNELS, Request, Settings, Tuned};
 use crate::link::AMPLITUDE;
 use crate::link::header::Content;
+use crate::text::printable;
 use crate::waveform::Waveform;
 
 /// The most zeros that follow a continuous stream, however large a driver says its packets are.
@@ -42,7 +43,7 @@ impl Link {
             return Err(Error::input(format!(
                 "{} has no [radio]; {files}name one, as in --set radio.profile=b210 \
                  --set radio.frequency=2.45GHz",
-                flowgraph.name
+                printable(&flowgraph.name)
             )));
         };
 

@@ -11,6 +11,7 @@ use crate::link::source::{Cargo, Frames};
 use crate::payload::{
     LEAST_PAYLOAD_BYTES, ReceiveFile, ReceivePackets, SendFile, SendPackets, Store,
 };
+use crate::text::printable;
 use crate::text::units::si;
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,7 +30,8 @@ impl Flowgraph {
             return Err(Error::input(format!(
                 "{}: frame.payload_bytes = {} leaves no room for data; make it \
                  {LEAST_PAYLOAD_BYTES} or more",
-                self.name, schedule.header.payload_bytes
+                printable(&self.name),
+                schedule.header.payload_bytes
             )));
         }
         schedule.header.content = content;

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::io::headers::recognise::{self, Content};
 use crate::io::sigmf;
-use crate::text::decode;
+use crate::text::{decode, printable};
 use std::io::Read;
 use std::path::Path;
 
@@ -44,7 +44,7 @@ pub fn is_recording(path: &Path) -> bool {
 }
 
 pub fn read(path: &Path) -> Result<Source> {
-    let refuse = |reason: &str| Error::input(format!("{}: {reason}", path.display()));
+    let refuse = |reason: &str| Error::input(format!("{}: {reason}", printable(path.display())));
     let borrowed = |text: String| Source { text, is_borrowed: true };
     if !path.exists() || path.is_dir() {
         let text = path.to_str().and_then(built_in).map(String::from);

@@ -1,7 +1,7 @@
 //! A flowgraph as a tree of values that remember where they were written.
 
 use crate::error::{Error, Result};
-use crate::text::excerpt;
+use crate::text::{excerpt, printable};
 use std::rc::Rc;
 use toml::de::{DeTable, DeValue};
 
@@ -78,7 +78,8 @@ impl Node {
             });
             let hint = if has_bare_text { "; put words and units in quotes" } else { "" };
             Error::input(format!(
-                "{name}, line {line}: not valid TOML: {}{hint}\n    {written}",
+                "{}, line {line}: not valid TOML: {}{hint}\n    {written}",
+                printable(name),
                 error.message()
             ))
         })?;

@@ -1,7 +1,9 @@
 //! Opening the files and pipes that the user names, without losing or misreading anything.
 
+use super::identity::{Identity, check_unlocked, resolved};
 use super::pipes::Impatient;
 use crate::error::{Error, Result};
+use crate::text::printable;
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
@@ -29,7 +31,7 @@ pub fn appended(base: &Path, extension: &str) -> PathBuf {
 }
 
 pub fn refuse(verb: &str, path: &Path, reason: impl std::fmt::Display) -> Error {
-    Error::input(format!("cannot {verb} {}: {reason}", path.display()))
+    Error::input(format!("cannot {verb} {}: {reason}", printable(path.display())))
 }
 
 /// Opens a file, a pipe or `-` for reading. `flag` is what names it.
@@ -64,15 +66,19 @@ pub fn open_input_at_once(path: &Path) -> Result<Box<dyn Read + Send>> {
     open_input(path)
 }
 
-/// Checks, before any of them is touched, that writing `outputs` would destroy nothing.
+/// Checks, before any of them is touched, that writing `outputs` would destroy nothing. Even with
+/// `force`, none may be one of the `inputs` under any name, or the file of a running sweep.
 pub fn check_outputs(outputs: &[&Path], inputs: &[&Path], force: bool) -> Result<()> {
+    let read = inputs.iter().filter_map(|path| Identity::of(path, || duplicate(io::stdin())));
+    let (read, mut written) = (read.collect::<Vec<_>>(), Vec::new());
     for (index, &path) in outputs.iter().enumerate() {
-        let same = |other: &&Path| resolved(other) == resolved(path);
-        let stores_data = !is_stream(path);
-        if (stores_data || is_standard(path)) && outputs[..index].iter().any(same) {
+        let (own, stores_data) = (Identity::of(path, || duplicate(io::stdout())), !is_stream(path));
+        let is_among = |others: &[Identity]| own.as_ref().is_some_and(|own| others.contains(own));
+        check_unlocked("write", path)?;
+        if is_among(&written) || is_standard(path) && outputs[..index].contains(&path) {
             return Err(refuse("write", path, "it is named as an output twice"));
-        } else if stores_data && inputs.iter().any(same) {
-            return Err(refuse("write", path, "it is also the input"));
+        } else if is_among(&read) {
+            return Err(refuse("write", path, "it is also the input; choose another name"));
         } else if path.is_dir() {
             return Err(refuse("write", path, "it is a folder; name a file"));
         } else if stores_data && !force && path.metadata().is_ok_and(|found| found.len() > 0) {
@@ -85,15 +91,9 @@ pub fn check_outputs(outputs: &[&Path], inputs: &[&Path], force: bool) -> Result
             return Err(refuse("write", path, "its folder does not exist"));
         }
         check_writable(path)?;
+        written.extend(own);
     }
     Ok(())
-}
-
-/// One spelling for each file, whether or not it exists yet.
-fn resolved(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
-    let in_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
-    absolute.canonicalize().ok().or_else(in_folder).unwrap_or(absolute)
 }
 
 /// Opens a file, a pipe or `-` for writing. Call [`check_outputs`] first.
@@ -113,6 +113,8 @@ fn check_writable(path: &Path) -> Result<()> {
 /// Writes `bytes` to a pipe or a file. If that fails, a file is left as it was. Call
 /// [`check_outputs`] first.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    // A sweep may have started on it since it was checked.
+    check_unlocked("write", path)?;
     let is_guarded = || path.exists() && File::options().append(true).open(path).is_err();
     let suffix = format!(".{}.saving", std::process::id());
     let spare = (!is_stream(path) && !is_guarded()).then(|| Replacement::of(path, &suffix));
@@ -136,6 +138,8 @@ impl Replacement {
         let target = resolved(path);
         let mut spare = target.clone().into_os_string();
         spare.push(suffix);
+        // One that a killed program left is unlinked, not emptied, in case it has another name.
+        let _ = std::fs::remove_file(&spare);
         let create =
             || -> io::Result<_> { Ok((File::create(&spare)?, TempPath::try_from_path(&spare)?)) };
         let (file, spare) = create().map_err(|error| refuse("write", path, error))?;

@@ -9,6 +9,7 @@ use super::write::WriteStream;
 use super::{files, sigmf};
 use crate::error::{Error, Result};
 use crate::runtime::Block;
+use crate::text::printable;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -67,7 +68,7 @@ impl Target {
             Error::input(format!(
                 "{}: the name does not tell how to store samples; end it in .sigmf-meta, .npy or \
                  .cf32, or give {flag} {USUAL}",
-                path.display()
+                printable(path.display())
             ))
         })?;
         Ok(Self { container: Container::File(file), format })

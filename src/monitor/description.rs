@@ -5,6 +5,7 @@ use crate::fec::Code;
 use crate::flowgraph::Summary;
 use crate::link::header::{Content, Header};
 use crate::link::scheme::Scheme;
+use crate::text::printable;
 use crate::text::units::{counted, grouped, si};
 
 /// What a flowgraph sends, in one line.
@@ -12,7 +13,7 @@ pub fn headline(summary: &Summary) -> String {
     let code = if summary.code == "none" { String::new() } else { format!(" {}", summary.code) };
     format!(
         "{}: {} {}{code}, {}-byte frames, {}\n",
-        summary.flowgraph,
+        printable(&summary.flowgraph),
         summary.title,
         summary.modulation,
         summary.payload_bytes,
@@ -43,7 +44,7 @@ pub fn frame(header: Header) -> String {
 /// The headline of a receiver alone. It follows the `latest` header and not its flowgraph.
 pub fn receiver_headline(summary: &Summary, latest: Option<Header>) -> String {
     let frames = latest.map_or("no frame yet".into(), frame);
-    format!("{}: {frames}, {}\n", summary.flowgraph, si(summary.sample_rate, "S/s"))
+    format!("{}: {frames}, {}\n", printable(&summary.flowgraph), si(summary.sample_rate, "S/s"))
 }
 
 /// What `check` prints. `blocks` holds each block's name and thread.

@@ -3,19 +3,46 @@
 use super::text;
 use crate::error::{Error, Result};
 use crate::flowgraph::Report;
+use crate::io::pipes::write_unless_stalled;
+use crate::text::printable_lines;
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-/// Writes to standard output. Unlike `print!`, a closed pipe is an error and not a panic.
+/// Writes to standard output. Unlike `print!`, a closed pipe is an error and not a panic. A terminal
+/// gets no control characters, and a file or a pipe gets the text as it is.
 pub fn print(text: &str) -> Result<()> {
-    let mut out = io::stdout().lock();
-    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    static IS_STALLED: AtomicBool = AtomicBool::new(false);
+    let out = io::stdout().lock();
+    let escaped = out.is_terminal().then(|| printable_lines(text));
+    let written =
+        write_unless_stalled(out, escaped.as_deref().unwrap_or(text).as_bytes(), &IS_STALLED);
     written.map_err(|error| Error::from(error).within("cannot write to standard output"))
 }
 
-/// Writes to standard error. If that fails there is nowhere left to say so.
+/// Writes to standard error, with any control characters escaped.
 pub fn note(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    note_verbatim(&printable_lines(text));
+}
+
+/// If writing to standard error fails, there is nowhere left to say so.
+fn note_verbatim(text: &str) {
+    static IS_STALLED: AtomicBool = AtomicBool::new(false);
+    let _ = write_unless_stalled(io::stderr().lock(), text.as_bytes(), &IS_STALLED);
+}
+
+/// Takes the log's lines to [`note`].
+pub struct Log;
+
+impl Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        note(&String::from_utf8_lossy(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// One JSON object on one line.
@@ -79,7 +106,7 @@ impl Display {
     fn redraw(&mut self, panel: &str) {
         let back =
             if self.drawn > 0 { format!("\x1b[{}F\x1b[J", self.drawn) } else { String::new() };
-        note(&format!("{back}\x1b[?7l{panel}\x1b[?7h"));
+        note_verbatim(&format!("{back}\x1b[?7l{}\x1b[?7h", printable_lines(panel)));
         self.drawn = panel.lines().count();
     }
 

@@ -11,6 +11,8 @@ use crate::text::units::{counted, grouped};
 
 /// This many take some tens of megabytes.
 const MOST_GAPS: usize = 1_000_000;
+/// The error message names no more gaps than this.
+const NAMED_GAPS: usize = 10;
 const ADVICE: &str = "Send it with --repeat, or with a stronger frame.code";
 
 /// It takes the first file that it hears.
@@ -72,7 +74,12 @@ impl ReceiveFile {
         let range = |(first, last): &(u64, Option<u64>)| {
             last.map_or(format!("{first} to the end"), |last| format!("{first}-{last}"))
         };
-        let ranges = progress.missing.iter().map(range).collect::<Vec<_>>().join(", ");
+        let (named, more) = progress.missing.split_at(progress.missing.len().min(NAMED_GAPS));
+        let mut ranges = named.iter().map(range).collect::<Vec<_>>().join(", ");
+        if !more.is_empty() {
+            ranges +=
+                &format!(", and {}; --json lists all", counted(more.len() as u64, "more gap"));
+        }
         let share = match size {
             Some(size) => {
                 format!("{} of {}", grouped(size - self.held.bytes), counted(size, "byte"))

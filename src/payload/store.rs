@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::io::files::{self, Named};
+use crate::text::printable;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
@@ -65,7 +66,7 @@ impl Store {
             Self::Nowhere => String::new(),
             Self::File(named) => {
                 named.file.set_len(size).map_err(|error| named.blame(error))?;
-                format!("; {} has zeros in their place", named.path.display())
+                format!("; {} has zeros in their place", printable(named.path.display()))
             }
             Self::Pipe { passed, .. } => format!("; the output ends before byte {passed}"),
         })

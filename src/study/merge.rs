@@ -43,7 +43,11 @@ impl Merger {
                 "it is a duplicate: shard {shard} is also in {earlier}; give each once"
             ));
         }
-        for (sum, Point { progress, .. }) in self.points.iter_mut().zip(points) {
+        for (sum, Point { progress, curve, .. }) in self.points.iter_mut().zip(points) {
+            // The curves differ in nothing else that the result shows.
+            if sum.curve.label.is_empty() && !curve.label.is_empty() {
+                sum.curve = curve;
+            }
             let Progress { runs, whole, cut, revision } = &mut sum.progress;
             *revision = revision.or(progress.revision);
             *runs = progress.runs.max(*runs);

@@ -8,6 +8,7 @@ use super::variants::Variant;
 use crate::dsp::db_from_power;
 use crate::error::{Error, Result};
 use crate::link::receiver::REVISION;
+use crate::text::printable;
 use std::sync::Arc;
 
 /// Fewer runs give too rough a variance to stop by.
@@ -126,7 +127,7 @@ impl Point {
         self.sampler.flowgraph.check_theory(ideal).map_err(|reasons| {
             Error::input(format!(
                 "{}: the {} model does not cover {reasons}; change that, or use --method waveform",
-                variant.flowgraph.name,
+                printable(&variant.flowgraph.name),
                 method.name()
             ))
         })
@@ -202,6 +203,14 @@ impl Point {
         let mut sums = self.progress.whole;
         sums.merge(&self.progress.cut);
         sums
+    }
+
+    /// Gives the curves of `points` this `label`.
+    pub(super) fn label_all(points: &mut [Self], label: &str) {
+        for alike in points.chunk_by_mut(Self::shares_curve) {
+            let curve = Arc::new(Curve { label: label.into(), ..(*alike[0].curve).clone() });
+            alike.iter_mut().for_each(|point| point.curve = curve.clone());
+        }
     }
 
     pub fn shares_curve(&self, other: &Self) -> bool {

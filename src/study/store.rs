@@ -5,9 +5,10 @@ use super::table::Table;
 use super::{Point, results};
 use crate::error::{Error, Result};
 use crate::io::files::{self, Replacement};
+use crate::io::identity::{LOCKED, open_locked};
 use crate::link::receiver::REVISION;
 use crate::text::units::{counted, grouped};
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 pub struct Store {
@@ -19,21 +20,20 @@ pub struct Store {
 }
 
 impl Store {
-    /// Gives `points` the progress that the file holds, unless they are to start `afresh`.
-    pub fn open(path: &Path, points: &mut [Point], afresh: bool) -> Result<Self> {
-        let file = File::options().append(true).create(true).open(path);
+    /// Gives `points` the progress that the file holds, unless they are to start `afresh`. If it
+    /// `keeps_labels`, they get the file's labels too.
+    pub fn open(
+        path: &Path,
+        points: &mut [Point],
+        afresh: bool,
+        keeps_labels: bool,
+    ) -> Result<Self> {
+        let file = open_locked(path, File::options().append(true).create(true), File::try_lock);
         let file = file.map_err(|error| files::refuse("write", path, error))?;
-        // Some clusters' file systems have no locks, which is no reason to refuse.
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(files::refuse(
-                "write",
-                path,
-                "another sweep is writing it; give each its own",
-            ));
-        }
+        let file = file.ok_or_else(|| files::refuse("write", path, LOCKED))?;
         let mut others = Vec::new();
         if !afresh && file.metadata()?.len() > 0 {
-            let resumed = Table::load(path).and_then(|table| resume(&table, points));
+            let resumed = Table::load(path).and_then(|table| resume(&table, points, keeps_labels));
             others = resumed.map_err(|error| {
                 Error::input(format!(
                     "cannot resume {error}\n    It exists: name another file, or give --force to replace it."
@@ -69,11 +69,16 @@ impl Store {
 }
 
 /// Returns the stored points at other SNRs.
-fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
+fn resume(table: &Table, points: &mut [Point], keeps_labels: bool) -> Result<Vec<Point>> {
     let refuse = |reason: String| Error::input(format!("{}: {reason}", table.name));
     let (stored, columns) = (results::read(table)?, results::columns(points));
     if let Some(column) = table.columns.iter().find(|column| !columns.contains(column)) {
         return Err(refuse(format!("this sweep has no column `{}`", crate::text::excerpt(column))));
+    }
+    // A curve that this sweep adds takes the label that all stored ones share.
+    let is_shared = |first: &&Point| stored.iter().all(|it| it.curve.label == first.curve.label);
+    if let Some(first) = stored.first().filter(|_| keeps_labels).filter(is_shared) {
+        Point::label_all(points, &first.curve.label);
     }
     let (mut others, mut restarted) = (Vec::<Point>::new(), Vec::new());
     for old in stored.chunk_by(Point::shares_curve) {
@@ -85,6 +90,9 @@ fn resume(table: &Table, points: &mut [Point]) -> Result<Vec<Point>> {
         };
         if curve.shard != first.shard {
             return Err(refuse(format!("it is shard {}, not {}", curve.shard, first.shard)));
+        }
+        if keeps_labels {
+            Point::label_all(new, &curve.label);
         }
         for old in old {
             let (snr_db, curve) = (old.snr_db, new[0].curve.clone());

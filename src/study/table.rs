@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::io::files;
-use crate::text::{Encoding, decode, excerpt};
+use crate::text::{Encoding, decode, excerpt, printable};
 use std::io::Read;
 use std::path::Path;
 
@@ -61,7 +61,7 @@ impl Table {
             let reason = format!("line {line} is not UTF-8 text; save the table as CSV in UTF-8");
             return Err(files::refuse("read", path, reason));
         }
-        Self::parse(&path.display().to_string(), &decode(&bytes))
+        Self::parse(&printable(path.display()), &decode(&bytes))
     }
 
     pub fn parse(name: &str, text: &str) -> Result<Self> {

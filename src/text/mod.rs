@@ -5,8 +5,35 @@ pub mod units;
 
 /// The user's text, made short and safe to print.
 pub fn excerpt(text: &str) -> String {
-    let safe = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    let safe = text.trim().chars().map(|c| if is_unprintable(c) { ' ' } else { c });
     safe.take(100).chain(text.trim().chars().nth(100).map(|_| '…')).collect()
+}
+
+/// Whether `c` would steer a terminal: a control character, or one that reorders or breaks a line.
+fn is_unprintable(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` with its unprintable characters written as in JSON, but for the `kept` ones.
+fn escape(text: &str, kept: &[char]) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        match is_unprintable(c) && !kept.contains(&c) {
+            true => escaped += &format!("\\u{:04x}", u32::from(c)),
+            false => escaped.push(c),
+        }
+    }
+    escaped
+}
+
+/// A name of the user's, whole, on one line and safe to print.
+pub fn printable(name: impl std::fmt::Display) -> String {
+    escape(&name.to_string(), &[])
+}
+
+/// Lines of text that are safe to print.
+pub fn printable_lines(text: &str) -> String {
+    escape(text, &['\n'])
 }
 
 /// How a text file is encoded.

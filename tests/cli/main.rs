@@ -16,6 +16,8 @@ mod pairs;
 mod payloads;
 #[cfg(unix)]
 mod recordings;
+#[cfg(target_os = "linux")]
+mod safeguards;
 mod sigmf;
 mod stopping;
 mod studies;

@@ -76,10 +76,15 @@ pub fn finish(mut child: Child) -> Finished {
     Finished { status: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
 }
 
+/// Sends the signal that `kill` knows by this `name`.
+pub fn signal(child: &Child, name: &str) {
+    let mut kill = Command::new("sh");
+    assert!(kill.arg("-c").arg(format!("kill -{name} {}", child.id())).status().unwrap().success());
+}
+
 /// Presses Ctrl-C, and waits.
 pub fn interrupt(child: Child) -> Finished {
-    let mut kill = Command::new("sh");
-    assert!(kill.arg("-c").arg(format!("kill -INT {}", child.id())).status().unwrap().success());
+    signal(&child, "INT");
     finish(child)
 }
 
@@ -91,6 +96,22 @@ pub fn frames(report: &Value) -> Value {
 /// Each row of a CSV file, by column.
 pub fn rows(csv: &[u8]) -> Vec<BTreeMap<String, String>> {
     csv::Reader::from_reader(csv).deserialize().map(Result::unwrap).collect()
+}
+
+/// Checks that a row which was read and written again has all the cells of the `stored` one.
+///
+/// The intervals are worked out again from the counts. The first release approximated their
+/// quantiles, which shows in the fifth digit.
+#[track_caller]
+pub fn assert_same_result(row: &BTreeMap<String, String>, stored: &BTreeMap<String, String>) {
+    for (column, cell) in stored.iter().filter(|(column, _)| *column != "version") {
+        let is_limit = column.ends_with("_low") || column.ends_with("_high");
+        let ratio = || row[column].parse::<f64>().unwrap() / cell.parse::<f64>().unwrap();
+        assert!(
+            row[column] == *cell || is_limit && (ratio() - 1.0).abs() < 1e-4,
+            "{column}: {row:?}"
+        );
+    }
 }
 
 /// The parsed metadata of a SigMF recording.

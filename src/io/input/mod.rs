@@ -10,6 +10,7 @@ use super::format::{Choice, Format};
 use super::read::Layout;
 use super::{files, sigmf};
 use crate::error::{Error, Result};
+use crate::text::printable;
 use opening::Opening;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -73,7 +74,7 @@ pub fn open(path: &Path, hints: &Hints) -> Result<Input> {
             return Err(Error::input(format!(
                 "--channel {channel}: {} has {channels}, numbered from 0; --channels gives the \
                  count for a raw file",
-                path.display()
+                printable(path.display())
             )));
         }
         None if hints.combined.is_some() => input.layout.count = channels,

@@ -13,6 +13,7 @@ use crate::io::headers::{Body, Header, Kind, peek_parsed};
 use crate::io::lookahead::Lookahead;
 use crate::io::read::Layout;
 use crate::io::sigmf::{self, Place};
+use crate::text::printable;
 use crate::text::units::grouped;
 use std::fmt::Display;
 use std::fs::File;
@@ -120,7 +121,7 @@ impl Opening {
             Start::Header(kind, header) => self.open_body(kind, header, source),
             Start::Sigmf(place) => sigmf::read::open(&place, format, self.hints.channels),
             Start::Refused(reason) if format.is_some() && !self.is_archive => {
-                let name = self.path.display();
+                let name = printable(self.path.display());
                 log::warn!("{name} is read as raw samples, as --format asks, but {reason}");
                 self.open_raw(Box::new(source))
             }
@@ -167,7 +168,7 @@ impl Opening {
                 "{}: the name does not tell how its samples are stored; give --format {USUAL}. \
                  UHD's rx_samples_to_file writes cs16, GNU Radio cf32, hackrf_transfer cs8 and \
                  rtl_sdr cu8",
-                self.path.display()
+                printable(self.path.display())
             ))
         })?;
         let mut input = self.input(reader, self.layout(format, named.map(|_| 1)));
@@ -264,7 +265,8 @@ impl Opening {
     /// what becomes of further ones.
     fn warn_of_length(&self, declared: Option<u64>, held: Option<u64>, fate: &str) {
         let Some((declared, held)) = declared.zip(held).filter(|it| it.0 != it.1) else { return };
-        let (name, [given, found]) = (self.path.display(), [declared, held].map(grouped));
+        let (name, [given, found]) =
+            (printable(self.path.display()), [declared, held].map(grouped));
         let fate = if held < declared { "it was cut short, and is read up to there" } else { fate };
         log::warn!("{name}: its header gives {given} bytes of samples, and {found} follow; {fate}");
     }

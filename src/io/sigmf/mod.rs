@@ -12,6 +12,7 @@ use super::files::{self, appended, has_extension};
 use super::format::Format;
 use super::headers::recognise::COLLECTION;
 use crate::error::Result;
+use crate::text::printable;
 use std::path::{Path, PathBuf};
 
 const META: &str = "sigmf-meta";
@@ -92,8 +93,8 @@ impl Place {
                 }
                 let reason = format!(
                     "{} is missing; restore it, or give --in {} with --format and --rate",
-                    meta.display(),
-                    data.display()
+                    printable(meta.display()),
+                    printable(data.display())
                 );
                 Err(files::refuse("read", path, reason))
             }

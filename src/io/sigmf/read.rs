@@ -7,7 +7,7 @@ use crate::io::files::{self, has_extension};
 use crate::io::format::Format;
 use crate::io::input::Input;
 use crate::io::read::Layout;
-use crate::text::excerpt;
+use crate::text::{excerpt, printable};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -111,7 +111,7 @@ pub fn open(place: &Place, format: Option<Format>, channels: Option<usize>) -> R
         log::warn!(
             "{} requires a SigMF extension that echomodem does not know, so its samples may be \
              misread: {}",
-            own.display(),
+            printable(own.display()),
             excerpt(&meta.unknown_extensions.join(", "))
         );
     }

@@ -13,7 +13,7 @@ use crate::runtime::{Batch, Block, Output};
 use serde_json::{Value, json};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::{Duration, SystemTime};
 
 /// The size of a tar archive's headers, and the step in which its members are padded.
@@ -122,16 +122,46 @@ impl Drop for Files {
     }
 }
 
+/// The recordings that have been started.
+static RECORDINGS: Mutex<Vec<Weak<Mutex<Files>>>> = Mutex::new(Vec::new());
+
+fn recordings() -> std::sync::MutexGuard<'static, Vec<Weak<Mutex<Files>>>> {
+    let mut recordings = RECORDINGS.lock().unwrap_or_else(PoisonError::into_inner);
+    recordings.retain(|files| files.strong_count() > 0);
+    recordings
+}
+
+/// Completes the recordings whose link has not stopped, just before the program ends. An archive
+/// would otherwise not open. It waits no longer than `patience` for the disk.
+pub fn complete_all(patience: Duration) {
+    let open: Vec<_> = recordings().iter().filter_map(Weak::upgrade).collect();
+    if open.is_empty() {
+        return;
+    }
+    let (working, done) = crossbeam_channel::bounded::<()>(0);
+    // The program is ending with another error or by a signal, so failures here go unreported.
+    let _ = std::thread::Builder::new().spawn(move || {
+        for files in open {
+            let _ = files.lock().unwrap_or_else(PoisonError::into_inner).complete();
+        }
+        drop(working);
+    });
+    let _ = done.recv_timeout(patience);
+}
+
 /// A block's share in a recording. The last to finish completes it.
 #[derive(Clone)]
 struct Share(Option<Arc<Mutex<Files>>>);
 
 impl Share {
-    fn update(&self, change: impl FnOnce(&mut Sidecar)) -> Result<()> {
+    fn update(&self, change: impl FnOnce(&mut Sidecar) -> Result<()>) -> Result<()> {
         let Some(files) = &self.0 else { return Ok(()) };
-        let sidecar = &mut files.lock().unwrap_or_else(PoisonError::into_inner).sidecar;
-        change(sidecar);
-        Ok(sidecar.update(false)?)
+        let mut files = files.lock().unwrap_or_else(PoisonError::into_inner);
+        if files.is_complete {
+            return Ok(());
+        }
+        change(&mut files.sidecar)?;
+        Ok(files.sidecar.update(false)?)
     }
 
     fn finish(&mut self) -> Result<()> {
@@ -220,10 +250,12 @@ impl Record {
         };
         let mut writer = files.data.try_clone()?;
         writer.file.seek(SeekFrom::Start(files.data_start()))?;
+        let files = Arc::new(Mutex::new(files));
+        recordings().push(Arc::downgrade(&files));
         Ok(Self {
             stream: WriteStream::new(name, writer, about.format, health),
             captures: Captures { sample_rate, frequency, awaits_time: about.hardware.is_some() },
-            share: Share(Some(Arc::new(Mutex::new(files)))),
+            share: Share(Some(files)),
         })
     }
 
@@ -255,10 +287,11 @@ impl Block for Record {
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        self.stream.write(batch)?;
         self.share.update(|sidecar| {
+            self.stream.write(batch)?;
             self.captures.note(batch, sidecar);
             sidecar.samples += batch.samples_per_antenna() as u64;
+            Ok(())
         })?;
         out.send(batch)
     }
@@ -279,7 +312,10 @@ impl<F: FnMut(&Batch, &mut dyn FnMut(Annotation)) + Send> Block for Annotate<F> 
     }
 
     fn process(&mut self, batch: &mut Batch, out: &mut Output) -> Result<()> {
-        self.share.update(|sidecar| (self.find)(batch, &mut |frame| sidecar.annotate(frame)))?;
+        self.share.update(|sidecar| {
+            (self.find)(batch, &mut |frame| sidecar.annotate(frame));
+            Ok(())
+        })?;
         out.send(batch)
     }
 
