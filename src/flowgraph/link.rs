@@ -19,6 +19,7 @@ use crate::link::clipping::Clipping;
 use crate::link::framer::Framer;
 use crate::link::front_end::{BlindIq, FrontEnd};
 use crate::link::header::Content;
+use crate::link::loss::LossCounter;
 use crate::link::meter::{Failing, Meter};
 use crate::link::pattern::TestPattern;
 use crate::link::receiver::Receiver;
@@ -27,6 +28,7 @@ use crate::link::scope::STREAM_BLOCK;
 use crate::link::source::{Frames, Numbering};
 use crate::link::swap::SwapIq;
 use crate::runtime::{Block, Chain, Fill, Pace, Rechunk};
+use crate::text::printable;
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -112,7 +114,7 @@ impl Link {
             return Err(Error::input(format!(
                 "{}: receiver.csi = \"perfect\" needs the emulator, so it works only with \
                  `run`, and without a radio; set it to \"estimated\"",
-                flowgraph.name
+                printable(&flowgraph.name)
             )));
         }
         let sources = Sources {
@@ -243,6 +245,17 @@ impl Link {
         Some(Retune::new(flowgraph.receiver, cues, own))
     }
 
+    /// An input that leaves frames out on purpose gets none.
+    fn loss_counter(&self) -> Option<LossCounter> {
+        let Sources { flowgraph, gaps, stream_rate, .. } = &self.sources;
+        let (gaps, ratio) = (gaps.clone(), stream_rate / flowgraph.sample_rate);
+        // A frame that starts right after a gap can be measured as starting a little before it.
+        let margin = flowgraph.schedule.grid.symbol_len() as f64;
+        let skipped =
+            move |at: f64| gaps.within(0..((at + margin) * ratio) as u64).1 as f64 / ratio;
+        (!self.has_excerpts).then(|| LossCounter::new(flowgraph.schedule.grid, Box::new(skipped)))
+    }
+
     /// A receiver of the second antenna, which is told nothing and feeds nothing back.
     fn add_bystander(&mut self) {
         let (mut flowgraph, mut chain) = (self.sources.flowgraph.clone(), Chain::default());
@@ -250,7 +263,7 @@ impl Link {
         flowgraph.add_sync(&mut chain, 0, None, &mut Steering::default());
         chain.push_some(self.retune());
         flowgraph.add_demodulator(&mut chain, false, None);
-        let (meter, tally) = Meter::new(None, true);
+        let (meter, tally) = Meter::new(None, self.loss_counter());
         chain.push(meter);
         self.chain.push(Bystander::new(chain));
         (self.sources.bystander, self.antennas_heard) = (Some(tally.into()), 1);
@@ -262,7 +275,7 @@ impl Link {
         if antennas > 1 && self.sources.flowgraph.has_bystander() {
             self.add_bystander();
         }
-        let retune = self.retune();
+        let (retune, loss) = (self.retune(), self.loss_counter());
         let (flowgraph, chain) = (&self.sources.flowgraph, &mut self.chain);
         flowgraph.add_sync(chain, self.options.seed, None, &mut self.steering);
         chain.push_some(retune);
@@ -270,7 +283,7 @@ impl Link {
             self.sources.feedback.clone().filter(|_| flowgraph.schedule.sounding_samples > 0);
         flowgraph.add_demodulator(chain, self.options.monitored, feedback);
         let limit = self.options.frames.filter(|_| self.sources.sent.is_none());
-        let (meter, tally) = Meter::new(limit, !self.has_excerpts);
+        let (meter, tally) = Meter::new(limit, loss);
         let patience = flowgraph.patience() / 3 + flowgraph.schedule.period();
         chain.push(meter.setting(self.failing.clone(), patience));
         self.sources.tally = Some(tally.into());

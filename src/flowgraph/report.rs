@@ -33,7 +33,7 @@ pub struct Report {
     pub bit_errors: u64,
     /// `bit_errors / bits`.
     pub ber: Option<f64>,
-    /// The lower end of the 95 % interval, with frames as the trials.
+    /// The lower end of the 95 % interval, with frames or runs of frames as the trials.
     pub ber_low: Option<f64>,
     /// Its upper end.
     pub ber_high: Option<f64>,

@@ -1,7 +1,7 @@
 //! Makes the reports of a running link from its counters.
 
 use super::Report;
-use super::diagnosis::Diagnosis;
+use super::diagnosis::{Diagnosis, slow_fading};
 use super::front_end_report::FrontEndReport;
 use super::lag::Lag;
 use super::report::{Bystander, Soundings};
@@ -164,6 +164,10 @@ impl Reporter {
         if let Some(lag) = self.lag.as_mut().filter(|_| !report.is_final) {
             let warning = lag.warning(&report, &self.sources.course().flowgraph);
             report.warnings.extend(warning);
+        }
+        // A change of settings would pass for fading.
+        if tally.changes == 0 || matches!(span, Span::Fresh(_)) {
+            report.warnings.extend(slow_fading(&counts.bit_errors));
         }
         report
     }

@@ -2,13 +2,26 @@
 //!
 //! Frames, not bits, are the trials. The error count is treated as a gamma variable with the
 //! variance seen across frames (Fay and Feuer, "Confidence intervals for directly standardized
-//! rates"), and the upper limit allows for one more burst than has been seen.
+//! rates"), and the upper limit allows for one more burst than has been seen. Fading correlates
+//! neighbouring frames, so runs of frames serve as trials too (the method of batch means).
 
-/// Slow fading ties neighbouring frames together, so the variance is also taken over runs of
-/// 4, 16, … frames, and the largest counts.
-const LEVELS: usize = 6;
+use super::quantiles::{gamma_quantiles, student_t};
+use super::slow_fading::too_few_fades;
+use crate::dsp::db_from_power;
+
+/// The frames so far are kept as at least half this many runs of equal length.
+const MOST_RUNS: usize = 64;
 /// Fewer runs than this give too rough a variance to use.
-const FEWEST_RUNS: f64 = 8.0;
+const FEWEST_RUNS: usize = 8;
+/// Errors are correlated if runs show this many times the variance that single frames show.
+const CORRELATED: f64 = 2.0;
+/// The front end and the AGC may take this many frames to settle, which is no fading.
+const SETTLING_FRAMES: u64 = 16;
+/// The least standard deviation of the EVM that counts as fading, in dB: without errors, and with.
+/// At a BER of 1e-3, 0.1 dB changes the BER by a tenth.
+const LEAST_EVM_SPREAD_DB: [f64; 2] = [1.0, 0.1];
+/// The same for the number of errors, where it is 2 %.
+const LEAST_ERROR_SPREAD_DB: f64 = 0.1;
 
 /// Sums over independent units, with `e` the errors of a unit and `b` its size.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -54,38 +67,63 @@ impl Moments {
     }
 }
 
-/// Runs of frames: the errors and bits of the open one, and the sums over those that have ended.
+/// Sums over consecutive frames.
 #[derive(Clone, Copy, Debug, Default)]
-struct Runs {
-    open: (f64, f64),
-    ended: Moments,
+struct Run {
+    errors: f64,
+    bits: f64,
+    evm_db: f64,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+impl Run {
+    fn plus(self, other: &Self) -> Self {
+        let (errors, bits) = (self.errors + other.errors, self.bits + other.bits);
+        Self { errors, bits, evm_db: self.evm_db + other.evm_db }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
 pub struct BitErrors {
     pub bits: u64,
     pub errors: u64,
-    frames: u64,
-    levels: [Runs; LEVELS],
+    frames: Moments,
+    /// The whole runs, then the open one. When all are whole, pairs of them are joined.
+    runs: [Run; MOST_RUNS],
+    run_frames: u64,
+}
+
+impl Default for BitErrors {
+    fn default() -> Self {
+        let (frames, runs) = (Moments::default(), [Run::default(); MOST_RUNS]);
+        Self { bits: 0, errors: 0, frames, runs, run_frames: 1 }
+    }
 }
 
 impl BitErrors {
-    pub fn add_frame(&mut self, bits: u64, errors: u64) {
+    /// Only the changes of `evm_db` from frame to frame matter, so it may have any reference.
+    pub fn add_frame(&mut self, bits: u64, errors: u64, evm_db: f64) {
+        let frame = Run { errors: errors as f64, bits: bits as f64, evm_db };
+        let open = self.whole_runs();
+        self.runs[open] = self.runs[open].plus(&frame);
         self.bits += bits;
         self.errors += errors;
-        self.frames += 1;
-        for (level, runs) in self.levels.iter_mut().enumerate() {
-            runs.open = (runs.open.0 + errors as f64, runs.open.1 + bits as f64);
-            if self.frames.is_multiple_of(1 << (2 * level)) {
-                let (errors, bits) = std::mem::take(&mut runs.open);
-                runs.ended.add(errors, bits);
-            }
+        self.frames.add(frame.errors, frame.bits);
+        if self.whole_runs() == MOST_RUNS {
+            let (pairs, _) = self.runs.as_chunks::<2>();
+            let joined = |index: usize| pairs.get(index).map_or(Run::default(), |[a, b]| a.plus(b));
+            self.runs = std::array::from_fn(joined);
+            self.run_frames *= 2;
         }
     }
 
-    /// The rate, and the lower and upper limit of its interval.
+    fn whole_runs(&self) -> usize {
+        (self.frames.count as u64 / self.run_frames) as usize
+    }
+
+    /// The rate, and the lower and upper limit of its interval. That is the widest of the intervals
+    /// from frames and from runs of three lengths, each with its own degrees of freedom.
     pub fn rate(&self) -> Option<[f64; 3]> {
-        let (bits, errors, frames) = (self.bits as f64, self.errors as f64, self.frames as f64);
+        let (bits, errors, frames) = (self.bits as f64, self.errors as f64, self.frames.count);
         if self.bits == 0 {
             return None;
         }
@@ -93,21 +131,42 @@ impl BitErrors {
             // Each frame in error is taken as half wrong.
             return Some([0.0, 0.0, 0.5 * unseen_share(frames)]);
         }
-        let usable = |(level, runs): &(usize, &Runs)| {
-            runs.ended.count >= if *level == 0 { 2.0 } else { FEWEST_RUNS }
-        };
-        let seen = self
-            .levels
-            .iter()
-            .enumerate()
-            .filter(usable)
-            .map(|(_, runs)| runs.ended.variance() * bits);
         // Independent bit errors set the least variance there can be.
-        let variance =
-            seen.reduce(f64::max).unwrap_or(errors * errors).max(errors * (1.0 - errors / bits));
-        let burst = self.levels[0].ended.feared_burst(0.5);
-        let [low, high] = limits(errors, variance, burst, frames);
+        let variance = |units: &Moments| match units.count < 2.0 {
+            true => errors * errors,
+            false => (units.variance() * bits).max(errors * (1.0 - errors / bits)),
+        };
+        let (of_frames, burst) = (variance(&self.frames), self.frames.feared_burst(0.5));
+        let [mut low, mut high] = limits(errors, of_frames, burst, frames);
+        let runs = &self.runs[..self.whole_runs()];
+        for joined in [1, 2, 4].into_iter().filter(|joined| runs.len() / joined >= FEWEST_RUNS) {
+            let mut units = Moments::default();
+            for parts in runs.chunks_exact(joined) {
+                let run = parts.iter().fold(Run::default(), Run::plus);
+                units.add(run.errors, run.bits);
+            }
+            // Where errors are correlated, the next burst can last a whole run.
+            let of_runs = variance(&units);
+            let longest = if of_runs > CORRELATED * of_frames { units.largest } else { 0.0 };
+            let [lower, upper] = limits(errors, of_runs, burst.max(longest), units.count);
+            (low, high) = (low.min(lower), high.max(upper));
+        }
         Some([errors / bits, low / bits, (high / bits).min(1.0)])
+    }
+
+    /// About how many independent fades the frames span, if they are too few for the interval.
+    ///
+    /// The EVM shows fading before there are errors. It saturates once many decisions are wrong, and
+    /// there the errors themselves show it.
+    pub fn too_few_fades(&self) -> Option<f64> {
+        let runs = &self.runs[..self.whole_runs()];
+        let settling = SETTLING_FRAMES.div_ceil(self.run_frames) as usize;
+        let runs = &runs[settling.min(runs.len() / 2)..];
+        let evms = runs.iter().map(|run| run.evm_db / self.run_frames as f64);
+        let errors = runs.iter().map(|run| db_from_power(run.errors + 1.0));
+        let least = LEAST_EVM_SPREAD_DB[usize::from(self.errors > 0)];
+        too_few_fades(&evms.collect::<Vec<_>>(), least)
+            .or_else(|| too_few_fades(&errors.collect::<Vec<_>>(), LEAST_ERROR_SPREAD_DB))
     }
 }
 
@@ -116,24 +175,19 @@ pub fn unseen_share(units: f64) -> f64 {
     -(0.025f64.ln() / units).exp_m1()
 }
 
-/// The limits on the `errors` of so many `units`. The upper one allows for one more `burst`.
+/// The limits on the `errors` of so many independent `units`. The upper one allows for one more
+/// `burst`.
+///
+/// The variance is only an estimate. So each limit moves away from the median by the ratio of
+/// Student's t to the normal quantile, on the cube-root scale, where a gamma variable is nearly
+/// normal.
 pub fn limits(errors: f64, variance: f64, burst: f64, units: f64) -> [f64; 2] {
-    let z = student_t((units - 1.0).max(1.0));
-    [
-        gamma_quantile(errors, variance, -z),
-        gamma_quantile(errors + burst, variance + burst * burst, z),
-    ]
-}
-
-/// The 97.5 % point of Student's t (Abramowitz and Stegun, 26.7.5).
-fn student_t(degrees: f64) -> f64 {
-    [1.590, 2.556, 2.822, 2.372, 1.960].iter().fold(0.0, |sum, term| sum / degrees + term)
-}
-
-/// Wilson and Hilferty's form for the quantile that lies `z` normal deviations out.
-fn gamma_quantile(mean: f64, variance: f64, z: f64) -> f64 {
-    let ninth = variance / (9.0 * mean * mean);
-    mean * (1.0 - ninth + z * ninth.sqrt()).max(0.0).powi(3)
+    let widening = student_t(units - 1.0) / student_t(f64::INFINITY);
+    let limit = |mean: f64, variance: f64, side: usize| {
+        let roots = gamma_quantiles(variance.sqrt() / mean).map(f64::cbrt);
+        mean * (roots[1] + widening * (roots[side] - roots[1])).max(0.0).powi(3)
+    };
+    [limit(errors, variance, 0), limit(errors + burst, variance + burst * burst, 2)]
 }
 
 #[cfg(test)]
@@ -161,7 +215,7 @@ mod tests {
                 if frame % hold == 0 {
                     p = draw(&mut rng);
                 }
-                errors.add_frame(BITS, Binomial::new(BITS, p).unwrap().sample(&mut rng));
+                errors.add_frame(BITS, Binomial::new(BITS, p).unwrap().sample(&mut rng), 0.0);
             }
             let [rate, low, high] = errors.rate().unwrap();
             assert!(low <= rate && rate <= high);
@@ -197,10 +251,51 @@ mod tests {
     }
 
     #[test]
+    fn the_degrees_of_freedom_count_runs() {
+        // Eight runs of 128 frames alternate between 1,000 and 1,100 errors a frame.
+        let mut errors = BitErrors::default();
+        (0..1024).for_each(|frame| errors.add_frame(1_000_000, 1000 + frame / 128 % 2 * 100, 0.0));
+        let [rate, low, _] = errors.rate().unwrap();
+        // The standard error of their mean is 50/√7, and t for seven degrees is 2.365. The gamma
+        // variable's skew moves the limit by about 1 %.
+        assert!(((rate - low) * 1e6 / (2.365 * 50.0 / 7f64.sqrt()) - 1.0).abs() < 0.02);
+    }
+
+    #[test]
+    fn slow_fading_is_told_from_fast_fading_and_from_a_slight_drift() {
+        // The share of 400 runs that warn, if the EVM is a first-order autoregression.
+        let warned = |frames: u64, memory: f64, spread_db: f64, errors: u64| {
+            let warns = |&seed: &u64| {
+                let mut rng = random::stream(seed, Purpose::Noise, 0);
+                let mut draw = || spread_db * rng.sample::<f64, _>(rand_distr::StandardNormal);
+                let (mut counts, mut evm_db) = (BitErrors::default(), draw());
+                for _ in 0..frames {
+                    evm_db = memory * evm_db + (1.0 - memory * memory).sqrt() * draw();
+                    counts.add_frame(BITS, errors, evm_db);
+                }
+                counts.too_few_fades().is_some()
+            };
+            (0..400).filter(warns).count() as f64 / 400.0
+        };
+        for frames in [0, 1, 5, 20, 40, 64, 1000] {
+            assert!(warned(frames, 0.0, 3.0, 1) < 0.01, "{frames}");
+        }
+        let mut saturated = BitErrors::default();
+        (0..300).for_each(|frame| saturated.add_frame(BITS, 400 + frame, 0.0));
+        assert!(saturated.too_few_fades().is_some());
+        let mut stepped = BitErrors::default();
+        (0..300).for_each(|frame| stepped.add_frame(BITS, 1, if frame < 100 { 0.0 } else { 9.0 }));
+        assert!(stepped.too_few_fades().is_none());
+        assert!(warned(1000, 0.8, 3.0, 1) < 0.01);
+        assert!(warned(1000, 0.998, 3.0, 1) > 0.98 && warned(1000, 0.998, 6.0, 0) > 0.98);
+        assert_eq!([warned(1000, 0.998, 0.03, 1), warned(1000, 0.998, 0.3, 0)], [0.0; 2]);
+    }
+
+    #[test]
     fn without_errors_the_limit_is_that_on_frames_half_wrong() {
         let mut errors = BitErrors::default();
         assert_eq!(errors.rate(), None);
-        (0..1000).for_each(|_| errors.add_frame(BITS, 0));
+        (0..1000).for_each(|_| errors.add_frame(BITS, 0, 0.0));
         let [rate, low, high] = errors.rate().unwrap();
         // The Clopper–Pearson limit for no event in 1000 trials is 3.682e-3.
         assert!(rate == 0.0 && low == 0.0 && (high - 3.682e-3 / 2.0).abs() < 1e-6);

@@ -1,12 +1,13 @@
 //! The block that counts frames and bit errors.
 
 use super::coding::Decoded;
-use super::header::Content;
+use super::header::{Content, Header};
 use super::loss::LossCounter;
 use super::pattern;
 use super::retune::Epoch;
 use super::sync::{CutShort, Extent, Measurement, Progress};
 use super::tally::{Counts, Readout, Tally};
+use crate::dsp::db_from_power;
 use crate::dsp::simd::vectorized;
 use crate::error::Result;
 use crate::runtime::{Batch, Block, Output};
@@ -18,6 +19,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 const AVERAGED_FRAMES: f64 = 16.0;
 /// A link starts to fail when that share falls below the first, and stops above the second.
 const INTACT_SHARES: [f64; 2] = [0.55, 0.75];
+/// Errors set in where the mean squared error, times the number of constellation points, is about
+/// 0.3. Below this value, 15 dB less, its changes do not count as fading.
+const HARMLESS_EVM: f64 = 0.01;
 
 /// Whether many of the latest frames failed, or none came for long. It holds at the start.
 #[derive(Clone, Default)]
@@ -108,10 +112,9 @@ pub struct Meter {
 
 impl Meter {
     /// A meter that stops the link after `limit` frames, and where to read its tally.
-    pub fn new(limit: Option<u64>, counts_gaps: bool) -> (Self, Readout) {
+    pub fn new(limit: Option<u64>, loss: Option<LossCounter>) -> (Self, Readout) {
         let mailbox = crossbeam_channel::bounded(1);
         let readout = Readout::new(mailbox.1.clone());
-        let loss = counts_gaps.then(LossCounter::default);
         (Self { tally: Tally::default(), loss, limit, watch: None, mailbox }, readout)
     }
 
@@ -122,10 +125,14 @@ impl Meter {
         Self { watch: Some(Watch { failing, patience, intact_share, is_poor }), ..self }
     }
 
-    fn count_gap(&mut self, sequence: u32, extent: Extent, intact: bool) {
-        let lost = self.loss.as_mut().map_or(0, |loss| loss.lost_before(sequence, extent, intact));
-        self.tally.run.frames_lost += lost;
-        self.tally.fresh.frames_lost += lost;
+    fn add_lost(&mut self, frames: u64) {
+        self.tally.run.frames_lost += frames;
+        self.tally.fresh.frames_lost += frames;
+    }
+
+    fn count_gap(&mut self, header: Header, extent: Extent, intact: bool) {
+        let lost = self.loss.as_mut().map_or(0, |loss| loss.lost_before(header, extent, intact));
+        self.add_lost(lost);
         self.watch.iter_mut().for_each(|watch| watch.count(lost, intact));
     }
 
@@ -136,7 +143,7 @@ impl Meter {
         measurement: Measurement,
     ) {
         let lost_before = self.tally.run.frames_lost;
-        self.count_gap(header.sequence, measurement.extent, intact);
+        self.count_gap(header, measurement.extent, intact);
         let tally = &mut self.tally;
         let Epoch { changes, missed } = batch.tags.first().unwrap_or_default();
         if std::mem::replace(&mut tally.changes, changes) != changes {
@@ -150,9 +157,12 @@ impl Meter {
             pattern::apply(header, &mut batch.bytes);
             count_ones(&batch.bytes).into()
         });
+        let error_vector = batch.tags.first::<ErrorVector>().map_or(0.0, |it| f64::from(it.0));
+        let points = f64::from(1 << header.modulation.bits());
+        let evm_db = db_from_power((error_vector.min(1.0) * points).max(HARMLESS_EVM));
         let predicted = batch.tags.first::<Predicted>();
         for counts in [&mut tally.run, &mut tally.fresh] {
-            errors.into_iter().for_each(|errors| counts.bit_errors.add_frame(bits, errors));
+            errors.into_iter().for_each(|errors| counts.bit_errors.add_frame(bits, errors, evm_db));
             counts.raw_errors += raw_errors;
             counts.raw_bits += raw_bits;
             counts.good_bits += if intact { bits } else { 0 };
@@ -173,8 +183,7 @@ impl Meter {
         let coherence = batch.tags.first::<Coherence>().map_or(1.0, |share| f64::from(share.0));
         sums.focused_power += coherence * measurement.signal_power;
         sums.noise_power += measurement.noise_power;
-        sums.error_vector +=
-            batch.tags.first::<ErrorVector>().map_or(0.0, |error| f64::from(error.0));
+        sums.error_vector += error_vector;
         sums.carrier_offset += measurement.carrier_offset;
         sums.clock_offset += measurement.clock_offset;
     }
@@ -201,9 +210,8 @@ impl Block for Meter {
         }
         self.tally.progress = batch.tags.first().unwrap_or(self.tally.progress);
         if let Some(CutShort { header, extent, by_end_of_stream }) = batch.tags.first() {
-            self.count_gap(header.sequence, extent, false);
-            self.tally.run.frames_lost += 1;
-            self.tally.fresh.frames_lost += 1;
+            self.count_gap(header, extent, false);
+            self.add_lost(1);
             self.tally.cut_short = by_end_of_stream;
         }
         let frame = batch.tags.first().zip(batch.tags.first());
@@ -219,5 +227,12 @@ impl Block for Meter {
         }
         self.publish();
         if frame.is_some() { out.send_last(batch) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, _: &mut Output) -> Result<()> {
+        let lost = self.loss.as_mut().map_or(0, LossCounter::settle);
+        self.add_lost(lost);
+        self.publish();
+        Ok(())
     }
 }

@@ -8,6 +8,7 @@ use crate::dsp::{db_from_power, power_from_db, vector};
 use crate::error::{Error, Result};
 use crate::flowgraph::{Flowgraph, Part};
 use crate::link::header::Header;
+use crate::link::quantiles::student_t;
 use crate::link::scheme::Scheme;
 use crate::link::{SIGNAL_POWER, layout};
 use crate::runtime::{Batch, Block, Output};
@@ -161,9 +162,9 @@ fn papr(flowgraph: &Flowgraph, symbols: u64, seed: u64) -> Result<Vec<Vec<String
 
 /// A share, and Wilson's 95 % limits on it.
 fn wilson(count: f64, trials: f64) -> [f64; 3] {
-    const Z2: f64 = 1.96 * 1.96;
-    let reach = (Z2 * (count * (trials - count) / trials + Z2 / 4.0)).sqrt();
-    let limit = |reach: f64| ((count + Z2 / 2.0 + reach) / (trials + Z2)).clamp(0.0, 1.0);
+    let z2 = student_t(f64::INFINITY).powi(2);
+    let reach = (z2 * (count * (trials - count) / trials + z2 / 4.0)).sqrt();
+    let limit = |reach: f64| ((count + z2 / 2.0 + reach) / (trials + z2)).clamp(0.0, 1.0);
     [count / trials, limit(-reach), limit(reach)]
 }
 

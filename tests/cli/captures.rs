@@ -70,6 +70,16 @@ fn a_capture_that_cannot_hold_the_signal_is_silent_or_taken_at_its_own_centre() 
 }
 
 #[test]
+fn a_gap_before_the_first_frame_heard_counts_as_time() {
+    let folder = Folder::new();
+    let mut samples = sent(&folder);
+    samples.drain(100..4 * FRAME);
+    let after_gap = json!({"core:sample_start": 100, "core:global_index": 4 * FRAME});
+    write(&folder, &samples, json!([{"core:sample_start": 0, "core:global_index": 0}, after_gap]));
+    assert_eq!(frames(&folder.run("rx wire --in x --json").json()), json!([9, 0, 3]));
+}
+
+#[test]
 fn gaps_are_counted_and_kept_with_their_times() {
     let folder = Folder::new();
     let mut samples = sent(&folder);

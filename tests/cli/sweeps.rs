@@ -1,6 +1,6 @@
 //! `sweep` and `merge`: their output, resuming, shards, and what they refuse.
 
-use crate::support::{Folder, finish, interrupt, rows};
+use crate::support::{Folder, assert_same_result, finish, interrupt, rows};
 use std::time::Duration;
 
 const QUICK: &str = "sweep repeater --set receiver.csi=perfect --set frame.payload_bytes=14";
@@ -172,7 +172,7 @@ fn results_of_format_1_still_open() {
     for reread in [rows(&folder.read("r.csv")), rows(merged.as_bytes())] {
         assert_eq!(reread.len(), 8);
         for (new, old) in reread.iter().zip(rows(stored.as_bytes())) {
-            assert!(old.iter().all(|(column, cell)| column == "version" || new[column] == *cell));
+            assert_same_result(new, &old);
         }
     }
     folder.run("plot r.csv").expect(0, &["Drew r.svg"]);

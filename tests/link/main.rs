@@ -13,6 +13,7 @@ mod field;
 mod front_end;
 mod iterative;
 mod layers;
+mod losses;
 mod pairs;
 mod shapes;
 mod support;

@@ -1,6 +1,6 @@
 //! What is wrong with a running link, in plain words. Each finding opens with a fixed phrase.
 //!
-//! - Findings from the link's counters, which cost nothing: here, in `signal` and in `streams`.
+//! - Findings from the link's counters, which cost nothing: here, in `signal`, `streams` and `fading`.
 //! - When most frames fail, an `excerpt` of the input gets an `examination`, off the sample path.
 //!   It is decoded in a `trial`, again under each of the `suspects`, and measured by `spectrum`,
 //!   `samples`, `interferers`, `head` and `heads`. `causes` weighs the measurements.
@@ -11,6 +11,7 @@ mod advice;
 mod causes;
 mod examination;
 mod excerpt;
+mod fading;
 mod failures;
 mod head;
 mod heads;
@@ -27,6 +28,7 @@ mod trial;
 
 pub use examination::Examiner;
 pub use excerpt::{Recorded, Recorder};
+pub use fading::slow_fading;
 
 use super::report::Soundings;
 use super::sources::{Medium, Sources};

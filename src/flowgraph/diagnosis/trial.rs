@@ -153,7 +153,7 @@ impl Setup {
         }
         flowgraph.add_sync(&mut chain, 0, None, &mut Steering::default());
         flowgraph.add_demodulator(&mut chain, false, None);
-        let (meter, readout) = Meter::new(None, false);
+        let (meter, readout) = Meter::new(None, None);
         chain.push(meter);
         prepare((&mut chain, converted))?;
         chain.run()?;

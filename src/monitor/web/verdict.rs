@@ -11,8 +11,13 @@ const FEWEST_ERRORS: u64 = 100;
 /// The opening phrases of the warnings that frames have stopped.
 const NO_FRAMES: [&str; 2] = ["no signal", "signal but no frames"];
 /// Those of the warnings that say nothing about the cause of errors.
-const HARMLESS: [&str; 4] =
-    ["behind real time", "the link ran at", "data was passed over", "the input ends inside"];
+const HARMLESS: [&str; 5] = [
+    "behind real time",
+    "the link ran at",
+    "data was passed over",
+    "the input ends inside",
+    "slow fading",
+];
 
 /// What a verdict rests on.
 pub struct Evidence<'a> {
