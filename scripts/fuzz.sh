@@ -4,7 +4,11 @@
 #   scripts/fuzz.sh SECONDS [flowgraph|settings|sigmf|recording|header|results|samples]...
 #
 # Each target, by default all, gets so many seconds. Its corpus grows in target/fuzz/. An input that
-# causes a fault is saved there too: fix the fault, and keep the input in tests/fuzz/.
+# causes a fault is saved there too: fix the fault, and keep the input in tests/fuzz/. A name
+# that ends in -refused marks one that need not be accepted. The bytes of a `settings` input change
+# their meaning whenever a key is added, so keep instead the line of words that this prints:
+#
+#   FUZZ_TARGET=settings FUZZ_EXPLAIN=1 target/fuzz/*/debug/examples/fuzz INPUT
 set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:?give the seconds for each target}

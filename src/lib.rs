@@ -8,7 +8,7 @@
 //!
 //! let flowgraph = Flowgraph::load("repeater", &["channel.snr_db=15"])?;
 //! let report = Link::run(&flowgraph, &Options::default().frames(500))?.start()?.wait()?;
-//! assert_eq!(report.frames_received + report.frames_lost, 500);
+//! assert!(report.frames_received > 490);
 //! assert!(report.ber.is_some_and(|ber| ber < 0.01));
 //! # Ok::<(), echomodem::Error>(())
 //! ```

@@ -3,7 +3,8 @@
 use super::{random, simd};
 use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
-use proptest::test_runner::{Config, RngSeed};
+use proptest::strategy::Strategy;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use std::cell::Cell;
 
 thread_local! {
@@ -22,6 +23,21 @@ pub fn on_each_level(mut test: impl FnMut()) {
 /// Settings for a seeded property test.
 pub fn cases(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Runs a seeded property test on `count` inputs, of which the code under test may refuse some.
+/// `test` says whether it accepted one. Refusals check little, so the `least` share must be accepted.
+#[track_caller]
+pub fn accepting<S: Strategy>(count: u32, least: f64, inputs: S, test: impl Fn(S::Value) -> bool) {
+    let accepted = Cell::new(0);
+    let outcome = TestRunner::new(cases(count)).run(&inputs, |input| {
+        accepted.set(accepted.get() + u32::from(test(input)));
+        Ok(())
+    });
+    outcome.unwrap_or_else(|error| panic!("{error}"));
+    let share = f64::from(accepted.get()) / f64::from(count);
+    println!("{}: {share:.3} of the inputs were accepted", std::panic::Location::caller());
+    assert!(share >= least, "only {share:.3} of the inputs were accepted, not {least}");
 }
 
 /// Unit-power complex Gaussian samples.

@@ -1,6 +1,6 @@
 use super::*;
 use crate::dsp::constellation::Modulation;
-use crate::dsp::testing::cases;
+use crate::dsp::testing::accepting;
 use crate::error::ErrorKind;
 use proptest::prelude::*;
 
@@ -167,104 +167,93 @@ fn files_saved_on_windows_read_the_same() {
     assert!(load(&[b' '; 2 << 20]).unwrap_err().to_string().contains("1 MiB"));
 }
 
-proptest! {
-    #![proptest_config(cases(1500))]
-    #[test]
-    fn a_mangled_file_is_read_or_refused_with_a_line(at in 0..REPEATER.len(), cut in 0usize..6,
-        put in "[-0-9a-z\\[\\]{}=,.\"#\\n é]{0,4}") {
-        let text = format!("{}{put}{}", &REPEATER[..at],
-            REPEATER.get(at + cut..).unwrap_or_default());
-        if let Err(error) = Flowgraph::parse("f.toml", &text, &[]) {
+#[test]
+fn a_mangled_file_is_read_or_refused_with_a_line() {
+    let inputs = (0..REPEATER.len(), 0usize..6, "[-0-9a-z\\[\\]{}=,.\"#\\n é]{0,4}");
+    accepting(1500, 0.25, inputs, |(at, cut, put)| {
+        let text =
+            format!("{}{put}{}", &REPEATER[..at], REPEATER.get(at + cut..).unwrap_or_default());
+        let read = Flowgraph::parse("f.toml", &text, &[]);
+        if let Err(error) = &read {
             assert!(error.to_string().starts_with("f.toml, line "), "{error}");
         }
-    }
+        read.is_ok()
+    });
 }
 
 const EXTREMES: [&str; 13] =
     ["0", "1", "-100", "1e-300", "0.5", "8", "100", "1000", "1e4", "-1e4", "65535", "1e6", "1e300"];
 
-/// Runs two frames with these `settings`, unless they are refused.
-fn refuse_or_run(name: &str, settings: &[(&str, &str)], fixed: &[&str]) {
+/// One or two of these `keys`, each with an extreme value.
+fn extremes_of(keys: &'static str) -> impl Strategy<Value = Vec<(&'static str, &'static str)>> {
+    let keys: Vec<&str> = keys.split_whitespace().collect();
+    prop::collection::vec((prop::sample::select(keys), prop::sample::select(&EXTREMES[..])), 1..3)
+}
+
+/// Runs two frames with these `settings`, unless they are refused. Says whether one arrived intact.
+fn delivers(name: &str, settings: &[(&str, &str)], fixed: &[&str]) -> bool {
     let settings: Vec<String> =
         settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
     let overrides: Vec<&str> =
         fixed.iter().copied().chain(settings.iter().map(String::as_str)).collect();
-    if let Ok(flowgraph) = Flowgraph::load(name, &overrides) {
-        let link = Link::run(&flowgraph, &Options::default().frames(2)).unwrap();
-        let report = link.start().unwrap().wait().unwrap();
-        assert_eq!(report.frames_received + report.frames_lost, 2);
-        assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
-    }
+    let Ok(flowgraph) = Flowgraph::load(name, &overrides) else { return false };
+    let link = Link::run(&flowgraph, &Options::default().frames(2)).unwrap();
+    let report = crate::fuzzing::audited(link, 2, &flowgraph.text);
+    assert!(report.warnings.iter().all(|warning| !warning.contains("NaN")));
+    report.frames_ok > 0
 }
 
-proptest! {
-    #![proptest_config(cases(500))]
-    #[test]
-    fn extreme_values_for_several_antennas_are_refused_or_run(
-        settings in prop::collection::vec((
-            prop::sample::select(&[
-                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix", "channel.snr_db",
-                "channel.doppler_hz", "channel.correlation", "channel.taps", "channel.level_db",
-                "frame.lead_in_samples", "waveform.stations", "waveform.streams",
-                "waveform.sought_antennas", "waveform.most_delay", "receiver.antennas",
-                "channel.distance_m", "channel.path_loss_exponent", "channel.gain_at_1m_db",
-                "channel.stations.0.distance_m", "channel.stations.1.delay",
-                "channel.stations.2.cfo_hz", "waveform.antennas", "waveform.back_off",
-                "waveform.sounding_symbols", "channel.sounding_age_ms", "channel.sounding_snr_db",
-            ][..]),
-            prop::sample::select(&EXTREMES[..]),
-        ), 1..3),
-        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
-        rule in prop::sample::select(&["waveform.rule=haar", "waveform.rule=delay"][..]),
-    ) {
-        refuse_or_run("cooperative", &settings, &["frame.payload_bytes=9", csi, rule]);
-        refuse_or_run("time-reversal", &settings, &["frame.payload_bytes=9", csi]);
-    }
+#[test]
+fn extreme_values_for_several_antennas_are_refused_or_run() {
+    let keys = "sample_rate waveform.subcarriers waveform.cyclic_prefix channel.snr_db \
+        channel.doppler_hz channel.correlation channel.taps channel.level_db \
+        frame.lead_in_samples waveform.stations waveform.streams \
+        waveform.sought_antennas waveform.most_delay receiver.antennas \
+        channel.distance_m channel.path_loss_exponent channel.gain_at_1m_db \
+        channel.stations.0.distance_m channel.stations.1.delay channel.stations.2.cfo_hz \
+        waveform.antennas waveform.back_off waveform.sounding_symbols \
+        channel.sounding_age_ms channel.sounding_snr_db";
+    let inputs = (
+        extremes_of(keys),
+        prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+        prop::sample::select(&["waveform.rule=haar", "waveform.rule=delay"][..]),
+    );
+    accepting(500, 0.15, inputs, |(settings, csi, rule)| {
+        delivers("cooperative", &settings, &["frame.payload_bytes=9", csi, rule])
+            | delivers("time-reversal", &settings, &["frame.payload_bytes=9", csi])
+    });
 }
 
-proptest! {
-    #![proptest_config(cases(300))]
-    #[test]
-    fn extreme_values_for_a_pair_of_antennas_are_refused_or_run(
-        settings in prop::collection::vec((
-            prop::sample::select(&[
-                "sample_rate", "waveform.block_size", "waveform.padding", "waveform.oversampling",
-                "waveform.fft_size", "waveform.cyclic_prefix", "frame.lead_in_samples",
-                "channel.snr_db", "channel.doppler_hz", "channel.level_db", "channel.clock_ppm",
-                "channel.memory.1", "channel.rician_k_db", "channel.relay_snr_db",
-                "channel.elements", "channel.phase_bits",
-            ][..]),
-            prop::sample::select(&EXTREMES[..]),
-        ), 1..3),
-        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
-    ) {
-        for name in ["relay", "reflector"] {
-            refuse_or_run(name, &settings, &["frame.payload_bytes=9", csi]);
-        }
-    }
+#[test]
+fn extreme_values_for_a_pair_of_antennas_are_refused_or_run() {
+    let keys = "sample_rate waveform.block_size waveform.padding waveform.oversampling \
+        waveform.fft_size waveform.cyclic_prefix frame.lead_in_samples channel.snr_db \
+        channel.doppler_hz channel.level_db channel.clock_ppm channel.memory.1 \
+        channel.rician_k_db channel.relay_snr_db channel.elements channel.phase_bits";
+    let inputs = (
+        extremes_of(keys),
+        prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+    );
+    accepting(300, 0.15, inputs, |(settings, csi)| {
+        ["relay", "reflector"]
+            .map(|name| delivers(name, &settings, &["frame.payload_bytes=9", csi]))
+            .contains(&true)
+    });
 }
 
-proptest! {
-    #![proptest_config(cases(600))]
-    #[test]
-    fn extreme_values_are_refused_or_run(
-        settings in prop::collection::vec((
-            prop::sample::select(&[
-                "sample_rate", "waveform.subcarriers", "waveform.cyclic_prefix",
-                "frame.payload_bytes", "channel.snr_db",
-                "channel.doppler_hz", "channel.cfo_hz", "channel.clock_ppm", "channel.direct.taps",
-                "channel.direct.rician_k_db",
-                "channel.repeaters.0.delay", "channel.repeaters.0.gain", "channel.repeaters.1.gain",
-                "channel.dc_db", "channel.level_db", "channel.adc_bits", "channel.iq_gain_db",
-                "channel.cfo_drift_hz_per_s", "channel.phase_noise_hz", "channel.settling_us",
-                "channel.tone.level_db", "channel.interferer.fft_size", "channel.restart_frames",
-                "channel.slip.insert_samples", "channel.slip.delete_samples",
-                "channel.driver_block_samples", "channel.read_samples",
-            ][..]),
-            prop::sample::select(&EXTREMES[..]),
-        ), 1..3),
-        csi in prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
-    ) {
-        refuse_or_run("repeater", &settings, &[csi]);
-    }
+#[test]
+fn extreme_values_are_refused_or_run() {
+    let keys = "sample_rate waveform.subcarriers waveform.cyclic_prefix frame.payload_bytes \
+        channel.snr_db channel.doppler_hz channel.cfo_hz channel.clock_ppm \
+        channel.direct.taps channel.direct.rician_k_db channel.repeaters.0.delay \
+        channel.repeaters.0.gain channel.repeaters.1.gain channel.dc_db channel.level_db \
+        channel.adc_bits channel.iq_gain_db channel.cfo_drift_hz_per_s \
+        channel.phase_noise_hz channel.settling_us channel.tone.level_db \
+        channel.interferer.fft_size channel.restart_frames channel.slip.insert_samples \
+        channel.slip.delete_samples channel.driver_block_samples channel.read_samples";
+    let inputs = (
+        extremes_of(keys),
+        prop::sample::select(&["receiver.csi=perfect", "receiver.csi=estimated"][..]),
+    );
+    accepting(600, 0.15, inputs, |(settings, csi)| delivers("repeater", &settings, &[csi]));
 }

@@ -1,6 +1,9 @@
 //! What `scripts/fuzz.sh` feeds its inputs to. Each may refuse one, and must not panic.
 
+mod audit;
 mod settings;
+
+pub use audit::audited;
 
 use crate::flowgraph::{Flowgraph, Link, Options, Playback};
 use crate::io::input::{self, Hints};
@@ -29,9 +32,10 @@ const WAVEFORMS: [&str; 7] = [
     "reflector",
 ];
 
-/// Hands `data` to the `target` of that name.
-pub fn feed(target: &str, data: &[u8]) {
-    let _refusal = match target {
+/// Hands `data` to the `target` of that name, and says whether it passed through: it was accepted,
+/// and if it made a transmitter's frames, one of them arrived intact.
+pub fn feed(target: &str, data: &[u8]) -> bool {
+    let outcome = match target {
         "flowgraph" => flowgraph(data),
         "settings" => settings::feed(data),
         "sigmf" => sigmf(data),
@@ -43,6 +47,7 @@ pub fn feed(target: &str, data: &[u8]) {
             "the targets are flowgraph, settings, sigmf, recording, header, results and samples"
         ),
     };
+    outcome.unwrap_or(false)
 }
 
 fn one_thread() -> Options {
@@ -61,21 +66,22 @@ fn is_quick(flowgraph: &Flowgraph) -> bool {
     (flowgraph.schedule.period() + flowgraph.draw_work()) * ((antennas * taps) as u64) < MOST_WORK
 }
 
-fn flowgraph(data: &[u8]) -> Result<()> {
+fn flowgraph(data: &[u8]) -> Result<bool> {
     let flowgraph = Flowgraph::parse("fuzz", &String::from_utf8_lossy(data), &[])?;
     let stored = Flowgraph::parse("fuzz", &flowgraph.text, &[]);
     assert!(stored.is_ok(), "its own text is refused: {stored:?}");
     let flowgraph = flowgraph.for_study()?;
-    if is_quick(&flowgraph) {
-        let report = finish(Link::run(&flowgraph, &one_thread().frames(1))?);
-        assert_eq!(report.frames_received + report.frames_lost, 1);
-        flowgraph.with(&["channel.snr_db=10".into()])?.check_theory(Ideal::Linear)?;
+    if !is_quick(&flowgraph) {
+        return Ok(false);
     }
-    Ok(())
+    let report = audited(Link::run(&flowgraph, &one_thread().frames(1))?, 1, &flowgraph.text);
+    let noisy = flowgraph.with(&["channel.snr_db=10".into()]);
+    let _refusal = noisy.map(|it| it.check_theory(Ideal::Linear));
+    Ok(report.frames_ok == 1)
 }
 
 /// JSON is taken as a pair's metadata, and anything else as an archive.
-fn sigmf(data: &[u8]) -> Result<()> {
+fn sigmf(data: &[u8]) -> Result<bool> {
     let folder = tempfile::tempdir()?;
     let is_archive = data.get(257..262) == Some(b"ustar");
     let path = folder.path().join(if is_archive { "a.sigmf" } else { "a.sigmf-meta" });
@@ -87,7 +93,7 @@ fn sigmf(data: &[u8]) -> Result<()> {
 
 /// A file with any header, and then the same bytes as GNU Radio's detached headers. The CRC of
 /// SDRangel's header is made to hold if it is zero.
-fn recording(data: &[u8]) -> Result<()> {
+fn recording(data: &[u8]) -> Result<bool> {
     let (folder, flowgraph, mut data) = (tempfile::tempdir()?, &CAPTURES[0].0, data.to_vec());
     if let Some((fields, [0, 0, 0, 0, ..])) = data.split_at_checked(28) {
         let crc = crc32fast::hash(fields);
@@ -98,27 +104,30 @@ fn recording(data: &[u8]) -> Result<()> {
     std::fs::write(&attached, &data)?;
     std::fs::write(&detached, [0; 4096])?;
     std::fs::write(headers, &data)?;
-    let _refusal = play(flowgraph, &attached);
-    play(flowgraph, &detached)
+    // Raw samples play even beside a file that holds no headers, so that shows no acceptance.
+    let _refusal = play(flowgraph, &detached);
+    play(flowgraph, &attached)
 }
 
 /// Receives a recording, and records it again.
-fn play(flowgraph: &Flowgraph, path: &Path) -> Result<()> {
+fn play(flowgraph: &Flowgraph, path: &Path) -> Result<bool> {
     let hints = Hints { combined: flowgraph.waveform.combined_antennas(), ..Hints::default() };
     let playback = Playback { input: input::open(path, &hints)?, sample_rate: None, offset: None };
     let mut link = Link::play(flowgraph, &one_thread(), playback)?;
     link.record(&Target::new(&path.with_file_name("again.sigmf"), "", None)?, false)?;
     finish(link);
-    Ok(())
+    Ok(true)
 }
 
 /// The CRC is made to hold, or nearly every input would end there.
-fn header(data: &[u8]) -> Result<()> {
-    let Some((fields, _)) = data.split_first_chunk::<8>() else { return Ok(()) };
+fn header(data: &[u8]) -> Result<bool> {
+    let Some((fields, _)) = data.split_first_chunk::<8>() else { return Ok(false) };
     let bits = u128::from(u64::from_le_bytes(*fields)) | u128::from(fec::crc16(fields)) << 64;
+    let mut is_accepted = false;
     for (flowgraph, _) in CAPTURES.iter() {
         let (grid, scheme) = (flowgraph.schedule.grid, flowgraph.schedule.header.scheme);
         let Ok(header) = Header::from_bits(bits, scheme) else { continue };
+        is_accepted = true;
         assert_eq!(header.to_bits(), bits);
         let symbols: usize = Segment::all(grid, header).map(|segment| segment.symbols).sum();
         assert!(layout::frame_samples(grid, header) > (symbols * grid.fft_size) as u64);
@@ -128,17 +137,17 @@ fn header(data: &[u8]) -> Result<()> {
             assert!(layout::code(grid, header).is_none_or(|code| code.bits() == bits));
         }
     }
-    Ok(())
+    Ok(is_accepted)
 }
 
-fn sweep_results(data: &[u8]) -> Result<()> {
+fn sweep_results(data: &[u8]) -> Result<bool> {
     let tables = [Table::parse("fuzz", &String::from_utf8_lossy(data))?];
     let _refusal = plot::render(&tables, &plot::Choices::default(), &[plot::Format::Svg]);
     results::table(&results::read(&tables[0])?).to_csv();
     let mut merger = Merger::default();
     merger.add(&tables[0])?;
     results::table(&merger.finish()?).to_csv();
-    Ok(())
+    Ok(true)
 }
 
 /// Each of [`WAVEFORMS`], and three short frames of it.
@@ -159,8 +168,8 @@ static CAPTURES: LazyLock<[(Flowgraph, Vec<Complex32>); 7]> = LazyLock::new(|| {
 
 /// Random bytes would never pass for a frame. So the first picks a capture, and each nine after it
 /// spoil a stretch: how, where, how long, and with what float.
-fn samples(data: &[u8]) -> Result<()> {
-    let Some((first, edits)) = data.split_first() else { return Ok(()) };
+fn samples(data: &[u8]) -> Result<bool> {
+    let Some((first, edits)) = data.split_first() else { return Ok(false) };
     let (flowgraph, mut samples) = CAPTURES[usize::from(*first) % WAVEFORMS.len()].clone();
     for &[how, a, b, c, d, float @ ..] in edits.as_chunks::<9>().0.iter().take(8) {
         let start = (usize::from(u16::from_le_bytes([a, b])) * samples.len()) >> 16;
@@ -181,51 +190,80 @@ fn samples(data: &[u8]) -> Result<()> {
     let bytes = Cursor::new(bytemuck::cast_slice(&samples).to_vec());
     let report = finish(Link::receive(&flowgraph, &one_thread(), bytes)?);
     assert!(report.bit_errors <= report.bits && report.ber.is_none_or(f64::is_finite));
-    Ok(())
+    // Only the last kind of edit can add frames, or restart their numbers.
+    let repeats = edits.chunks_exact(9).take(8).any(|edit| edit[0] % 8 == 7);
+    assert!(repeats || report.frames_ok + report.frames_lost <= 3, "{report:?}");
+    assert!(edits.len() >= 9 || report.frames_received == 3, "{report:?}");
+    Ok(report.frames_ok > 0)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
+    use crate::dsp::testing::accepting;
     use proptest::prelude::*;
 
-    /// Each file's name starts with its target's.
+    /// Each file's name starts with its target's. One that is refused would test next to nothing.
     #[test]
-    fn the_inputs_that_once_caused_a_fault_cause_none() {
+    fn the_saved_inputs_pass_through_and_cause_no_fault() {
         let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzz");
         for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-            let name = path.file_name().unwrap().to_str().unwrap();
-            feed(name.split('-').next().unwrap(), &std::fs::read(&path).unwrap());
+            let (name, data) =
+                (path.file_name().unwrap().to_str().unwrap(), std::fs::read(&path).unwrap());
+            match name.split('-').next().unwrap() {
+                // Bytes would pick other keys as soon as one is added.
+                "settings" => drop(settings::replay(str::from_utf8(&data).unwrap()).unwrap()),
+                target => assert!(feed(target, &data) || name.ends_with("-refused"), "{name}"),
+            }
         }
     }
 
-    proptest! {
-        #![proptest_config(cases(150))]
-        #[test]
-        fn spoilt_frames_and_any_header_cause_no_fault(data: Vec<u8>) {
-            feed("samples", &data);
-            feed("header", &data);
-        }
+    #[test]
+    fn the_built_in_flowgraphs_and_the_fixtures_pass_through() {
+        let inputs: [(&str, &[u8]); 4] = [
+            ("flowgraph", include_bytes!("../../flowgraphs/wire.toml")),
+            ("flowgraph", include_bytes!("../../flowgraphs/relay.toml")),
+            ("sigmf", include_bytes!("../../tests/fixtures/v1/recording.sigmf")),
+            ("results", include_bytes!("../../tests/fixtures/v1/sweep.csv")),
+        ];
+        inputs.iter().for_each(|(target, data)| assert!(feed(target, data), "{target}"));
+    }
 
-        #[test]
-        fn a_recording_with_a_mangled_header_causes_no_fault(
-            which in 0usize..4, edits: [(u8, u8); 2], len in 0usize..2000,
-        ) {
-            let whole: [&[u8]; 4] = [
-                include_bytes!("../../tests/fuzz/recording-rf64"),
-                include_bytes!("../../tests/fuzz/recording-npy"),
-                include_bytes!("../../tests/fuzz/recording-sdriq"),
-                include_bytes!("../../tests/fixtures/v1/gnuradio.detached.hdr"),
-            ];
+    #[test]
+    fn spoilt_frames_cause_no_fault() {
+        // Two short edits leave a frame whole more often than eight long ones.
+        let few = any::<[u8; 19]>().prop_map(|mut data| {
+            (data[5], data[14]) = (data[5] % 8, data[14] % 8);
+            data.to_vec()
+        });
+        accepting(150, 0.5, prop_oneof![few, any::<Vec<u8>>()], |data| feed("samples", &data));
+    }
+
+    #[test]
+    fn any_header_causes_no_fault() {
+        // The mask clears the fields that would make nearly every case unsupported.
+        let inputs = prop_oneof![any::<u64>(), any::<u64>().prop_map(|it| it & !0xF0_C0EF | 1)];
+        accepting(300, 0.15, inputs, |fields| feed("header", &fields.to_le_bytes()));
+    }
+
+    #[test]
+    fn a_recording_with_a_mangled_header_causes_no_fault() {
+        let whole: [&[u8]; 4] = [
+            include_bytes!("../../tests/fuzz/recording-rf64"),
+            include_bytes!("../../tests/fuzz/recording-npy"),
+            include_bytes!("../../tests/fuzz/recording-sdriq"),
+            include_bytes!("../../tests/fixtures/v1/gnuradio.detached.hdr"),
+        ];
+        let inputs = (0..whole.len(), any::<[(u8, u8); 2]>(), 0usize..2000);
+        accepting(150, 0.4, inputs, |(which, edits, len)| {
             let mut data = whole[which].to_vec();
             edits.iter().for_each(|&(at, byte)| data[usize::from(at) % whole[which].len()] = byte);
-            feed("recording", &data[..len.min(data.len())]);
-        }
+            feed("recording", &data[..len.min(data.len())])
+        });
+    }
 
-        #[test]
-        fn unlikely_settings_cause_no_fault(data: [u8; 42]) {
-            feed("settings", &data);
-        }
+    #[test]
+    fn unlikely_settings_cause_no_fault() {
+        accepting(150, 0.15, any::<[u8; 42]>(), |data| feed("settings", &data));
     }
 }

@@ -1,15 +1,21 @@
 //! Valid flowgraphs with unlikely settings, which spoilt text would hardly ever reach.
 
-use super::{finish, is_quick, one_thread};
-use crate::Result;
+use super::{audited, is_quick, one_thread};
 use crate::flowgraph::keys::{CHANNEL, FRAME, HOP, RECEIVER, REPEATER, STATION, WAVEFORM};
 use crate::flowgraph::{Flowgraph, Link};
 use crate::study::analysis::Analysis;
 use crate::study::sweep::Sweep;
 use crate::study::{Method, Shard, engine, results, variants};
+use crate::{Error, Report, Result};
 
 const BASES: [&str; 6] =
     ["repeater", "field", "cooperative", "time-reversal", "relay", "reflector"];
+const SHORT: &str = "frame.payload_bytes=40";
+const ANALYSES: [(&str, Analysis); 3] = [
+    ("delay-profile", Analysis::DelayProfile),
+    ("correlation", Analysis::Correlation),
+    ("papr", Analysis::Papr { symbols: 9, seed: 1 }),
+];
 const TABLES: [(&str, &[&str]); 9] = [
     ("waveform", WAVEFORM),
     ("frame", FRAME),
@@ -37,36 +43,65 @@ fn pick<T>(mut options: impl Iterator<Item = T> + Clone, byte: u8) -> T {
 }
 
 /// The first byte picks a link and the second a job. Each four after them set a key, unless that
-/// is refused.
-pub fn feed(data: &[u8]) -> Result<()> {
-    let Some((&[base, job], edits)) = data.split_first_chunk() else { return Ok(()) };
-    let mut flowgraph = Flowgraph::load(pick(BASES.iter(), base), &["frame.payload_bytes=40"])?;
+/// is refused. An input counts as passed through only if it has set a key.
+pub fn feed(data: &[u8]) -> Result<bool> {
+    let Some((&[base, job], edits)) = data.split_first_chunk() else { return Ok(false) };
+    let name = pick(BASES.iter(), base);
+    let (mut flowgraph, mut taken) = (Flowgraph::load(name, &[SHORT])?, Vec::new());
     for &[key, value, first, second] in edits.as_chunks().0.iter().take(10) {
         let keys = TABLES.iter().flat_map(|(table, keys)| keys.iter().map(move |key| (table, key)));
         let (table, key) = pick(keys, key);
         let value = pick(VALUES.split_whitespace(), value).replace('#', &first.to_string());
         let edit = format!("{table}.{key}={}", value.replace('@', &second.to_string()));
+        if let Ok(edited) = flowgraph.with(std::slice::from_ref(&edit)) {
+            flowgraph = edited;
+            taken.push(edit);
+        }
+    }
+    let (method, snr_db) = (pick(Method::NAMES.iter(), job / 4).0, f64::from(base) / 2.0 - 30.0);
+    let job = match job % 4 {
+        0 => "run".into(),
+        1 => "cabled".into(),
+        2 => format!("sweep:{method}:{snr_db}"),
+        _ => format!("analyze:{}", pick(ANALYSES.iter(), job / 4).0),
+    };
+    // This is the case in the words that `replay` reads.
+    if cfg!(test) || std::env::var_os("FUZZ_EXPLAIN").is_some() {
+        eprintln!("{name} {job} {}", taken.join(" "));
+    }
+    let outcome = is_quick(&flowgraph).then(|| work(&flowgraph, &job)).transpose()?;
+    let is_through = |report: Option<Report>| report.is_none_or(|it| it.frames_ok > 0);
+    Ok(!taken.is_empty() && outcome.is_some_and(is_through))
+}
 
-        flowgraph = flowgraph.with(&[edit]).unwrap_or(flowgraph);
-    }
-    if !is_quick(&flowgraph) {
-        return Ok(());
-    }
-    match job % 4 {
-        0 => run(&flowgraph, false),
-        1 => run(&flowgraph.with(&["channel=none".into()])?, true),
-        2 => sweep(&flowgraph, pick(Method::NAMES.iter(), job / 4).1, f64::from(base) / 2.0 - 30.0),
-        _ => analyse(&flowgraph, job / 4),
+/// Runs a case that is given in words: a link, a job, and the keys to set. Unlike bytes, words keep
+/// their meaning as keys and values are added. A key that is refused is an error.
+#[cfg(test)]
+pub fn replay(case: &str) -> Result<Option<Report>> {
+    let words: Vec<&str> = case.split_whitespace().collect();
+    work(&Flowgraph::load(words[0], &[&[SHORT], &words[2..]].concat())?, words[1])
+}
+
+/// Does a job, and returns the report of one that runs a link.
+fn work(flowgraph: &Flowgraph, job: &str) -> Result<Option<Report>> {
+    match job.split(':').collect::<Vec<_>>()[..] {
+        ["run"] => run(flowgraph, false).map(Some),
+        ["cabled"] => run(&flowgraph.with(&["channel=none".into()])?, true).map(Some),
+        ["sweep", method, snr_db] => {
+            let method = Method::named(method).map_err(Error::input)?;
+            sweep(flowgraph, method, snr_db.parse().map_err(Error::input)?).map(|()| None)
+        }
+        ["analyze", name] => analyse(flowgraph, name).map(|()| None),
+        _ => Err(Error::input(format!("`{job}` is no job"))),
     }
 }
 
-/// Every frame is accounted for, and on a bare cable every frame arrives.
-fn run(flowgraph: &Flowgraph, is_cabled: bool) -> Result<()> {
-    let report = finish(Link::run(flowgraph, &one_thread().frames(2))?);
-    assert_eq!(report.frames_received + report.frames_lost, 2, "{}", flowgraph.text);
+/// The report is true to the frames that come out, and on a bare cable every frame arrives.
+fn run(flowgraph: &Flowgraph, is_cabled: bool) -> Result<Report> {
+    let report = audited(Link::run(flowgraph, &one_thread().frames(2))?, 2, &flowgraph.text);
     let is_joined = !report.warnings.iter().any(|warning| warning.starts_with("no cable"));
     assert!(!(is_cabled && is_joined) || report.frames_ok == 2, "{}", flowgraph.text);
-    Ok(())
+    Ok(report)
 }
 
 /// What a sweep writes, it reads again.
@@ -88,11 +123,20 @@ fn sweep(flowgraph: &Flowgraph, method: Method, snr_db: f64) -> Result<()> {
     Ok(())
 }
 
-fn analyse(flowgraph: &Flowgraph, which: u8) -> Result<()> {
-    let analyses =
-        [Analysis::DelayProfile, Analysis::Correlation, Analysis::Papr { symbols: 9, seed: 1 }];
-    let table =
-        pick(analyses.iter(), which).table(&variants::variants(|_| Ok(flowgraph.clone()), &[])?)?;
+fn analyse(flowgraph: &Flowgraph, name: &str) -> Result<()> {
+    let found = ANALYSES.iter().find(|it| it.0 == name);
+    let (_, analysis) = found.ok_or_else(|| Error::input(format!("`{name}` is no analysis")))?;
+    let table = analysis.table(&variants::variants(|_| Ok(flowgraph.clone()), &[])?)?;
     assert!(!table.to_csv().contains("NaN"), "{}", flowgraph.text);
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_saved_uncabled_station_still_has_no_cable() {
+        let case = include_str!("../../tests/fuzz/settings-uncabled-station");
+        let report = super::replay(case).unwrap().unwrap();
+        assert!(report.frames_ok == 0 && report.warnings[0].starts_with("no cable"), "{report:?}");
+    }
 }

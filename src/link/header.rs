@@ -124,7 +124,7 @@ impl Header {
 #[cfg(test)]
 pub mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
+    use crate::dsp::testing::accepting;
     use proptest::prelude::*;
 
     pub const EXAMPLE: Header = Header {
@@ -183,17 +183,19 @@ pub mod tests {
         assert_eq!(Header::from_bits(sounding.to_bits(), Plain), Err(Rejected::Foreign));
     }
 
-    proptest! {
-        #![proptest_config(cases(2000))]
-        #[test]
-        fn accepted_headers_round_trip_and_any_flipped_bit_is_seen(fields: u64, flip in 0u32..80) {
+    #[test]
+    fn accepted_headers_round_trip_and_any_flipped_bit_is_seen() {
+        let inputs = (any::<u64>(), 0u32..80);
+        accepting(2000, 0.3, inputs, |(fields, flip)| {
             // The mask clears the fields that would make nearly every case unsupported.
             let bits = with_crc(fields & !0xF0_80EF | 1);
-            if let Ok(header) = Header::from_bits(bits, Scheme::Spread) {
+            let read = Header::from_bits(bits, Scheme::Spread);
+            if let Ok(header) = read {
                 assert_eq!(header.to_bits(), bits);
             }
             let flipped = Header::from_bits(bits ^ 1u128 << flip, Scheme::Spread);
             assert_eq!(flipped, Err(Rejected::Corrupt));
-        }
+            read.is_ok()
+        });
     }
 }

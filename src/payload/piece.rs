@@ -53,7 +53,7 @@ impl Piece {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
+    use crate::dsp::testing::accepting;
     use proptest::prelude::*;
 
     #[test]
@@ -67,10 +67,10 @@ mod tests {
         assert_eq!(Piece::read(&payload), Some((end, &[][..])));
     }
 
-    proptest! {
-        #![proptest_config(cases(1000))]
-        #[test]
-        fn whatever_is_accepted_lies_within_its_file_and_round_trips(mut payload: Vec<u8>) {
+    #[test]
+    fn whatever_is_accepted_lies_within_its_file_and_round_trips() {
+        let inputs = any::<Vec<u8>>();
+        accepting(1000, 0.3, inputs, |mut payload| {
             // Most lengths would lie beyond the payload.
             if let Some([low, high]) = payload.get_mut(14..16) {
                 (*low, *high) = (*low % 8, 0);
@@ -82,6 +82,7 @@ mod tests {
                 piece.write(&mut again);
                 assert_eq!(again, payload);
             }
-        }
+            Piece::read(&payload).is_some()
+        });
     }
 }

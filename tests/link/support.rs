@@ -1,8 +1,10 @@
-use echomodem::{Complex32, Flowgraph, Link, Options, Report};
+use echomodem::{Batch, Block, Complex32, Flowgraph, Link, Options, Output, Report};
 use proptest::test_runner::{Config, RngSeed};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
+use std::collections::HashSet;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{self, Cursor, Write};
 use std::sync::{Arc, Mutex};
 
@@ -35,15 +37,53 @@ pub fn options(frames: u64) -> Options {
     Options::default().frames(frames).threads(1)
 }
 
+/// Notes a checksum of each payload that passes.
+struct Witness(Arc<Mutex<Vec<u64>>>, String);
+
+impl Block for Witness {
+    fn name(&self) -> &str {
+        &self.1
+    }
+
+    fn process(&mut self, batch: &mut Batch, out: &mut Output) -> echomodem::Result<()> {
+        if !batch.bytes.is_empty() {
+            let hasher = BuildHasherDefault::<DefaultHasher>::new();
+            self.0.lock().unwrap().push(hasher.hash_one(&batch.bytes));
+        }
+        out.send(batch)
+    }
+}
+
+/// Runs a link, and checks its counts against the payloads that go in and come out. The report's
+/// own loss is the number sent less the number received, so its sum would prove nothing.
+#[track_caller]
 pub fn run(words: &str, frames: u64) -> Report {
-    let report = finish(Link::run(&flowgraph(words), &options(frames)).unwrap());
-    assert_eq!(report.frames_sent, Some(frames));
-    assert_eq!(report.frames_ok + report.frames_damaged + report.frames_lost, frames);
+    let mut link = Link::run(&flowgraph(words), &options(frames)).unwrap();
+    let seen = ["payload", "decode"].map(|block| {
+        let payloads = Arc::default();
+        link.insert_after(block, Witness(Arc::clone(&payloads), format!("witness:{block}")))
+            .unwrap();
+        payloads
+    });
+    let report = finish(link);
+    let [sent, received] = seen.map(|payloads| std::mem::take(&mut *payloads.lock().unwrap()));
+    assert_eq!((report.frames_sent, sent.len() as u64), (Some(frames), frames), "{words}");
+    let known: HashSet<&u64> = sent.iter().collect();
+    let exact = received.iter().filter(|payload| known.contains(payload)).count() as u64;
+    let [good, damaged, lost] = counts(&report);
+    let arrived = received.len() as u64;
+    assert_eq!([good + damaged, lost], [arrived, frames - arrived], "{words}");
+    // A frame whose only errors are in its CRC is damaged, though its payload is exact.
+    assert!(good <= exact && arrived - exact <= report.bit_errors, "{words}: {good}, {exact}");
     report
 }
 
+/// The BER leaves lost frames out, so it means little unless nearly all frames arrive.
+#[track_caller]
 pub fn ber(words: &str, frames: u64) -> f64 {
-    run(words, frames).ber.unwrap()
+    let report = run(words, frames);
+    assert!(report.frames_lost <= frames / 10, "{words}: {:?}", counts(&report));
+    report.ber.unwrap()
 }
 
 /// A writer whose bytes can be read afterwards.

@@ -35,9 +35,12 @@ fn a_run_ends_with_its_summary_and_valid_recordings() {
             );
             let summary = summary_after(started, 1.0, said);
             let [good, damaged, lost] = counts(&summary, FRAMES);
-            assert!(good > 0 && summary["frames_sent"] == good + damaged + lost, "{summary}");
+            assert!(good > 0 && good >= 9 * damaged, "{summary}");
             let again = air.folder.run(&format!("rx {name} --json"));
             assert!(again.json()["frames_ok"] == good && !again.err.contains("into a sample"));
+            // What the recording does not hold of the frames sent is lost.
+            let [held] = counts(&again.json(), ["frames_received"]);
+            assert_eq!(summary["frames_sent"], held + lost, "{summary}");
         });
     }
 }

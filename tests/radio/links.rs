@@ -141,6 +141,7 @@ fn the_block_that_is_too_slow_is_named() {
             "{model}: {}",
             run.err
         );
-        assert_eq!(counts(&run.json(), FRAMES).iter().sum::<u64>(), 400);
+        let [sent, good] = counts(&run.json(), ["frames_sent", "frames_ok"]);
+        assert!(sent == 400 && good >= 10, "{model}: {good} of {sent}");
     });
 }

@@ -50,6 +50,8 @@ fn injected_faults_are_counted_exactly_and_cost_only_the_frames_they_touch() {
         assert_eq!(counts(&sent, FAULTS), [0, 0, 0, 4, 0], "{model}");
         assert_eq!(counts(&heard, FAULTS), [5, silent_gaps, 5 * 777, 0, 0], "{model}");
         assert_eq!(counts(&heard, FRAMES).iter().sum::<u64>(), 1200, "{model}");
+        // Each of the nine faults touches two frames at most.
+        assert!(heard["frames_ok"].as_u64() >= Some(1200 - 18), "{model}: {heard}");
         assert!(heard["warnings"][0].as_str().unwrap().contains("the link kept up"));
 
         let meta = metadata(&air.folder, "heard");

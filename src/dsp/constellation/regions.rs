@@ -201,18 +201,16 @@ impl Regions {
 mod tests {
     use super::*;
     use crate::dsp::constellation::Modulation;
-    use crate::dsp::testing::{cases, gaussian, on_each_level};
+    use crate::dsp::testing::{accepting, gaussian, on_each_level};
     use proptest::prelude::*;
 
-    proptest! {
-        #![proptest_config(cases(60))]
-        #[test]
-        fn error_rates_are_those_of_the_slicer(
-            seed: u64, modulation in 0usize..10, noise in 0.3f32..6.0, shift in 0f32..2.5,
-        ) {
+    #[test]
+    fn error_rates_are_those_of_the_slicer() {
+        let inputs = (any::<u64>(), 0usize..10, 0.3f32..6.0, 0f32..2.5);
+        accepting(60, 0.6, inputs, |(seed, modulation, noise, shift)| {
             const COUNT: usize = 1 << 16;
             let constellation = Constellation::new(Modulation::NAMES[modulation].1);
-            let Some(regions) = constellation.regions() else { return Ok(()) };
+            let Some(regions) = constellation.regions() else { return false };
             let (points, noise) = (constellation.points(), noise * regions.distance);
             let shift = gaussian(!seed, 1)[0] * shift * regions.distance;
             let sent = |n: usize| n % points.len();
@@ -225,7 +223,8 @@ mod tests {
             constellation.decide(&symbols, &mut labels);
             let wrong = || labels.iter().enumerate().map(|(n, &l)| sent(n) ^ usize::from(l));
             let bits = wrong().map(usize::count_ones).sum::<u32>() as f32;
-            let counted = [bits / constellation.bits as f32, wrong().filter(|&w| w > 0).count() as f32];
+            let counted =
+                [bits / constellation.bits as f32, wrong().filter(|&w| w > 0).count() as f32];
             let group = Disturbed {
                 re: [shift.re; 16],
                 im: [shift.im; 16],
@@ -239,6 +238,7 @@ mod tests {
                     assert!((counted - expected).abs() < tolerance, "{counted} for {expected}");
                 }
             });
-        }
+            true
+        });
     }
 }

@@ -1,7 +1,7 @@
 use super::gnuradio::{Samples, Timeline};
 use super::recognise::{self, Content};
 use super::*;
-use crate::dsp::testing::{cases, gaussian};
+use crate::dsp::testing::{accepting, cases, gaussian};
 use crate::io::input::MOST_CHANNELS;
 use proptest::prelude::*;
 use std::io::{Cursor, ErrorKind};
@@ -115,10 +115,24 @@ proptest! {
 
 proptest! {
     #![proptest_config(cases(1500))]
+    /// Quiet integers with an offset are the samples that look most like text.
     #[test]
-    fn a_mangled_header_is_refused_or_within_bounds(
-        which in 0usize..5, edits in prop::collection::vec((0usize..171, any::<u8>()), 1..5),
+    fn noise_in_any_raw_format_is_not_taken_for_anything(
+        seed: u64, level_db in -50f32..0.0, offset in -0.1f32..0.1, len in 32usize..600,
+        name in "cf32|cf64|ci32|ci16|ci16_be|cu16|ci8|cu8",
     ) {
+        let gain = 10f32.powf(level_db / 20.0);
+        let samples: Vec<_> = gaussian(seed, 300).iter().map(|x| x * gain + offset).collect();
+        let mut bytes = Vec::new();
+        Format::named(&name).unwrap().encode(&samples, &mut bytes);
+        assert_eq!(recognise::content(&bytes[..len]), Content::Unknown);
+    }
+}
+
+#[test]
+fn a_mangled_header_is_refused_or_within_bounds() {
+    let inputs = (0usize..5, prop::collection::vec((0usize..171, any::<u8>()), 1..5));
+    accepting(1500, 0.25, inputs, |(which, edits)| {
         let (kind, mut bytes) = valid_headers()[which].clone();
         for (place, byte) in edits {
             let place = place % bytes.len();
@@ -137,18 +151,6 @@ proptest! {
         let twice = [&INLINE[..FIRST_SEGMENT[0]], &bytes, &bytes].concat();
         let captures = Timeline::new(8, None).scan(Cursor::new(twice), false).unwrap();
         assert!(captures.is_sorted_by_key(|capture| (capture.start, capture.skipped)));
-    }
-
-    /// Quiet integers with an offset are the samples that look most like text.
-    #[test]
-    fn noise_in_any_raw_format_is_not_taken_for_anything(
-        seed: u64, level_db in -50f32..0.0, offset in -0.1f32..0.1, len in 32usize..600,
-        name in "cf32|cf64|ci32|ci16|ci16_be|cu16|ci8|cu8",
-    ) {
-        let gain = 10f32.powf(level_db / 20.0);
-        let samples: Vec<_> = gaussian(seed, 300).iter().map(|x| x * gain + offset).collect();
-        let mut bytes = Vec::new();
-        Format::named(&name).unwrap().encode(&samples, &mut bytes);
-        assert_eq!(recognise::content(&bytes[..len]), Content::Unknown);
-    }
+        kind.parse(&bytes, Some(1000)).is_ok()
+    });
 }

@@ -26,8 +26,7 @@ pub fn parse_name(path: &Path) -> Option<(f64, Capture)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
-    use proptest::prelude::*;
+    use crate::dsp::testing::accepting;
     use std::time::{Duration, SystemTime};
 
     #[test]
@@ -50,12 +49,13 @@ mod tests {
         }
     }
 
-    proptest! {
-        #![proptest_config(cases(300))]
-        #[test]
-        fn any_name_gives_nothing_or_a_usable_rate(name in "gqrx_([0-9é]{0,14}_){3,5}fc") {
+    #[test]
+    fn any_name_gives_nothing_or_a_usable_rate() {
+        let inputs = "gqrx_(([0-9]{1,10}|[0-9]{6,8}|[0-9é]{0,14})_){4}(|||9_)fc";
+        accepting(300, 0.1, inputs, |name| {
             let rate = parse_name(Path::new(&name)).map(|parsed| parsed.0);
             assert!(rate.is_none_or(|rate| (1.0..=1e12).contains(&rate)));
-        }
+            rate.is_some()
+        });
     }
 }

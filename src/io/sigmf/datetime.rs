@@ -33,8 +33,7 @@ pub fn format(time: SystemTime) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
-    use proptest::prelude::*;
+    use crate::dsp::testing::accepting;
 
     #[test]
     fn times_are_written_again_in_utc() {
@@ -51,13 +50,12 @@ mod tests {
         assert!(["", "noon", "2023-02-29T00:00:00Z"].iter().all(|text| parse(text).is_none()));
     }
 
-    proptest! {
-        #![proptest_config(cases(300))]
-        #[test]
-        fn what_is_read_can_be_written(
-            text in "(1970-01-01|9999-12-31)T(00:00:00|23:59:[56]0)[.0-9é]{0,12}([-+Z][0-9:]{0,5})?",
-        ) {
+    #[test]
+    fn what_is_read_can_be_written() {
+        let inputs = "(1970-01-01|9999-12-31)T(00:00:00|23:59:[56]0)(|\\.[0-9]{1,9}|[.0-9é]{0,12})(Z|[-+Z][0-9:]{0,5})?";
+        accepting(300, 0.4, inputs, |text| {
             assert!(parse(&text).is_none_or(|time| parse(&format(time)) == Some(time)));
-        }
+            parse(&text).is_some()
+        });
     }
 }

@@ -178,8 +178,7 @@ fn unknown_extensions(extensions: &Value) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::cases;
-    use proptest::prelude::*;
+    use crate::dsp::testing::accepting;
 
     const FULL: &str = r#"{"global": {"core:datatype": "ci16_le", "core:sample_rate": 2e6,
         "core:num_channels": 2, "core:offset": 100, "core:trailing_bytes": 3},
@@ -216,20 +215,21 @@ mod tests {
         assert!(Meta::read(text.as_bytes()).err().unwrap().to_string().contains("up to 100000"));
     }
 
-    proptest! {
-        #![proptest_config(cases(1500))]
-        #[test]
-        fn mangled_metadata_is_refused_or_within_bounds(
-            at in 0..FULL.len(), cut in 0usize..6, put in "[-0-9e\\[\\]{}:,.\" é]{0,4}",
-        ) {
+    #[test]
+    fn mangled_metadata_is_refused_or_within_bounds() {
+        let inputs = (0..FULL.len(), 0usize..6, "[-0-9e\\[\\]{}:,.\" é]{0,4}");
+        accepting(1500, 0.3, inputs, |(at, cut, put)| {
             let text = format!("{}{put}{}", &FULL[..at], FULL.get(at + cut..).unwrap_or_default());
             if let Ok(meta) = Meta::read(text.as_bytes()) {
                 assert!((1..=MOST_CHANNELS).contains(&meta.channels) && meta.headers.is_sorted());
                 assert!(meta.sample_rate.is_none_or(|rate| rate > 0.0 && rate.is_finite()));
                 if let Ok(captures) = meta.captures() {
-                    assert!(captures[0].start == 0 && captures.is_sorted_by(|a, b| a.start < b.start));
+                    assert!(
+                        captures[0].start == 0 && captures.is_sorted_by(|a, b| a.start < b.start)
+                    );
                 }
             }
-        }
+            Meta::read(text.as_bytes()).is_ok()
+        });
     }
 }

@@ -1,7 +1,7 @@
 //! What studies parse: lists of SNRs and values, CSV, and stored results.
 
 use super::*;
-use crate::dsp::testing::cases;
+use crate::dsp::testing::{accepting, cases};
 use crate::study::results;
 use crate::study::runs::Runs;
 use crate::study::table::Table;
@@ -57,15 +57,6 @@ proptest! {
     }
 
     #[test]
-    fn damaged_results_are_refused_or_still_make_sense(at in 0usize..1500, junk in "[-0-9e.,\" ]{0,3}") {
-        let mut text = include_str!("../../../tests/fixtures/v1/sweep.csv").to_owned();
-        text.replace_range(at..at + 2, &junk);
-        for point in Table::parse("t", &text).and_then(|table| results::read(&table)).iter().flatten() {
-            assert_eq!(results::cells(point).len(), results::columns(std::slice::from_ref(point)).len());
-        }
-    }
-
-    #[test]
     fn shards_share_out_every_trial_once(first in 1u64..20, longest in 20u64..500, limit in 1u64..20_000, count in 1u64..9) {
         let (runs, mut taken) = (Runs { first, longest }, Vec::new());
         for shard in (1..=count).map(|number| Shard { number, count }) {
@@ -77,4 +68,21 @@ proptest! {
         taken.sort_unstable();
         assert!(taken.into_iter().eq(0..limit));
     }
+}
+
+#[test]
+fn damaged_results_are_refused_or_still_make_sense() {
+    let inputs = (0usize..1500, "[-0-9e.,\" ]{0,3}");
+    accepting(64, 0.15, inputs, |(at, junk)| {
+        let mut text = include_str!("../../../tests/fixtures/v1/sweep.csv").to_owned();
+        text.replace_range(at..at + 2, &junk);
+        let points = Table::parse("t", &text).and_then(|table| results::read(&table));
+        for point in points.iter().flatten() {
+            assert_eq!(
+                results::cells(point).len(),
+                results::columns(std::slice::from_ref(point)).len()
+            );
+        }
+        points.is_ok()
+    });
 }

@@ -2,7 +2,7 @@ use super::*;
 use crate::channel::{Branch, Hop, Multipath};
 use crate::dsp::constellation::Modulation;
 use crate::dsp::random::{self, Purpose};
-use crate::dsp::testing::{cases, gaussian, on_each_level, q};
+use crate::dsp::testing::{accepting, gaussian, on_each_level, q};
 use crate::fec::Code;
 use crate::link::scheme::Scheme;
 use num_complex::Complex64;
@@ -61,10 +61,10 @@ fn exhaustive(taps: &[Complex32], snr_db: f64) -> f64 {
     (0..1 << parts.len()).map(wrong).sum::<f64>() / f64::from(1 << parts.len())
 }
 
-proptest! {
-    #![proptest_config(cases(24))]
-    #[test]
-    fn both_samplers_give_the_exhaustive_sum_however_small(seed: u64, snr_db in 0f64..24.0) {
+#[test]
+fn both_samplers_give_the_exhaustive_sum_however_small() {
+    let inputs = (any::<u64>(), 0f64..24.0);
+    accepting(24, 0.3, inputs, |(seed, snr_db)| {
         let taps = gaussian(seed, 3);
         let expected = exhaustive(&taps, snr_db);
         on_each_level(|| {
@@ -78,7 +78,8 @@ proptest! {
                 assert!(expected < least || is_close && is_tight, "{mean:e} for {expected:e}");
             }
         });
-    }
+        expected >= 1e-4
+    });
 }
 
 #[test]
