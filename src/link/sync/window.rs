@@ -18,6 +18,8 @@ const CLEAN: f32 = 3.0;
 /// An SFO, phase noise or a neighbour gives a mismatch too, which no window avoids. So after this
 /// many searches in vain, only one in as many is made.
 const PATIENCE: u32 = 16;
+/// A search is in vain unless it lowers the residual to this share. Other noise gives a few per cent.
+const WORTHWHILE: f32 = 0.9;
 
 pub struct WindowSearch {
     grid: Grid,
@@ -48,12 +50,15 @@ impl WindowSearch {
             let tried = is_near.then(|| reader.read_again(buffers, moved(shift + step), head));
             match tried.filter(|tried| tried.noise_variance < best.noise_variance) {
                 Some(tried) => {
-                    (best, shift, self.in_vain) = (tried, shift + step, 0);
+                    (best, shift) = (tried, shift + step);
                     (failures, step) = (i32::from(step.abs() == 1), 2 * step);
                 }
                 None if step.abs() > 1 => step /= 2,
                 None => (failures, step) = (failures + 1, -step),
             }
+        }
+        if best.noise_variance < WORTHWHILE * head.noise_variance {
+            self.in_vain = 0;
         }
         reader.read_again(buffers, if shift == 0 { lock } else { moved(shift) }, best)
     }
