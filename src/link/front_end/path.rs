@@ -96,8 +96,8 @@ impl Path {
         self.blanker.expect(self.input.end() - samples.len() as i64, peak);
         while let Some(power) = self.blanker.finish_cell(&mut self.input, &mut self.findings) {
             let position = self.blanker.position;
-            if self.is_triggered && power > ONSET * self.highest_power {
-                self.snapshot_end = position + (SNAPSHOT - CELL) as i64;
+            if self.is_triggered && position > CELL as i64 && power > ONSET * self.highest_power {
+                self.snapshot_end = position + SNAPSHOT as i64;
             } else if position == self.snapshot_end {
                 self.analyse(spectrum);
             } else if power > POWER_JUMP * self.highest_power && !self.is_triggered {

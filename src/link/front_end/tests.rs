@@ -90,7 +90,8 @@ fn a_spur_that_drifts_is_followed_and_one_that_stops_is_dropped() {
     // 100 Hz a second at 1.92 MS/s.
     let drifting = (0..LEN).map(|n| n as f64).map(|n| cis(0.07 * n + 1.36e-11 * n * n) * 3.0);
     let input = sum(&wanted(), &drifting.collect::<Vec<_>>());
-    assert!(error_db(&cleaned(&input, &[5000]).0, &wanted()) < -28.0);
+    let error = error_db(&cleaned(&input, &[5000]).0, &wanted());
+    assert!(error < -28.0, "{error}");
 
     let stopping = [input, wanted().repeat(3)].concat();
     assert!(cleaned(&stopping, &[5000]).0[3 * LEN..] == wanted());
