@@ -104,7 +104,13 @@ impl Recorder {
         let most = MOST_SAMPLES[0].min(MOST_SAMPLES[1] / layout.channels);
         // A multiple of the stride also starts on a whole sample of every other format.
         let len = samples.clamp(1, most).next_multiple_of(STRIDE) * stride;
-        let buffer = |_| Excerpt { span: 0..0, bytes: Vec::with_capacity(len) };
+        // Each buffer is written once, so that its pages are resident before the run and memory
+        // does not grow in steps during it.
+        let buffer = |_| {
+            let mut bytes = std::hint::black_box(vec![u8::MAX; len]);
+            bytes.clear();
+            Excerpt { span: 0..0, bytes }
+        };
         let buffers = (0..4 + usize::from(is_raw)).map(buffer).collect();
         let store = Mutex::new(Store { buffers, kept: [None; 5] });
         Self {

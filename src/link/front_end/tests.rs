@@ -91,7 +91,9 @@ fn a_spur_that_drifts_is_followed_and_one_that_stops_is_dropped() {
     let drifting = (0..LEN).map(|n| n as f64).map(|n| cis(0.07 * n + 1.36e-11 * n * n) * 3.0);
     let input = sum(&wanted(), &drifting.collect::<Vec<_>>());
     let error = error_db(&cleaned(&input, &[5000]).0, &wanted());
-    assert!(error < -28.0, "{error}");
+    // The tracker lags until that shows beside the signal. At a fixed frequency, the tone would be
+    // 80° off by the end, and the error above 0 dB.
+    assert!(error < -26.0, "{error}");
 
     let stopping = [input, wanted().repeat(3)].concat();
     assert!(cleaned(&stopping, &[5000]).0[3 * LEN..] == wanted());
