@@ -159,6 +159,26 @@ pub fn mix_down(out: &mut [Complex32], input: &[Complex32], dc: Complex32, gain:
     })
 }
 
+/// As [`mix_down`], but each `x = gain·(input[n] − dc)` becomes `x − image·conj(x)` before it is
+/// rotated. That undoes an IQ imbalance.
+pub fn mix_down_without_image(
+    out: &mut [Complex32],
+    input: &[Complex32],
+    [dc, image]: [Complex32; 2],
+    gain: f32,
+    ramp: Ramp,
+) {
+    let input = &input[..out.len()];
+    vectorized!(simd => {
+        let (offset, mut phasors) = (Cx::splat(simd, -dc * gain), Phasors::new(simd, ramp));
+        let straight = Cx::pairs(simd, 1.0 - image.re, 1.0 + image.re).0;
+        for_spans!(span in out.len() => {
+            let x = levelled(span.load(simd, input), gain, offset);
+            span.store(Cx(x.0.mul_add(straight, x.swap().0 * -image.im)) * phasors.next(), out);
+        });
+    })
+}
+
 #[inline(always)]
 fn levelled<S: Simd>(x: Cx<S>, gain: f32, offset: Cx<S>) -> Cx<S> {
     Cx(clamp(x.0.mul_add(gain, offset.0), 1e4))
@@ -224,6 +244,11 @@ mod tests {
                 }
                 mix_down(&mut out, &x, dc, 2.0, ramp);
                 assert_close(&out, &mixed, 8e-5);
+                let (image, mut whole) = (Complex32::new(0.1, -0.2), out.clone());
+                let balanced: Vec<_> = x.iter().map(|x| x - image * (x - dc).conj()).collect();
+                mix_down(&mut whole, &balanced, dc, 2.0, ramp);
+                mix_down_without_image(&mut out, &x, [dc, image], 2.0, ramp);
+                assert_close(&out, &whole, 1e-5);
                 mix_down(&mut out, &x, dc, 2.0, Ramp::new(0.0, 0.0));
                 assert_close(&out, &x.iter().map(|x| 2.0 * (x - dc)).collect::<Vec<_>>(), 1e-5);
                 for (p, sum) in (0..).zip(moments(&x, ramp, 3)) {

@@ -20,13 +20,11 @@ fn one_radio_carries_256qam_to_the_last_frame() {
 #[test]
 fn the_oscillator_is_in_the_signal_only_on_request() {
     on_each(&["b210", "lime"], |air, model| {
-        let report = air
-            .run(
-                "run wire --frames 20 --set radio.lo_offset_hz=0",
-                &format!("{model},calibrates=0"),
-            )
-            .json();
-        let beside = air.run("run wire --frames 20", &format!("{model},calibrates=0")).json();
+        // The front end would correct the IQ image in both runs.
+        let [report, beside] = ["--set radio.lo_offset_hz=0", ""].map(|offset| {
+            let arguments = format!("run wire --frames 20 --set receiver.front_end=false {offset}");
+            air.run(&arguments, &format!("{model},calibrates=0")).json()
+        });
         assert!(
             report["sample_rate"].as_f64() < Some(2e6) && counts(&report, FRAMES) == [20, 0, 0]
         );

@@ -33,6 +33,8 @@ const HYSTERESIS: f64 = 0.25;
 const UNWANTED_WEIGHT: f64 = 0.03;
 /// A cost below this share of the signal's power is not worth more taps or a new design.
 const NEGLIGIBLE_COST: f64 = 1e-4;
+/// A filter that would pass more than this share of the interference is left out.
+const USELESS: f64 = 0.5;
 /// Within this frequency a radio's anti-aliasing filter leaves the noise floor flat.
 const FLAT: f64 = 0.4;
 
@@ -131,10 +133,15 @@ impl ChannelFilter {
         };
         let (power, above) = (sum(&|_| 1.0), sum(&|band| f64::from(band < BANDS / 2)));
         let on_side = |band: usize| f64::from((band < BANDS / 2) == (2.0 * above > power));
+        let passed = sum(&|band| self.response[band].powi(2)) / power;
+        if passed > USELESS {
+            self.taps.clear();
+            return None;
+        }
         Some(Neighbour {
             frequency: (sum(&|band| on_side(band) * band_frequency(band)) / sum(&on_side)) as f32,
             power: power as f32,
-            passed: (sum(&|band| self.response[band].powi(2)) / power) as f32,
+            passed: passed as f32,
             taps: self.taps.len() as u32,
         })
     }

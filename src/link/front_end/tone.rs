@@ -16,7 +16,7 @@ use std::f64::consts::TAU;
 
 /// The tracker's shortest and longest memory, in cells.
 const SHORTEST_MEMORY: f32 = 8.0;
-const LONGEST_MEMORY: f32 = 1024.0;
+const LONGEST_MEMORY: f32 = 4096.0;
 /// The averaged prediction error shows a drift, or a jump, at so many times its variance.
 const DRIFT: f32 = 8.0;
 const JUMP: f32 = 20.0;
@@ -72,7 +72,7 @@ impl Image {
     fn track(&mut self, left: Complex32, variance: f32, amplitude: Complex32) {
         let power = amplitude.norm_sqr() + 1e-30;
         let left = left * (amplitude / power);
-        self.cells = (self.cells + 1.0).min(4.0 * LONGEST_MEMORY);
+        self.cells = (self.cells + 1.0).min(LONGEST_MEMORY);
         self.mean += (self.subtracted + left - self.mean) / self.cells;
         self.variance += (variance / power - self.variance) / self.cells;
         let least = 6.0 * self.variance / self.cells;
@@ -207,7 +207,7 @@ impl Tone {
             if *power > UNSTEADY * self.amplitude.norm_sqr() {
                 return false;
             } else if slow > DRIFT && self.memory > 2.0 * LEAKAGE_MEMORY {
-                self.memory /= 2.0;
+                (self.memory, self.averages[1].value) = (self.memory / 2.0, ZERO);
             }
         } else if has_jumped || slow > DRIFT {
             self.memory = (self.memory / 2.0).max(SHORTEST_MEMORY);

@@ -2,7 +2,9 @@
 
 use super::{MOST_ANTENNAS, combs};
 use crate::dsp::ofdm::Grid;
-use crate::dsp::rotate::{Ramp, mix_down, rotate, rotate_drifting, rotate_rows};
+use crate::dsp::rotate::{
+    Ramp, mix_down, mix_down_without_image, rotate, rotate_drifting, rotate_rows,
+};
 use crate::dsp::{ZERO, vector};
 use crate::link::buffer::Buffer;
 use crate::link::front_end::{Image, Removed};
@@ -148,12 +150,9 @@ impl Lock {
         let since_middle = (start - origin) as f64 - position - grid.fft_size as f64 / 2.0;
         let ramp = Ramp::new(-self.phase - self.frequency * since_middle, -self.frequency);
         let input = buffers[antenna].get(start, out.len());
-        if self.images[antenna] == ZERO {
-            mix_down(out, input, self.dc[antenna], self.gain, ramp);
-        } else {
-            mix_down(out, input, self.dc[antenna], self.gain, Ramp::new(0.0, 0.0));
-            vector::remove_image(out, self.images[antenna]);
-            rotate(out, ramp);
+        match (self.dc[antenna], self.images[antenna]) {
+            (dc, ZERO) => mix_down(out, input, dc, self.gain, ramp),
+            (dc, image) => mix_down_without_image(out, input, [dc, image], self.gain, ramp),
         }
         if self.leakage[antenna] != ZERO {
             vector::add_constant(out, -self.leakage[antenna]);
