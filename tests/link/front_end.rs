@@ -88,6 +88,18 @@ fn lo_leakage_is_removed_at_any_cfo() {
 }
 
 #[test]
+fn faint_lo_leakage_is_removed_too() {
+    // It lies 10 dB above the noise on the centre subcarrier, and would spoil every second frame.
+    let link = "wire waveform.spreading=false waveform.modulation=16qam channel.snr_db=21 \
+                channel.cfo_hz=52e3";
+    let leaking = format!("{link} channel.lo_leakage_db=-29.6");
+    let without = format!("{leaking} receiver.front_end=false");
+    let [clean, with, without] = [link, &leaking, &without].map(|it| run(it, FRAMES).frames_ok);
+    assert!(clean > FRAMES * 9 / 10 && without < clean * 2 / 3, "{clean}, {without} without");
+    assert!(with > clean * 9 / 10, "{with} of {clean}");
+}
+
+#[test]
 fn iq_imbalance_is_measured_and_corrected_at_any_cfo() {
     for cfo_hz in [0, 100, 9_300, -47_000] {
         let found = rescued(&format!(

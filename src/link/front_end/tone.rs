@@ -85,6 +85,8 @@ pub struct Tone {
     line: Line,
     /// One cell of the unit tone at `line.frequency`.
     phasors: [Complex32; CELL],
+    /// The phasor that would follow them.
+    cell_rotation: Complex32,
     image: Image,
     /// In cycles per sample.
     pub frequency: f64,
@@ -124,6 +126,7 @@ impl Tone {
         let mut tone = Self {
             line,
             phasors: [ZERO; CELL],
+            cell_rotation: ZERO,
             image: Image::default(),
             frequency: line.frequency,
             amplitude: line.amplitude * cis(line.frequency * since as f64),
@@ -146,7 +149,9 @@ impl Tone {
 
     /// Rotates the amplitude, and the errors of it, to the phase of the next cell.
     fn advance(&mut self) {
-        let step = cis(self.frequency * CELL as f64);
+        // The frequency is close to the table's, so a short series gives the rest of the angle.
+        let rest = (TAU * (self.frequency - self.line.frequency) * CELL as f64) as f32;
+        let step = self.cell_rotation * Complex32::new(1.0 - rest * rest / 2.0, rest);
         (self.amplitude, self.error) = (self.amplitude * step, self.error * step);
         self.averages.iter_mut().for_each(|average| average.value *= step);
         self.fading.0 *= step;
@@ -160,6 +165,7 @@ impl Tone {
 
     fn tabulate(&mut self) {
         self.line.frequency = self.frequency;
+        self.cell_rotation = cis(self.frequency * CELL as f64);
         self.phasors.fill(Complex32::ONE);
         rotate_stream(&mut self.phasors, Ramp::new(0.0, self.frequency));
     }
@@ -230,7 +236,7 @@ impl Tone {
         self.advance();
         // The table is renewed once its error across a cell comes within 30 dB of that variance.
         let stray = (TAU * (self.frequency - self.line.frequency) * CELL as f64) as f32;
-        if stray * stray * power > 1e-3 * variance {
+        if stray * stray * power > 1e-3 * variance || stray.abs() > 0.05 {
             self.tabulate();
         }
 

@@ -129,6 +129,11 @@ impl HeadReader {
         &self.response
     }
 
+    /// Adds `change` to one value of that channel.
+    pub fn correct_response(&mut self, index: usize, change: Complex32) {
+        self.response[index] += change;
+    }
+
     /// The change of that channel from one symbol to the next.
     pub fn slope(&self) -> &[Complex32] {
         &self.slope

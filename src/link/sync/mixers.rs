@@ -36,6 +36,8 @@ const IMAGE: usize = 2;
 const SIGNIFICANCE: [f64; 3] = [16.0, 12.0, 40.0];
 /// A smaller share of the signal's power does no harm to any modulation.
 const NEGLIGIBLE: f32 = 1e-5;
+/// Leakage is faint up to this many times the noise on a subcarrier.
+const FAINT: f32 = 16.0;
 /// The correction of a larger `β` would leave little of the signal.
 const LARGEST_IMAGE: f32 = 0.9;
 
@@ -73,7 +75,10 @@ impl Mixers {
         let mut fits_image = is_due || self.is_image_unsettled;
         self.is_image_unsettled = false;
         for _ in 0..MOST_STEPS {
-            if !fits_image && !self.is_centre_disturbed(reader, &head) {
+            let is_settled = !fits_image
+                && (!self.is_centre_disturbed(reader, &head)
+                    || self.remove_faint_leakage(reader, &mut head));
+            if is_settled {
                 break;
             }
             let mut lock = head.start(self.grid);
@@ -98,6 +103,32 @@ impl Mixers {
         let others = (head.noise_variance * shape * width as f32 - centre) / (width - 1) as f32;
         let least = others / shape * (shape + 3.0 * shape.sqrt() + 6.0);
         centre > least.max(NEGLIGIBLE * width as f32 * head.signal_power)
+    }
+
+    /// Leakage that is hardly above the noise has misled no other estimate, so it is fitted on the
+    /// centre subcarrier alone, without reading the head again. Returns whether that was enough.
+    fn remove_faint_leakage(&self, reader: &mut HeadReader, head: &mut Head) -> bool {
+        let (width, centre) = (self.grid.subcarriers, self.grid.centre());
+        if reader.response().len() != width {
+            return false;
+        }
+        // Leakage is a constant, and the measurements have been divided by what was sent.
+        let pattern = || reader.sent().iter().skip(centre).step_by(width).map(Complex32::conj);
+        let symbols = pattern().count() as f32;
+        let mean = pattern().sum::<Complex32>() / symbols;
+        let errors = reader.measurements().iter().skip(centre).step_by(width);
+        let errors = errors.map(|value| value - reader.response()[centre]);
+        let energy: f32 = pattern().map(|value| (value - mean).norm_sqr()).sum();
+        let along: Complex32 = errors.clone().zip(pattern()).map(|(e, p)| e * p.conj()).sum();
+        let leakage = along / energy;
+        let left = errors.map(|error| error.norm_sqr()).sum::<f32>() - energy * leakage.norm_sqr();
+        let noise = head.noise_variance;
+        let is_enough = leakage.norm_sqr() < FAINT * noise && left < 3.0 * symbols * noise;
+        if is_enough {
+            reader.correct_response(centre, -leakage * mean);
+            head.lock.leakage[0] += leakage / self.grid.fft_size as f32;
+        }
+        is_enough
     }
 
     /// Fills `rows`. `lock` counts from the head's first symbol.
