@@ -12,8 +12,10 @@ use crate::runtime::BATCH_SAMPLES;
 use num_complex::Complex32;
 use std::ops::Range;
 
-/// The samples from one routine snapshot to the next. It sets what a clean signal pays.
+/// The samples from one routine snapshot to the next: while a stage is engaged, and while none is.
+/// The second sets what a clean signal pays.
 const SNAPSHOT_PERIOD: i64 = 32 * SNAPSHOT as i64;
+const IDLE_PERIOD: i64 = 4 * SNAPSHOT_PERIOD;
 /// A snapshot starts at once when the power rises this far above the highest of late.
 const POWER_JUMP: f32 = 2.5;
 /// It starts again at a rise by this factor, since the onset of a signal would smear its spectrum.
@@ -143,7 +145,10 @@ impl Path {
                 (neighbour, (self.snapshot_end + SNAPSHOT_PERIOD) as u64);
         }
         self.highest_power = power.max(POWER_MEMORY * self.highest_power);
-        (self.snapshot_end, self.is_triggered) = (self.snapshot_end + SNAPSHOT_PERIOD, false);
+        // A fade can hide a weak spur from the first snapshots, so those stay close together too.
+        let is_idle = self.canceller.is_idle() && self.filter.reach() == 0;
+        let period = if is_idle && start > IDLE_PERIOD { IDLE_PERIOD } else { SNAPSHOT_PERIOD };
+        (self.snapshot_end, self.is_triggered) = (self.snapshot_end + period, false);
     }
 
     /// Runs the spur canceller up to `limit`, and the filter as far as it can follow.

@@ -21,9 +21,8 @@ use crate::link::layout;
 use nalgebra::{Matrix3, Vector3};
 use num_complex::Complex32;
 
-/// The image is steady, so after the first frames it is looked for in only one of so many.
-const FIRST_FRAMES: u64 = 2;
-const FRAMES_APART: u64 = 32;
+/// The image is steady, so it is looked for in frames 1, 2, 4, 8 and so on, and then in one of so many.
+const FRAMES_APART: u64 = 256;
 /// How often a head is read again with better estimates.
 const MOST_STEPS: usize = 3;
 
@@ -71,7 +70,7 @@ impl Mixers {
     /// Returns `head`, which `reader` has just read, with whatever corrections it needs.
     pub fn correct(&mut self, buffers: &[Buffer], reader: &mut HeadReader, mut head: Head) -> Head {
         self.frames += 1;
-        let is_due = self.frames <= FIRST_FRAMES || self.frames.is_multiple_of(FRAMES_APART);
+        let is_due = self.frames.is_power_of_two() || self.frames.is_multiple_of(FRAMES_APART);
         let mut fits_image = is_due || self.is_image_unsettled;
         self.is_image_unsettled = false;
         for _ in 0..MOST_STEPS {
