@@ -51,7 +51,10 @@ impl Frame {
         let len = grid.symbol_len() as f64;
         let before = layout::head_middle(grid) * len + grid.cyclic_prefix as f64 / 2.0;
         let len = layout::frame_samples(grid, self.head.header) as f64;
-        Extent { start: self.head.lock.timing.start() - before, len }
+        Extent {
+            start: self.head.lock.timing.start() - self.head.window_shift as f64 - before,
+            len,
+        }
     }
 
     /// Once the frame has been tracked to its end.

@@ -32,6 +32,8 @@ pub struct Head {
     pub noise_variance: f32,
     /// An unbiased estimate of the variance of the phase's step between symbols, in square radians.
     pub jitter: f32,
+    /// The samples by which the window has been moved from where the delay profile put it.
+    pub window_shift: i64,
 }
 
 impl Head {
@@ -328,6 +330,6 @@ impl HeadReader {
         // The data goes on from the phase of the head's last symbol.
         let mut lock = lock.after(middle).bent(drift, apart);
         lock.phase += f64::from(last_phase) / TAU;
-        Head { header, lock, signal_power, noise_variance, jitter }
+        Head { header, lock, signal_power, noise_variance, jitter, window_shift: 0 }
     }
 }

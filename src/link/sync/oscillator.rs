@@ -26,6 +26,8 @@ pub struct Oscillator {
     /// The standard deviation of the last head's CFO, in turns per symbol.
     deviation: f64,
     noise_to_signal: f64,
+    /// Noise alone hardly ever makes the mean jitter this large.
+    least_jitter: f64,
     /// A ring of the SFOs that the last pilots showed, and how many have been noted.
     sfos: [f64; SFO_PILOTS],
     pilots: usize,
@@ -36,6 +38,8 @@ impl Oscillator {
         self.frames = (self.frames + 1.0).min(JITTER_FRAMES);
         self.jitter += (f64::from(head.jitter) - self.jitter) / self.frames;
         self.noise_to_signal = f64::from(head.noise_variance / (head.signal_power + 1e-30));
+        self.least_jitter =
+            6.0 * self.noise_to_signal / grid.subcarriers as f64 / self.frames.sqrt();
         // The CFO is the phase between the preamble and the header, which lie half a head apart.
         let apart = layout::head_symbols(grid) as f64 / 2.0;
         let noise = self.noise_to_signal / grid.subcarriers as f64 / apart;
@@ -64,6 +68,7 @@ impl Oscillator {
 
     /// Whether the phase strays harmfully from a line between pilots that are `span` symbols apart.
     pub fn is_noisy(&self, span: f64) -> bool {
-        self.jitter * span / 6.0 > (HARMFUL * self.noise_to_signal).max(1e-5)
+        self.jitter > self.least_jitter
+            && self.jitter * span / 6.0 > (HARMFUL * self.noise_to_signal).max(1e-5)
     }
 }

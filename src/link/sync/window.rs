@@ -60,7 +60,8 @@ impl WindowSearch {
         if best.noise_variance < WORTHWHILE * head.noise_variance {
             self.in_vain = 0;
         }
-        reader.read_again(buffers, if shift == 0 { lock } else { moved(shift) }, best)
+        let lock = if shift == 0 { lock } else { moved(shift) };
+        Head { window_shift: shift, ..reader.read_again(buffers, lock, best) }
     }
 
     /// Whether `|r[n + N] − r[n]|²` over the head's mixed-down symbols is no more than noise, either
