@@ -3,7 +3,7 @@
 //! An impulse is a short run of samples far above the power both before and after it. Zeros in its
 //! place would leave an error as strong as the input, spurs and neighbours included. So the run is
 //! replaced by its least-squares interpolation under an autoregressive (AR) model of the samples
-//! before it, after Janssen, Veldhuis and Vries. Where the model predicts nothing, that is zero.
+//! before it. Where the model predicts nothing, that is zero.
 
 use super::{CELL, Findings};
 use crate::dsp::window::hann;

@@ -1,4 +1,4 @@
-//! Tracks one tone in amplitude, phase and frequency.
+//! Tracks one tone in amplitude, phase and frequency, once in each cell: a block of [`CELL`] samples.
 //!
 //! The tracker is an alpha-beta filter whose memory grows while the tone
 //! follows its prediction, and shrinks when it does not.
@@ -85,7 +85,7 @@ pub struct Tone {
     line: Line,
     /// One cell of the unit tone at `line.frequency`.
     phasors: [Complex32; CELL],
-    /// The phasor that would follow them.
+    /// The tone's phase rotation over one cell, at the frequency of `phasors`.
     cell_rotation: Complex32,
     image: Image,
     /// In cycles per sample.

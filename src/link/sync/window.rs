@@ -16,7 +16,7 @@ use std::f64::consts::TAU;
 /// A sample is free of ISI if its mismatch is at most this many times that of the noise alone.
 const CLEAN: f32 = 3.0;
 /// An SFO, phase noise or a neighbour gives a mismatch too, which no window avoids. So after this
-/// many searches in vain, only one in as many is made.
+/// many searches without a gain, the search runs in only one frame of this many.
 const PATIENCE: u32 = 16;
 /// A search is in vain unless it lowers the residual to this share. Other noise gives a few per cent.
 const WORTHWHILE: f32 = 0.9;
